@@ -1,0 +1,51 @@
+"""What a backtest leaves behind: plain tables that metrics, files and pages are made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ..common.notices import Notice
+
+
+@dataclass(frozen=True)
+class ModelRun:
+    """One model's books.
+
+    Attributes:
+        wealth: Value at each close before that close's trade; the first is the initial cash.
+            It ends early, at or below zero, if the model was ruined.
+        weights: Fractions of that value in each asset, on the same dates; the rest is cash.
+        trades: A row per fill: ``date``, ``asset``, ``shares`` (negative for a sale), ``price``,
+            ``value`` (signed like the shares) and ``fee``.
+        plans: The first row of weights of each plan, by the date on which it was made.
+    """
+
+    label: str
+    wealth: pd.Series
+    weights: pd.DataFrame
+    trades: pd.DataFrame
+    plans: pd.DataFrame
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Several models run over the same dates.
+
+    Attributes:
+        benchmark: The benchmark on the run's dates, scaled to the initial cash, under its name.
+        risk_free: The annual rate that cash earned from each date to the next.
+        sources: Lines that say where the data came from and how it was read; the first is the
+            headline, which tells real prices from simulated ones.
+        settings: Names and values, as plain JSON types.
+        notices: Remarks on the data or the whole run; each model carries its own.
+    """
+
+    runs: tuple[ModelRun, ...]
+    benchmark: pd.Series | None
+    risk_free: pd.Series
+    bars_per_year: float
+    sources: tuple[str, ...] = ()
+    settings: Mapping[str, object] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()

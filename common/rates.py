@@ -1,0 +1,86 @@
+"""Annual and per-bar rates, and how many bars a year has."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError
+
+_DAYS_A_YEAR = 365.25
+# A calendar spacing in days, and the customary number of such bars in a year.
+_CUSTOMARY = ((7.0, 52.0), (14.0, 26.0), (30.4, 12.0), (91.3, 4.0), (182.6, 2.0), (365.25, 1.0))
+
+
+def parse_rate(value: str | float, name: str) -> float:
+    """Read ``2%`` or ``0.02`` as 0.02. A bare number from 0.25 up could be either: refuse it."""
+    text = str(value).strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name}: '{text}' is not a rate. Write it like 2% or 0.02.")
+    if text.endswith("%"):
+        return number / 100
+    if abs(number) >= 0.25:
+        raise InputError(
+            f"{name}: '{text}' is ambiguous. Write {text}% for {text} percent, "
+            f"or {number * 100:g}% if you mean that much."
+        )
+    return number
+
+
+def per_bar(annual: Any, bars_per_year: float) -> Any:
+    """Return the rate (a number or an array) that compounds to ``annual`` over a year of bars."""
+    return (1.0 + annual) ** (1.0 / bars_per_year) - 1.0
+
+
+def rate_as_of(rates: float | pd.Series, date: datetime) -> float:
+    """Return a constant rate, or the last one that a dated series holds on or before ``date``."""
+    if not isinstance(rates, pd.Series):
+        return float(rates)
+    row = int(np.searchsorted(rates.index.to_numpy(), np.datetime64(date), side="right")) - 1
+    if row < 0:
+        raise InputError(
+            f"The risk-free rates begin on {rates.index[0]:%Y-%m-%d}, after {date:%Y-%m-%d}. "
+            "Start later, or give a constant rate such as 2%."
+        )
+    return float(rates.iloc[row])
+
+
+def infer_bars_per_year(dates: Any) -> float:
+    """Infer the bar frequency from sorted dates.
+
+    A five-day week has 252 bars a year, a seven-day week 365, weekly bars 52 and monthly bars 12.
+    Any other calendar gets the number of bars that it really has in a year.
+    """
+    stamps = pd.DatetimeIndex(dates).to_numpy().astype("datetime64[s]")
+    if len(stamps) < 2:
+        raise InputError("The bar frequency cannot be inferred from fewer than two dates.")
+    days = np.unique(stamps.astype("datetime64[D]")).astype(np.int64)
+    if len(days) < len(stamps):
+        return len(stamps) / len(days) * _sessions_per_year(days)
+    return _sessions_per_year(days)
+
+
+def _sessions_per_year(days: np.ndarray) -> float:
+    if len(days) < 2:
+        return 252.0
+    gaps = np.diff(days)
+    typical = float(np.median(gaps))
+    measured = _DAYS_A_YEAR / float(gaps.mean())
+    if gaps.min() == 1 and typical < 4:
+        by_weekday = np.bincount(days % 7, minlength=7)
+        weekdays = int((by_weekday > 0.2 * by_weekday.max()).sum())
+        customary = {6: 304.0, 7: 365.0}.get(weekdays, 252.0)
+        has_holes = days[-1] - days[0] > _DAYS_A_YEAR and abs(measured / customary - 1) > 0.06
+        return float(round(measured)) if has_holes else customary
+    if len(days) < 4 and typical <= 4:
+        return 252.0
+    for spacing, customary in _CUSTOMARY:
+        if abs(typical / spacing - 1) < 0.15:
+            return customary
+    return round(measured, 2)

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(_name, "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+import pandas as pd  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real market data and vendor files, which is not part of the project."""
+    folder = os.environ.get("MEANRISK_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("MEANRISK_TEST_DATA does not name the folder of real data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def stocks(shared):
+    return pd.read_csv(shared / "market" / "stocks.csv", index_col=0, parse_dates=True)
