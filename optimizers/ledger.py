@@ -1,0 +1,74 @@
+"""The self-financing books that every plan and every backtest share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError
+from .market import Market
+from .plan import Plan
+
+
+def wealth_after_trade(
+    wealth: float, holdings: np.ndarray, weights: np.ndarray, cost: np.ndarray
+) -> float:
+    """Solve ``y = wealth - sum(cost * |weights * y - holdings|)``; the new holdings are ``w * y``.
+
+    The right side is piecewise linear and concave, so Newton's method ends exactly, as soon as
+    no trade changes direction.
+    """
+    if cost @ np.abs(weights) >= 1:
+        raise InputError("The fees for these weights would be more than all wealth.")
+    after = wealth
+    for _ in range(len(weights) + 2):
+        signed = np.copysign(cost, weights * after - holdings)
+        before, after = after, float((wealth + signed @ holdings) / (1.0 + signed @ weights))
+        if after >= before:
+            break
+    return after
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Where a table of weights leads if every period earns its mean. Rows are periods."""
+
+    weights: np.ndarray
+    holdings: np.ndarray
+    trades: np.ndarray
+    costs: np.ndarray
+    gains: np.ndarray
+    wealth: np.ndarray
+
+    def plan(self, market: Market) -> Plan:
+        """Return these books under the caller's asset names, with the left-out assets sold."""
+        trades, costs = market.widen(self.trades).copy(), self.costs.copy()
+        trades[0] -= market.exits
+        costs[0] += market.exit_fee
+        wealth = np.concatenate([[1.0], self.wealth[1:]])
+        weights = pd.DataFrame(market.widen(self.weights), columns=market.columns)
+        holdings = market.widen(self.holdings)
+        return Plan(weights, holdings, trades, costs, wealth, notices=market.notices)
+
+
+def follow(
+    weights: np.ndarray, market: Market, mean: np.ndarray, haircuts: np.ndarray | None = None
+) -> Path:
+    """Trade to each row of ``weights`` in turn and keep the books.
+
+    ``mean`` has a row per period. ``haircuts`` lower each period's expected return.
+    """
+    holdings, trades = np.empty_like(weights), np.empty_like(weights)
+    costs, gains = np.empty(len(weights)), np.empty(len(weights))
+    wealth = np.empty(len(weights) + 1)
+    wealth[0], drifted = 1.0 - market.exit_fee, market.holdings
+    for t, row in enumerate(weights):
+        after = wealth_after_trade(wealth[t], drifted, row, market.cost)
+        holdings[t] = row * after
+        trades[t] = holdings[t] - drifted
+        costs[t] = market.cost @ np.abs(trades[t])
+        rate = mean[t] @ row + market.risk_free * (1.0 - row.sum())
+        gains[t] = after * (rate if haircuts is None else rate - haircuts[t])
+        wealth[t + 1] = after + gains[t]
+        drifted = holdings[t] * (1.0 + mean[t])
+    return Path(weights, holdings, trades, costs, gains, wealth)

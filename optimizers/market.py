@@ -1,0 +1,249 @@
+"""The arguments of ``plan``, checked and turned into arrays."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError, unknown
+from ..common.limits import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
+from ..common.notices import Notice
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A given mean and covariance of simple per-bar returns, to pass in place of returns.
+
+    ``mean`` is a vector or a Series, or a table with a row per period. A DataFrame
+    ``covariance`` is matched to it by name.
+    """
+
+    mean: Any
+    covariance: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The facts of one call. Arrays cover the usable ``assets``, which are ``columns[kept]``.
+
+    ``exits`` are the holdings of all ``columns`` that were left out; a plan sells them, which
+    costs ``exit_fee``. Exactly one of ``sample`` and ``moments`` is set.
+    """
+
+    columns: pd.Index
+    kept: np.ndarray
+    sample: np.ndarray | None
+    dates: pd.Index | None
+    moments: Moments | None
+    holdings: np.ndarray
+    risk_free: float
+    cost: np.ndarray
+    exits: np.ndarray
+    exit_fee: float
+    notices: tuple[Notice, ...]
+
+    @cached_property
+    def assets(self) -> pd.Index:
+        return self.columns if self.kept.all() else self.columns[self.kept]
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The window of returns; an error if only moments were given."""
+        if self.sample is None:
+            raise InputError("This model needs a table of returns; moments are not enough.")
+        return self.sample
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """A copy of the window with its labels, for users' own functions."""
+        return pd.DataFrame(self.rows, self.dates, self.assets, copy=True)
+
+    def widen(self, values: np.ndarray) -> np.ndarray:
+        """Put zeros in the place of the assets that were left out (the last axis)."""
+        if values.shape[-1] == len(self.kept):
+            return values
+        wide = np.zeros((*values.shape[:-1], len(self.kept)))
+        wide[..., self.kept] = values
+        return wide
+
+
+def read_market(returns: Any, holdings: Any, risk_free: float, cost: Any) -> Market:
+    """Check the arguments of ``Optimizer.plan``."""
+    sample = dates = moments = None
+    notices: tuple[Notice, ...] = ()
+    if isinstance(returns, Moments):
+        columns, moments = _read_moments(returns)
+        kept = np.ones(len(columns), dtype=bool)
+    else:
+        columns, dates, sample = _read_table(returns)
+        kept, dates, sample, notices = _drop_gaps(columns, dates, sample)
+        _check_scale(columns, kept, sample)
+    if not abs(number(risk_free, "risk_free")) < 1:
+        raise InputError(f"risk_free is {risk_free}; give a fraction per bar, such as 0.00008.")
+    held = by_asset(0.0 if holdings is None else holdings, columns, "holdings", missing=0.0)
+    if np.abs(held).sum() > 50:
+        raise InputError("holdings must be fractions of wealth, not amounts or percentages.")
+    rates = by_asset(cost, columns, "cost", others_allowed=True)
+    if rates.min() < 0 or rates.max() >= 0.5:
+        raise InputError("cost must be a fraction of the amount traded, from 0 to under 0.5.")
+    exits = np.where(kept, 0.0, held)
+    exit_fee = float(rates @ np.abs(exits))
+    return Market(
+        columns, kept, sample, dates, moments, held[kept], float(risk_free), rates[kept],
+        exits, exit_fee, notices,
+    )  # fmt: skip
+
+
+def number(value: Any, name: str) -> float:
+    """Return ``value`` as a finite float."""
+    if isinstance(value, int | float | np.number) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{name} must be a finite number, not {value!r}.")
+
+
+def check_horizon(horizon: Any) -> None:
+    if isinstance(horizon, bool) or not isinstance(horizon, int | np.integer) or horizon < 1:
+        raise InputError(f"horizon must be a whole number of bars, at least 1, not {horizon!r}.")
+    refuse_over(int(horizon), MAX_HORIZON, "periods", "Use a shorter horizon or longer bars.")
+
+
+def by_asset(
+    values: Any,
+    assets: pd.Index,
+    name: str,
+    missing: float | None = None,
+    others_allowed: bool = False,
+) -> np.ndarray:
+    """Return a number per asset from one number, a sequence, or a Series or dict by name.
+
+    ``missing`` stands in for an asset that is not named; without it that is an error.
+    """
+    if isinstance(values, pd.Series) and values.index.equals(assets):
+        values = values.to_numpy()
+    elif isinstance(values, pd.Series | Mapping):
+        named = dict(values.items())
+        if len(named) < len(values):
+            raise InputError(f"{name} names an asset twice.")
+        for asset, value in named.items():
+            if not others_allowed and asset not in assets and value != 0:
+                raise unknown(f"asset in {name}", asset, assets)
+        values = [named.get(asset, missing) for asset in assets]
+        if None in values:
+            raise InputError(f"{name} has no value for '{assets[values.index(None)]}'.")
+    array = floats(values, name)
+    if array.ndim == 0:
+        array = np.full(len(assets), array)
+    if array.shape != (len(assets),):
+        raise InputError(f"{name} has shape {array.shape}, but there are {len(assets)} assets.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} is not finite for '{assets[int(np.isfinite(array).argmin())]}'.")
+    return array
+
+
+def floats(values: Any, name: str) -> np.ndarray:
+    try:
+        if isinstance(values, pd.DataFrame | pd.Series):
+            values = values.to_numpy()
+            if values.dtype == object:
+                values = np.where(pd.isna(values), np.nan, values)
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold only numbers: {error}.") from None
+
+
+def check_covariance(values: Any, assets: pd.Index) -> np.ndarray:
+    """Return a symmetric positive semidefinite matrix in the order of ``assets``."""
+    if isinstance(values, pd.DataFrame):
+        values = values.reindex(index=assets, columns=assets)
+    matrix = floats(values, "covariance")
+    if matrix.shape != (len(assets),) * 2 or not np.isfinite(matrix).all():
+        raise InputError(f"covariance must be finite and cover each of the {len(assets)} assets.")
+    slack = 1e-8 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
+        raise InputError("covariance must be symmetric and positive semidefinite.")
+    return (matrix + matrix.T) / 2
+
+
+def _check_columns(columns: pd.Index) -> None:
+    if len(columns) == 0:
+        raise InputError("There are no assets to plan with.")
+    refuse_over(len(columns), MAX_ASSETS, "assets", "Choose fewer.")
+    if not columns.is_unique:
+        raise InputError(f"The asset '{columns[columns.duplicated()][0]}' is named twice.")
+
+
+def _read_moments(given: Moments) -> tuple[pd.Index, Moments]:
+    mean = np.atleast_2d(floats(given.mean, "mean"))
+    if isinstance(given.mean, pd.Series):
+        columns = given.mean.index
+    else:
+        labelled = (part for part in (given.mean, given.covariance) if hasattr(part, "columns"))
+        columns = next((part.columns for part in labelled), pd.RangeIndex(mean.shape[1]))
+    _check_columns(columns)
+    if mean.ndim != 2 or mean.shape[1] != len(columns) or not np.isfinite(mean).all():
+        raise InputError("mean must be finite, with one value per asset (and period).")
+    if mean.min() > 0.9:
+        raise InputError("The means look like gross returns. Subtract 1: 1.05 becomes 0.05.")
+    return columns, Moments(mean, check_covariance(given.covariance, columns))
+
+
+def _read_table(returns: Any) -> tuple[pd.Index, pd.Index, np.ndarray]:
+    if isinstance(returns, pd.Series):
+        returns = returns.to_frame()
+    if not isinstance(returns, pd.DataFrame):
+        array = floats(returns, "returns")
+        if array.ndim not in (1, 2):
+            raise InputError("returns must be a table with a row per bar and a column per asset.")
+        returns = pd.DataFrame(array)
+    _check_columns(returns.columns)
+    refuse_over(len(returns), MAX_SCENARIOS, "rows of returns", "Use a shorter window.")
+    # One memory layout, so that sums round alike however the caller's table was built.
+    return returns.columns, returns.index, np.asfortranarray(floats(returns, "returns"))
+
+
+def _drop_gaps(
+    columns: pd.Index, dates: pd.Index, sample: np.ndarray
+) -> tuple[np.ndarray, pd.Index, np.ndarray, tuple[Notice, ...]]:
+    """Leave out empty rows, and assets whose history does not reach back to the first row."""
+    kept = np.ones(len(columns), dtype=bool)
+    notices = []
+    if not np.isfinite(sample).all():
+        used = ~np.isnan(sample).all(axis=1)
+        if not used[1:].all():
+            notices.append(Notice("rows left out", f"{(~used).sum()} rows of returns are empty."))
+        dates, sample = dates[used], sample[used]
+        if len(sample):
+            started = np.logical_or.accumulate(~np.isnan(sample), axis=0)
+            kept = started[0]
+            holes = np.argwhere(~np.isfinite(sample) & kept)
+            if len(holes):
+                row, column = holes[0]
+                raise InputError(
+                    f"The return of '{columns[column]}' at {dates[row]} is {sample[row, column]}. "
+                    "Carry prices over gaps before taking returns, or drop that asset."
+                )
+        if not kept.all():
+            names = ", ".join(map(str, columns[~kept]))
+            notices.append(Notice("asset left out", f"No full window of returns for {names}."))
+            sample = np.asfortranarray(sample[:, kept])
+    if len(sample) < 2:
+        raise InputError(f"At least 2 rows of returns are needed, and there are {len(sample)}.")
+    return kept, dates, sample, tuple(notices)
+
+
+def _check_scale(columns: pd.Index, kept: np.ndarray, sample: np.ndarray) -> None:
+    lows = sample.min(axis=0)
+    if lows.max() > 0:
+        floor = 0.9 if len(sample) < 30 else 0.05
+        suspects = (lows > 0) & (np.median(sample, axis=0) > floor)
+        if suspects.all() or (lows > 0.9).any():
+            raise InputError(
+                f"The values for '{columns[kept][int(lows.argmax())]}' look like prices or gross "
+                "returns. Pass simple returns, such as prices.pct_change()."
+            )
+    if lows.min() < -1 and (sample < -1).mean() > 0.005:
+        raise InputError("Many returns are below -100%. If they are percentages, divide by 100.")
