@@ -1,0 +1,28 @@
+"""What the mixture needs from a copula family."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from ...common.errors import MeanRiskError
+
+
+class FitError(MeanRiskError):
+    """A family cannot describe this window. The mixture records why and goes on."""
+
+
+class Copula(Protocol):
+    """A fitted copula."""
+
+    @property
+    def parameters(self) -> Mapping[str, float | np.ndarray]: ...
+
+    @property
+    def remark(self) -> str:
+        """What was capped or dropped, if anything."""
+        ...
+
+    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw ``size`` rows in the unit cube."""
+        ...

@@ -1,0 +1,138 @@
+"""Fit several copula families to a window, keep those that pass a test, and sample them."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+
+from ...common.errors import InputError, unknown
+from ...common.limits import MAX_SCENARIOS, refuse_over
+from ...common.notices import Notice
+from .adapter import CopulaeFamily
+from .archimedean import Clayton, Frank, Gumbel
+from .candidate import Candidate
+from .elliptical import Gaussian, Student
+from .family import FitError
+from .records import FamilyFit, ScenarioSets
+from .selection import dependence, hotelling
+from .window import Window
+
+_FAMILIES = {
+    "gaussian": Gaussian,
+    "student": Student,
+    "clayton": Clayton,
+    "gumbel": Gumbel,
+    "frank": Frank,
+}
+_TESTS = {"hotelling": hotelling, "dependence": dependence}
+_MAX_VALUES = 100_000_000
+
+
+@dataclass(frozen=True)
+class CopulaMixture:
+    """Call it on a window of simple returns to get ``size`` scenarios from each kept family.
+
+    Each of ``families`` is fitted to the window's ranks, and kept if its p-value is above
+    ``level``. The ``"hotelling"`` selection compares mean returns only; ``"dependence"`` compares
+    how assets move together, overall and in each tail. If none passes, the best is kept. Scenarios
+    have each asset's empirical distribution. The result depends only on the window and ``seed``.
+    """
+
+    families: Sequence[str | CopulaeFamily] = tuple(_FAMILIES)
+    size: int = 1000
+    selection: Literal["hotelling", "dependence"] = "hotelling"
+    level: float = 0.05
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "families", _checked_families(self.families))
+        for name, value, least in (("size", self.size, 1), ("seed", self.seed, 0)):
+            if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+                raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+        refuse_over(self.size, MAX_SCENARIOS, "scenarios", "Lower the copula mixture's size.")
+        if not isinstance(self.selection, str) or self.selection not in _TESTS:
+            raise unknown("copula selection", self.selection, _TESTS)
+        if not isinstance(self.level, Real) or not 0 <= self.level < 1:
+            raise InputError(f"level must be from 0 to below 1, such as 0.05, not {self.level!r}.")
+
+    def __call__(self, returns: Any) -> ScenarioSets:
+        window = Window.of(returns)
+        values = self.size * window.returns.shape[1]
+        refuse_over(values, _MAX_VALUES, "scenarios times assets", "Lower the mixture's size.")
+        if len(window.distinct) < 2:
+            reason = "there is no dependence to fit, as fewer than two assets move differently"
+            fits = [FamilyFit(_name(family), {}, None, False, reason) for family in self.families]
+            return _window_itself(window, fits, [], reason)
+        candidates = [self._try(family, window) for family in self.families]
+        notices = self._select(candidates, window)
+        notices = [notice for each in candidates for notice in each.notices] + notices
+        fits = [each.record() for each in candidates]
+        sets = {each.name: each.rows for each in candidates if each.rows is not None}
+        if not sets:
+            return _window_itself(window, fits, notices, "no family could be fitted")
+        return ScenarioSets(sets, tuple(fits), tuple(notices))
+
+    def _try(self, family: str | CopulaeFamily, window: Window) -> Candidate:
+        """Fit and test one family, on a random stream of its own."""
+        name = _name(family)
+        entropy = [int(self.seed), zlib.crc32(name.encode()), *window.fingerprint]
+        candidate = Candidate(name, np.random.default_rng(entropy))
+        try:
+            copula = (_FAMILIES[family] if isinstance(family, str) else family).fit(window.uniforms)
+            candidate.p_value = _TESTS[self.selection](window, copula, candidate.rng)
+            candidate.copula, candidate.reason = copula, f"failed the {self.selection} test"
+        except FitError as error:
+            candidate.drop(error)
+        return candidate
+
+    def _select(self, candidates: list[Candidate], window: Window) -> list[Notice]:
+        """Keep the families that pass or cannot be tested, or else the best one."""
+        untested = []
+        for each in candidates:
+            if each.p_value is None:
+                if each.keep(window, self.size, f"too few rows for the {self.selection} test"):
+                    untested.append(each.name)
+            elif each.p_value > self.level or self.level == 0:
+                each.keep(window, self.size, f"passed the {self.selection} test")
+        if untested:
+            message = (
+                f"{len(window.returns)} rows are too few for the {self.selection} test, so "
+                f"{', '.join(untested)} stayed untested. Use a longer window."
+            )
+            return [Notice("copula not tested", message)]
+        if any(each.rows is not None for each in candidates):
+            return []
+        for each in sorted(candidates, key=lambda each: -(each.p_value or 0.0)):
+            if each.keep(window, self.size, f"the best, though none passed at {self.level:g}"):
+                message = (
+                    f"No family passed the {self.selection} test at {self.level:g}, so the best "
+                    f"was kept: {each.name} (p = {each.p_value:.2g})."
+                )
+                return [Notice("no copula passed", message)]
+        return []
+
+
+def _name(family: str | CopulaeFamily) -> str:
+    return family if isinstance(family, str) else family.name
+
+
+def _checked_families(given: Any) -> tuple[str | CopulaeFamily, ...]:
+    listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    families = tuple(each.casefold() if isinstance(each, str) else each for each in listed)
+    for family in families:
+        known = isinstance(family, str) and family in _FAMILIES
+        if not known and not isinstance(family, CopulaeFamily):
+            raise unknown("copula family", family, _FAMILIES)
+    if not families or len({_name(family) for family in families}) < len(families):
+        raise InputError("families must name at least one copula family, and each only once.")
+    return families
+
+
+def _window_itself(
+    window: Window, fits: list[FamilyFit], notices: list[Notice], reason: str
+) -> ScenarioSets:
+    notice = Notice("no copula", f"The window's own rows are the only scenarios: {reason}.")
+    return ScenarioSets({"window": window.returns}, tuple(fits), (*notices, notice))
