@@ -49,3 +49,34 @@ class Backtest:
     sources: tuple[str, ...] = ()
     settings: Mapping[str, object] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Study:
+    """Many backtests of the same models, each on its own assets and dates.
+
+    Attributes:
+        table: A row per experiment and model, the benchmark included: ``experiment``, ``start``,
+            ``end``, ``assets`` (joined by "|"), ``model``, ``status`` ("ok", "ruined" or
+            "failed"), ``mean``, ``variance``, ``cvar``, ``sharpe``, ``sharpe_alternative``,
+            ``sharpe_annual``, ``total_return``, ``max_drawdown``, ``cost`` and ``turnover`` (as in
+            ``Metrics``; NaN where undefined or failed), ``failed_plans``, ``notices`` (a count)
+            and ``message`` (why it failed, or its notices counted by kind).
+        benchmark: The benchmark's label in the column ``model``.
+        twins: For a label, the labels that it is naturally compared with, such as its nominal or
+            single-period form. Labels that are not in the table are ignored.
+        days: The number of returns in each experiment.
+        example: The experiment whose wealth and returns the page draws.
+        example_number: Its number in the column ``experiment``.
+    """
+
+    table: pd.DataFrame
+    benchmark: str | None = None
+    twins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    days: int = 100
+    bars_per_year: float = 252.0
+    sources: tuple[str, ...] = ()
+    settings: Mapping[str, object] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    example: Backtest | None = None
+    example_number: int | None = None
