@@ -33,9 +33,10 @@ def two_sample_t_squared(first: np.ndarray, second: np.ndarray) -> float | None:
 def dependence(window: Window, copula: Copula, rng: np.random.Generator) -> float | None:
     """Compare rank measures of dependence in the window with those of samples from the copula.
 
-    The statistic is the window's Mahalanobis distance from the samples. Fitting has already matched
-    the strength of dependence, and for Student-t the weight of the tails, and each of those takes
-    one degree of freedom from the F distribution. Samples get the window's own ties.
+    The statistic is the window's Mahalanobis distance from the samples, which get the window's own
+    ties. Fitting has matched the strength of dependence, and that takes one degree of freedom from
+    the F distribution. Student-t's second parameter, which these measures see only in part, takes
+    between none and one (Chernoff and Lehmann); a half gives the right level in simulation.
     """
     rows, dimension = window.uniforms.shape
     if rows < _FEWEST_ROWS:
@@ -51,7 +52,7 @@ def dependence(window: Window, copula: Copula, rng: np.random.Generator) -> floa
         simulated.append(_measures(ranked, spread))
     centre = np.mean(simulated, axis=0)
     distance, rank = _mahalanobis(_measures(window.uniforms, spread) - centre, simulated - centre)
-    free = rank - min(len(parameters), 2)
+    free = rank - min(len(parameters), 1.5)
     if free < 1:
         return None
     spare = _REPLICATES - rank

@@ -200,7 +200,7 @@ def test_negative_dependence_drops_the_families_that_cannot_have_it():
 
 
 def test_too_few_rows_and_capped_parameters_are_recorded():
-    result = CopulaMixture()(market(Frank(4.0, 10), 5, 0))
+    result = CopulaMixture()(market(Frank(4.0, 20), 5, 0))
     assert "needs more than 5 rows" in result.fits[0].reason
     assert kinds(result)[-1] == "copula not tested"
     twins = dict(awkward_windows())["near duplicate"]
