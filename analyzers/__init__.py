@@ -7,6 +7,7 @@ from .files import safe_file_name, write_csv
 from .metrics import Metrics, measure, ranking
 from .recorders import Costs, Trades, Turnover, Wealth, Weights
 from .records import Backtest, ModelRun, Study
+from .report import write_report
 
 __all__ = [
     "Backtest",
@@ -22,4 +23,5 @@ __all__ = [
     "ranking",
     "safe_file_name",
     "write_csv",
+    "write_report",
 ]

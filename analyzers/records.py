@@ -7,6 +7,8 @@ import pandas as pd
 
 from ..common.notices import Notice
 
+EQUAL_WEIGHTS = "EW"
+
 
 @dataclass(frozen=True)
 class ModelRun:
