@@ -1,1 +1,41 @@
-"""Part of meanrisk."""
+"""Files, downloads and samples, turned into a checked price table and into Backtrader feeds."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .download import download_prices, download_rates
+from .forecasts import read_forecasts
+from .holdings import read_holdings
+from .options import ReadOptions
+from .prices import read_prices, read_table
+from .rates import read_rates
+from .sample import sample_market, simulate_prices
+from .table import Holdings, PriceTable, RateTable
+
+if TYPE_CHECKING:
+    from .cerebro import PriceFeed, add_feeds
+
+__all__ = [
+    "Holdings",
+    "PriceFeed",
+    "PriceTable",
+    "RateTable",
+    "ReadOptions",
+    "add_feeds",
+    "download_prices",
+    "download_rates",
+    "read_forecasts",
+    "read_holdings",
+    "read_prices",
+    "read_rates",
+    "read_table",
+    "sample_market",
+    "simulate_prices",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import Backtrader only when a feed is asked for."""
+    if name in ("PriceFeed", "add_feeds"):
+        return getattr(import_module(".cerebro", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

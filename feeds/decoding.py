@@ -1,0 +1,79 @@
+"""Bytes to text, in whatever encoding a file was saved."""
+
+import codecs
+import re
+
+from ..common.errors import InputError
+from .months import month_number
+from .vocabulary import role
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1254", "cp1253"),
+    *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
+)
+_SAMPLE = 20_000
+
+
+def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[str]]:
+    """Return the text, and a note if the encoding had to be inferred."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    stated = marked or encoding or _unmarked_utf16(data[:_SAMPLE])
+    try:
+        text, notes = data.decode(stated or "utf-8"), []
+    except UnicodeError:
+        inferred = None if stated else _code_page(data)
+        if inferred is None:
+            raise InputError(
+                f"{source} is not {stated or 'readable'} text. Name its encoding with --encoding, "
+                "or save it as CSV in UTF-8."
+            ) from None
+        text = data.decode(inferred)
+        notes = [f"encoding taken to be {inferred} (--encoding overrides)"]
+    if "\0" in text.rstrip("\0")[:_SAMPLE]:
+        raise InputError(f"{source} is not a text, Excel or Parquet file. Save it as CSV.")
+    return text.replace("\ufeff", "").rstrip("\0\x1a"), notes
+
+
+def _unmarked_utf16(sample: bytes) -> str | None:
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) < len(sample) / 4 or min(even, odd) > len(sample) / 20 or not sample:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _code_page(data: bytes) -> str | None:
+    """Prefer the code page that spells known headers and months, then the western one."""
+    lines = [line for line in data[: 50 * _SAMPLE].splitlines()[:-1] if not line.isascii()]
+    sample = b"\n".join(lines[:100])
+    texts = {name: sample.decode(name, "replace") for name in _CODE_PAGES}
+    known = {name: _known_words(text) for name, text in texts.items()}
+    candidates = sorted((name for name in known if known[name]), key=lambda name: -known[name])
+    if not re.search(r"[^\x00-\x7f]{3}", texts["cp1252"]):
+        candidates.append("cp1252")
+    for name in candidates:
+        if _decodes(data, name):
+            return name
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+    return best.encoding if best and _decodes(data, best.encoding) else None
+
+
+def _known_words(text: str) -> int:
+    found = {word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()}
+    return sum(bool(role(word) or (len(word) > 3 and month_number(word))) for word in found)
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True

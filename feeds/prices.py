@@ -1,0 +1,182 @@
+"""Reading prices from files, folders and frames."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError, MeanRiskWarning
+from ..common.notices import Notice
+from .assembly import assemble
+from .dated import read_dated
+from .dates import STAMP
+from .files import FilePath, list_folder
+from .frames import from_frame
+from .layouts import Layout, Quotes, find_layout
+from .options import ReadOptions
+from .sheet import DatedSheet, listed
+from .table import AssetNotice, PriceTable
+from .vocabulary import is_yield_name
+
+_One = FilePath | pd.DataFrame | pd.Series | PriceTable
+Source = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]
+
+_YIELD = "suspected yield"
+
+
+def read_table(source: Source, options: ReadOptions | None = None) -> PriceTable:
+    """Read and check prices, and align them by date.
+
+    ``source`` is a file (CSV or other delimited text, Excel, Parquet), a folder of files, a
+    DataFrame or Series, a mapping from an asset's name to its prices, a ``PriceTable``, or a
+    sequence of those. Adjusted closes win over raw ones. Whatever is ambiguous or cannot be a
+    price, a file of yields included, raises ``InputError``.
+    """
+    return _read(source, _Reader(options or ReadOptions(), yields_allowed=False))
+
+
+def read_prices(
+    source: Source,
+    *,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    column: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Return the closes of ``read_table``, dates by assets, and warn of each notice.
+
+    The keywords are those of ``ReadOptions``. A file of positive yields is returned as written,
+    with a warning.
+    """
+    options = ReadOptions(date_order, decimal, encoding, column, sheet)
+    table = _read(source, _Reader(options, yields_allowed=True))
+    for notice in table.notices:
+        warnings.warn(str(notice), MeanRiskWarning, stacklevel=2)
+    return table.close
+
+
+def _read(source: Source, reader: "_Reader") -> PriceTable:
+    if isinstance(source, PriceTable):
+        return source
+    reader.add(source)
+    if not reader.quotes:
+        raise InputError("No prices were given. Give a file, a folder or a DataFrame.")
+    table = assemble(reader.quotes, reader.notes, reader.notices)
+    # Yields halve and double all the time: that they are yields is the one thing to say.
+    yields = {n.asset for n in table.notices if isinstance(n, AssetNotice) and n.kind == _YIELD}
+    notices = (
+        notice
+        for notice in table.notices
+        if not isinstance(notice, AssetNotice)
+        or notice.asset not in yields
+        or notice.kind == _YIELD
+    )
+    return replace(table, notices=tuple(notices))
+
+
+@dataclass
+class _Reader:
+    """Gathers the quotes, notes and notices of every source."""
+
+    options: ReadOptions
+    yields_allowed: bool
+    quotes: list[Quotes] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def add(self, source: Any, name: str | None = None) -> None:
+        if isinstance(source, PriceTable):
+            self._add_table(source, name)
+        elif isinstance(source, pd.Series):
+            label = "Close" if source.name is None else source.name
+            self.add(source.to_frame(label), name)
+        elif isinstance(source, pd.DataFrame):
+            title = "DataFrame" if name is None else f"DataFrame '{name}'"
+            self._add_sheet(from_frame(source, title, name or "Asset", self.options), name)
+        elif isinstance(source, str | os.PathLike):
+            self._add_path(source, name)
+        elif isinstance(source, Mapping) and name is None:
+            for key, value in source.items():
+                self.add(value, str(key))
+        elif isinstance(source, Sequence) and not isinstance(source, bytes):
+            for item in source:
+                self.add(item, name)
+        else:
+            raise InputError(
+                f"Prices cannot be read from a value of type {type(source).__name__}. "
+                "Give a file, a folder, or a DataFrame with dates."
+            )
+
+    def _add_path(self, source: FilePath, name: str | None) -> None:
+        if source == "":
+            raise InputError("The name of the price file is empty. Give a file or a folder.")
+        files = [Path(os.path.expanduser(source))]
+        if os.path.isdir(files[0]):
+            folder = files[0]
+            files, others = list_folder(folder)
+            if others:
+                self.notes.append(f"{folder}: ignored {listed([path.name for path in others])}.")
+        for path in files:
+            for dated in read_dated(path, self.options):
+                self._add_sheet(dated, name)
+
+    def _add_table(self, table: PriceTable, name: str | None) -> None:
+        dates = table.close.index.to_numpy().astype(STAMP)
+        quotes = [
+            Quotes(
+                asset,
+                "PriceTable",
+                dates,
+                table.close[asset].to_numpy(),
+                None if table.open is None else table.open[asset].to_numpy(),
+            )
+            for asset in table.close.columns
+        ]
+        self.quotes += _renamed(quotes, name)
+        self.notes += table.notes
+        self.notices += table.notices
+
+    def _add_sheet(self, dated: DatedSheet, name: str | None) -> None:
+        if name is not None:
+            dated.sheet.name = name
+        layout = find_layout(dated, self.options.column)
+        for column in layout.columns:
+            if (percents := column.percents()).any():
+                row = int(percents.argmax())
+                raise InputError(
+                    f"{dated.sheet.where(row)}: '{column.texts()[row]}' under '{column.label}' "
+                    "is a percentage, so returns or yields. Give prices; yields go to --risk-free."
+                )
+        self.quotes += _renamed(layout.quotes, name)
+        self._check_yields(layout)
+        self.notes.append(dated.summary(layout.description))
+        self.notices += dated.sheet.notices
+
+    def _check_yields(self, layout: Layout) -> None:
+        yields = [q for q in layout.quotes if is_yield_name(q.asset) and not (q.close > 25).any()]
+        for item in yields if self.options.column is None else ():
+            message = (
+                f"{item.asset} in {item.source} looks like a yield in percent, not a price. Give "
+                "it to --risk-free or read_rates; if it is a price, say so with --price-column."
+            )
+            alone = len(yields) == len(layout.quotes)
+            if (alone and not self.yields_allowed) or np.any(item.close <= 0):
+                raise InputError(message)
+            self.notices.append(AssetNotice(_YIELD, message, asset=item.asset))
+
+
+def _renamed(quotes: list[Quotes], name: str | None) -> list[Quotes]:
+    if name is None:
+        return quotes
+    if len(quotes) > 1:
+        raise InputError(
+            f"The prices given for '{name}' hold {len(quotes)} assets "
+            f"({listed([item.asset for item in quotes])}). Give one asset under each name."
+        )
+    return [replace(quotes[0], asset=name)]

@@ -1,0 +1,111 @@
+"""Reading risk-free rates from a file of yields."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError, unknown
+from .checks import ordered
+from .dated import read_one_dated
+from .dates import show
+from .fields import with_role
+from .files import FilePath
+from .layouts import Layout, Quotes, find_layout
+from .options import ReadOptions
+from .sheet import DatedSheet, listed
+from .table import RateTable
+from .vocabulary import Role, fold, is_yield_name
+
+_UNITS = ("percent", "fraction")
+_THREE_MONTHS = re.compile(r"3(mo|m|months?)|dtb3|dgs3mo|tb3ms|irx|13weekscouponequivalent")
+_OVERNIGHT = re.compile(r"(?i)\b(sofr|sonia|eonia|saron|[e€]str|euro short-term rate)\b")
+_SAYS_PERCENT = re.compile(r"(?i)%|percent|pct|prozent")
+_SAYS_RATE = re.compile(r"(?i)rate|yield|zins|rendite|taux|tasa|taxa|risk.?free")
+
+
+def read_rates(
+    path: FilePath, options: ReadOptions | None = None, unit: str | None = None
+) -> RateTable:
+    """Read yields by date, as annual fractions.
+
+    ``unit`` is "percent" (0.14 is 0.14% a year) or "fraction". Left out, it is percent if the file
+    says so, names a published series such as DTB3, or has a value of 0.25 or more; any other file
+    is refused as ambiguous. Of several maturities, three months is taken.
+    """
+    if unit not in (None, *_UNITS):
+        raise unknown("--rate-unit", unit, _UNITS)
+    options = options or ReadOptions()
+    dated = read_one_dated(Path(os.path.expanduser(path)), options)
+    if any(fold(column.label) == "mktrf" for column in dated.sheet.columns):
+        raise InputError(f"{path} holds factor returns per period. Give yields a year instead.")
+    layout = _one_series(dated, find_layout(dated, options.column))
+    quotes = ordered(layout.quotes[0])
+    if not len(quotes.close):
+        raise InputError(f"{path} has no value for {quotes.asset}. Give a file of yields.")
+    if layout.columns[0].percents().any():
+        if unit == "fraction":
+            raise InputError(f"{path} has percent signs. Leave out --rate-unit fraction.")
+        unit = "percent"
+    unit = unit or _infer_unit(dated, quotes, layout.columns[0].label)
+    rates = quotes.close / 100 if unit == "percent" else quotes.close
+    _check_range(quotes, rates)
+    reading = f"{quotes.close[-1]:g} is {rates[-1] * 100:g}%"
+    how = "in percent a year" if unit == "percent" else "as fractions a year"
+    note = dated.summary(f"yields from column '{layout.columns[0].label}', {how} ({reading})")
+    series = pd.Series(rates, pd.DatetimeIndex(quotes.dates, name="Date"), name=quotes.asset)
+    return RateTable(series, (note,), tuple(dated.sheet.notices))
+
+
+def _one_series(dated: DatedSheet, layout: Layout) -> Layout:
+    names = [item.asset for item in layout.quotes]
+    if len(names) == 1:
+        return layout
+    chosen = [item for item in layout.quotes if _THREE_MONTHS.fullmatch(fold(item.asset))]
+    chosen = chosen or [item for item in layout.quotes if fold(item.asset) == "rate"]
+    if len(chosen) != 1:
+        raise InputError(
+            f"{dated.sheet.source} has {len(names)} series ({listed(names)}), so it is not one "
+            "risk-free rate. Give a file of yields, or choose its column with --price-column."
+        )
+    dated.sheet.note(f"'{chosen[0].asset}' chosen among {len(names)} series")
+    columns = [column for column in layout.columns if column.label == chosen[0].asset]
+    return replace(layout, quotes=chosen, columns=columns or layout.columns)
+
+
+def _infer_unit(dated: DatedSheet, quotes: Quotes, label: str) -> str:
+    sheet, values = dated.sheet, quotes.close
+    published = is_yield_name(quotes.asset) or _OVERNIGHT.search(quotes.asset) is not None
+    says_percent = _SAYS_PERCENT.search(label) is not None
+    if not (published or says_percent):
+        volumes = with_role([c for c in sheet.columns if c.numeric], Role.VOLUME)
+        traded = any(re.search("[1-9]", "".join(column.texts())) for column in volumes)
+        is_rate = _SAYS_RATE.search(f"{quotes.asset} {label}") is not None
+        if np.median(values) > (100 if is_rate else 20) or (traded and not is_rate):
+            raise InputError(
+                f"{sheet.source}: '{label}' looks like prices ({values[-1]:g} on "
+                f"{show(quotes.dates[-1])}), not yields. Give a file of yields, or confirm "
+                "these with --rate-unit percent."
+            )
+    # Published yields have three decimals at most; more suggest that someone divided by 100.
+    as_published = published and np.allclose(values, values.round(3), rtol=0, atol=1e-7)
+    if says_percent or as_published or np.abs(values).max() >= 0.25 or not values.any():
+        return "percent"
+    example = values[np.abs(values).argmax()]
+    raise InputError(
+        f"{sheet.source}: the unit of '{label}' is ambiguous: {example:g} could be {example:g}% "
+        f"or {example * 100:g}% a year. Give --rate-unit percent or --rate-unit fraction."
+    )
+
+
+def _check_range(quotes: Quotes, rates: np.ndarray) -> None:
+    wild = (rates <= -0.2) | (rates > 2)
+    if wild.any():
+        at = int(wild.argmax())
+        raise InputError(
+            f"{quotes.source}: {quotes.close[at]:g} on {show(quotes.dates[at])} would be a rate "
+            f"of {rates[at]:.0%} a year. Check --rate-unit, and that these are yields, not prices."
+        )
