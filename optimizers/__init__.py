@@ -1,1 +1,63 @@
-"""Part of meanrisk."""
+"""Returns in, plan out. Nothing here knows of Backtrader, files or plots."""
+
+from ..common.errors import (
+    ConflictingLimitsError,
+    InputError,
+    MeanRiskError,
+    SolverError,
+    UnreachableTargetError,
+)
+from .copulas import CopulaMixture
+from .estimators import (
+    DatedForecasts,
+    ExponentialCovariance,
+    ExponentialMean,
+    LedoitWolf,
+    ShrunkMean,
+)
+from .fixed import CustomWeights, EqualWeight
+from .limits import Group, Limits
+from .market import Moments
+from .mean_risk import MeanRisk
+from .objectives import MaximumRatio, MinimumRisk, RiskAversion
+from .plan import Optimizer, Plan
+from .risks.absolute_deviation import MeanAbsoluteDeviation
+from .risks.cvar import MeanCVaR
+from .risks.semivariance import MeanSemivariance
+from .risks.variance import MeanVariance
+from .risks.wasserstein import WassersteinMeanVariance
+from .risks.worst_case import WorstCaseCVaR
+from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
+
+__all__ = [
+    "BoxUncertainty",
+    "ConflictingLimitsError",
+    "CopulaMixture",
+    "CustomWeights",
+    "DatedForecasts",
+    "EllipsoidalUncertainty",
+    "EqualWeight",
+    "ExponentialCovariance",
+    "ExponentialMean",
+    "Group",
+    "InputError",
+    "LedoitWolf",
+    "Limits",
+    "MaximumRatio",
+    "MeanAbsoluteDeviation",
+    "MeanCVaR",
+    "MeanRisk",
+    "MeanRiskError",
+    "MeanSemivariance",
+    "MeanVariance",
+    "MinimumRisk",
+    "Moments",
+    "Optimizer",
+    "Plan",
+    "RiskAversion",
+    "ShrunkMean",
+    "SolverError",
+    "UnreachableTargetError",
+    "WassersteinMeanVariance",
+    "WorstCaseCVaR",
+]

@@ -104,6 +104,15 @@ def sample_covariance(rows: np.ndarray) -> np.ndarray:
     return centred.T @ centred / (len(rows) - 1)
 
 
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """Return an upper triangular ``F`` with ``F'F = covariance``, which may be singular."""
+    try:
+        return np.linalg.cholesky(covariance).T
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        return np.asarray(np.linalg.qr((vectors * np.sqrt(values.clip(0.0))).T, mode="r"))
+
+
 def estimate_mean(estimator: Any, market: Market, horizon: int) -> np.ndarray:
     """Return expected returns with a row per period; the last given row covers later periods.
 

@@ -1,0 +1,82 @@
+"""Objectives as the problem states them. Returns are in multiples of the problem's unit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from .terms import Books, Goal
+
+
+@dataclass
+class Requirement(Goal):
+    """The least risk that earns ``path`` in each period."""
+
+    path: np.ndarray
+    only_risk = True
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        return risk, [books.earned >= self.path]
+
+    def shortfall(self, earned: np.ndarray) -> float:
+        return float((self.path - earned).max())
+
+
+@dataclass
+class Reach(Goal):
+    """The largest ``z`` for which each period earns ``path + z * slope``."""
+
+    path: np.ndarray
+    slope: np.ndarray
+    uses_risk = False
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        z = cp.Variable()
+        return -z, [books.earned >= self.path + z * self.slope]
+
+
+@dataclass
+class AnyPoint(Goal):
+    """Any plan within the limits."""
+
+    uses_risk = False
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        return cp.sum(books.traded), []
+
+
+@dataclass
+class LeastRisk(Goal):
+    """The least risk, whatever the return."""
+
+    only_risk = True
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        return risk, []
+
+
+@dataclass
+class Tradeoff(Goal):
+    """The least risk less ``reward`` times the summed earnings."""
+
+    reward: float
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        earned = cp.Variable()
+        return risk - self.reward * earned, [earned == cp.sum(books.earned)]
+
+
+@dataclass
+class Ratio(Goal):
+    """The least risk for a fixed excess return, with the starting wealth free.
+
+    Every other constraint scales with wealth, so this maximises the ratio of the two
+    (Charnes and Cooper's transformation).
+    """
+
+    excess: float
+    free_scale = True
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        return risk, [cp.sum(books.earned - books.hurdle) >= self.excess]

@@ -1,0 +1,151 @@
+"""The optimizer that every model extends with its risk."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError, UnreachableTargetError, unknown
+from ..common.notices import Notice
+from .estimators import estimate_mean
+from .limits import Limits
+from .market import Market, check_horizon, number, read_market
+from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn
+from .plan import Plan
+from .planner import Planner
+from .rules import Region
+from .solvers import OPTIONS
+from .terms import Fit
+from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
+
+
+@dataclass(frozen=True)
+class MeanRisk(ABC):
+    """Minimise a summed risk over ``horizon`` bars, subject to a return in each.
+
+    Attributes:
+        horizon: The number of bars to plan for.
+        target: The return to earn per bar. The default is halfway between the average and the
+            best asset's mean, capped at what can be reached.
+        payback: The number of bars in which a trade must earn back its fee. By default fees only
+            shrink the budget.
+        objective: ``MinimumRisk``, ``RiskAversion`` or ``MaximumRatio`` in place of a target.
+        cash: Whether there is a cash asset. By default there is, except under ``MinimumRisk``.
+        limits: Bounds, groups, turnover, the cash range and short sales.
+        mean: An estimator or a forecast of the mean; by default the sample mean.
+        uncertainty: A set of means, the worst of which counts.
+        solver: "CLARABEL", "CVXOPT" or "HIGHS". The others are tried if it fails.
+    """
+
+    horizon: int = 1
+    _: KW_ONLY
+    target: float | None = None
+    payback: float | None = None
+    objective: Objective | None = None
+    cash: bool | None = None
+    limits: Limits = field(default_factory=Limits)
+    mean: Any = None
+    uncertainty: BoxUncertainty | EllipsoidalUncertainty | None = None
+    solver: str = "CLARABEL"
+
+    def __post_init__(self) -> None:
+        check_horizon(self.horizon)
+        if self.target is not None and not -1 < number(self.target, "target") < 1:
+            raise InputError(f"target is {self.target}; give a net return per bar, such as 0.0005.")
+        if self.payback is not None and number(self.payback, "payback") <= 0:
+            raise InputError(f"payback must be a positive number of bars, not {self.payback}.")
+        if self.objective is not None and not isinstance(self.objective, Objective):
+            raise InputError("objective must be MinimumRisk(), RiskAversion(x) or MaximumRatio().")
+        if self.objective is not None and self.target is not None:
+            raise InputError("Give a target or an objective, not both.")
+        if not isinstance(self.limits, Limits):
+            raise InputError("limits must be a Limits, such as Limits(upper=0.3).")
+        if str(self.solver).upper() not in OPTIONS:
+            raise unknown("solver", self.solver, OPTIONS)
+
+    @abstractmethod
+    def fit_risk(self, market: Market) -> Fit:
+        """Return this model's risk term for a window."""
+
+    def plan(
+        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
+    ) -> Plan:
+        """Return the optimal plan, checked against its constraints.
+
+        Args:
+            returns: Simple per-bar returns, a column per asset; or ``Moments``.
+            holdings: Current fractions of wealth; by default all cash.
+            risk_free: The return of cash per bar.
+            cost: The fee per unit traded: one rate, or one per asset.
+
+        Raises:
+            InputError: The arguments cannot be used, or the limits contradict each other.
+            UnreachableTargetError: The given target is above the best reachable return.
+            SolverError: No solver gave an answer that passed the checks.
+        """
+        planner = self.planner(read_market(returns, holdings, risk_free, cost))
+        try:
+            outcome = (self.objective or TargetReturn(self.target)).pursue(planner)
+        except UnreachableTargetError:
+            if not isinstance(self.objective, MaximumRatio) or self.cash is False:
+                raise
+            outcome = self._retreat(planner)
+        return report(planner, outcome)
+
+    def planner(self, market: Market) -> Planner:
+        """Estimate everything that the problem needs from one window."""
+        region = self._region(market.columns, market.kept, not market.holdings.any())
+        mean = estimate_mean(self.mean, market, self.horizon)
+        fit = self.fit_risk(market)
+        if self.uncertainty is not None:
+            fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))
+        return Planner(market, mean, fit, region, self.payback, self.solver.upper())
+
+    def check_assets(self, assets: Collection[Any]) -> None:
+        """Raise if the limits name other assets than these, or plainly cannot hold on them."""
+        self._region(pd.Index(list(assets)), np.ones(len(assets), dtype=bool), entering=True)
+
+    def without(self, absent: Collection[Any]) -> Self:
+        """Return this optimizer for a window that lacks some assets which its limits name."""
+        return replace(self, limits=self.limits.without(absent))
+
+    def _region(self, columns: pd.Index, kept: np.ndarray, entering: bool) -> Region:
+        max_cash = 0.0 if self.cash is False else self.limits.max_cash
+        if self.objective is not None and self.objective.invests_fully:
+            chosen = self.cash is not None or max_cash is not None
+            if isinstance(self.objective, MaximumRatio) or not chosen:
+                max_cash = 0.0 if self.cash is False else self.limits.min_cash
+        return self.limits.region(columns, kept, max_cash, entering)
+
+    def _retreat(self, planner: Planner) -> Outcome:
+        """Hold the least risk that the limits allow, which is cash if they allow that."""
+        market = planner.market
+        planner.region = self.limits.region(
+            market.columns, market.kept, self.limits.max_cash, not market.holdings.any()
+        )
+        cash = planner.follow(np.zeros_like(planner.mean))
+        if planner.region.breach(cash)[0] <= 0:
+            return Outcome(cash, status="cash")
+        message = "Nothing beats cash, so the plan holds the least risk that the limits allow."
+        planner.notices.append(Notice("no excess return", message))
+        return MinimumRisk().pursue(planner)
+
+
+def report(planner: Planner, outcome: Outcome) -> Plan:
+    """Return the plan of an outcome, with everything that was recorded on the way."""
+    fit, path = planner.fit, outcome.path
+    notices = [*planner.market.notices, *fit.notices, *planner.notices]
+    if not path.weights.any():
+        notices.append(Notice("all cash", "No risky portfolio is worth its risk in this window."))
+    return replace(
+        path.plan(planner.market),
+        risk=fit.risk.value(path.holdings),
+        target=outcome.target,
+        status=outcome.status,
+        solver=planner.solver,
+        notices=tuple(notices),
+        diagnostics=fit.diagnostics,
+    )

@@ -1,0 +1,155 @@
+"""What a model aims for: a target return, or one of the objectives beside it."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ..common.errors import InputError, SolverError, UnreachableTargetError
+from ..common.notices import Notice
+from .goals import LeastRisk, Ratio, Requirement, Tradeoff
+from .ledger import Path
+from .limits import Limits
+from .market import number
+from .planner import Planner
+from .solvers import InfeasibleError, UnboundedError
+from .terms import Goal
+from .uncertainty import Ball
+
+# At the best reachable return one plan is left, which a solver may not find. A capped target lies
+# inside it by the first of these shares of the largest mean that can be solved.
+_MARGINS = (1e-8, 1e-6, 1e-4)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    path: Path
+    target: float | None = None
+    status: str = "optimal"
+
+
+class Objective:
+    """The base of all objectives. ``invests_fully`` is the default where ``cash`` is not given."""
+
+    invests_fully: ClassVar[bool] = False
+
+    def pursue(self, planner: Planner) -> Outcome:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class TargetReturn(Objective):
+    """The least risk that earns ``target`` per bar; by default the midpoint target."""
+
+    target: float | None = None
+
+    def pursue(self, planner: Planner) -> Outcome:
+        target = midpoint_target(planner) if self.target is None else float(self.target)
+        try:
+            return Outcome(planner.solve(Requirement(planner.requirement(target))), target)
+        except UnboundedError:
+            raise _unbounded() from None
+        except SolverError as error:
+            best = planner.best_return()
+            far_inside = target < best - _MARGINS[-1] * planner.unit
+            if far_inside and not isinstance(error, InfeasibleError):
+                raise
+        if self.target is None:
+            return self._cap(planner, target, best)
+        margin = _MARGINS[0] * planner.unit
+        if target > best + margin:
+            raise UnreachableTargetError(target, best)
+        goal = Requirement(planner.requirement(min(target, best - margin)))
+        return Outcome(planner.solve(goal, doubt=True), target)
+
+    def _cap(self, planner: Planner, wanted: float, best: float, step: int = 0) -> Outcome:
+        target = min(wanted, best - _MARGINS[step] * planner.unit)
+        goal, last = Requirement(planner.requirement(target)), step + 1 == len(_MARGINS)
+        try:
+            path = planner.solve(goal, doubt=True) if last else planner.settle(goal, planner.chosen)
+        except SolverError:
+            if last:
+                raise
+            return self._cap(planner, wanted, best, step + 1)
+        if target == wanted:
+            return Outcome(path, target)
+        message = f"The target of {wanted:.4%} per bar is out of reach; using {target:.4%}."
+        planner.notices.append(Notice("target capped", message))
+        return Outcome(path, target, "capped")
+
+
+@dataclass(frozen=True)
+class MinimumRisk(Objective):
+    """The least risk. The portfolio is fully invested unless ``cash`` says otherwise."""
+
+    invests_fully = True
+
+    def pursue(self, planner: Planner) -> Outcome:
+        return Outcome(_solve(planner, LeastRisk()))
+
+
+@dataclass(frozen=True)
+class RiskAversion(Objective):
+    """The most of ``sum_t G_t - c_t / payback - omega * risk(u_t)``, all per bar."""
+
+    omega: float
+
+    def __post_init__(self) -> None:
+        if number(self.omega, "omega") <= 0:
+            raise InputError(f"The risk aversion must be above zero, not {self.omega}.")
+
+    def pursue(self, planner: Planner) -> Outcome:
+        reward = planner.unit / (self.omega * planner.fit.risk.unit)
+        return Outcome(_solve(planner, Tradeoff(reward)))
+
+
+@dataclass(frozen=True)
+class MaximumRatio(Objective):
+    """The highest ratio of return over cash to risk (to standard deviation, for a variance).
+
+    Scale does not change the ratio, so the portfolio holds the least cash that is allowed. If
+    nothing beats cash it holds cash.
+    """
+
+    invests_fully = True
+
+    def pursue(self, planner: Planner) -> Outcome:
+        try:
+            return Outcome(planner.solve(Ratio(float(len(planner.mean)))))
+        except UnboundedError:
+            raise _unbounded() from None
+        except SolverError:
+            best = planner.best_return()
+            if best > planner.market.risk_free + 1e-6 * planner.unit:
+                return Outcome(planner.solve(Ratio(float(len(planner.mean))), doubt=True))
+            raise UnreachableTargetError(planner.market.risk_free, best) from None
+
+
+def midpoint_target(planner: Planner) -> float:
+    """Return the worst-case mean halfway between equal weights and the best long portfolio."""
+    mean, haircuts = planner.mean.mean(axis=0), planner.fit.haircuts
+    equal = np.full((1, len(mean)), 1.0 / len(mean))
+    low = mean.mean() - sum(term.value(equal)[0] for term in haircuts)
+    if not haircuts:
+        high = mean.max()
+    elif len(haircuts) == 1 and isinstance(haircuts[0], Ball):
+        high = haircuts[0].best(mean)
+    else:
+        market, none = planner.market, np.zeros(len(mean))
+        free = replace(market, holdings=none, cost=none, exit_fee=0.0)
+        region = Limits().region(market.columns, market.kept, max_cash=0.0, entering=True)
+        high = Planner(free, mean[None], planner.fit, region, None, planner.chosen).best_return()
+    return float(low + high) / 2
+
+
+def _solve(planner: Planner, goal: Goal) -> Path:
+    try:
+        return planner.solve(goal)
+    except InfeasibleError:
+        raise planner.conflict() from None
+    except UnboundedError:
+        raise _unbounded() from None
+
+
+def _unbounded() -> InputError:
+    return InputError("With unlimited short sales there is no best plan. Set a leverage limit.")

@@ -1,0 +1,1 @@
+"""The risk measures, one to a file."""

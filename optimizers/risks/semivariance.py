@@ -1,0 +1,35 @@
+"""Mean-semivariance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..market import Market
+from ..mean_risk import MeanRisk
+from ..terms import Fit, Risk, typical_spread
+
+
+@dataclass(frozen=True)
+class MeanSemivariance(MeanRisk):
+    """The risk of a period is ``sum_k min(u'(r_k - m), 0)^2 / (n - 1)``, with the sample mean."""
+
+    def fit_risk(self, market: Market) -> Fit:
+        rows = market.rows
+        spread = typical_spread(rows.var(axis=0))
+        return Fit(Semivariance(spread**2, (rows.mean(axis=0) - rows).T / spread))
+
+
+@dataclass
+class Semivariance(Risk):
+    shortfalls: np.ndarray
+
+    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+        rows = self.shortfalls.shape[1]
+        below = cp.Variable((holdings.shape[0], rows))
+        return cp.sum_squares(below) / (rows - 1), [below >= holdings @ self.shortfalls]
+
+    def value(self, holdings: np.ndarray) -> float:
+        below = np.maximum(holdings @ self.shortfalls, 0.0)
+        return self.unit * float((below**2).sum()) / (below.shape[1] - 1)

@@ -1,0 +1,86 @@
+"""Mean-variance over a Wasserstein ball of distributions: R-MP-MV."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ...common.errors import InputError
+from ..estimators import estimate_covariance, square_root
+from ..market import Market, number
+from ..mean_risk import MeanRisk
+from ..terms import Fit, Risk, typical_spread
+from ..uncertainty import Ball
+
+_RESAMPLES = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class WassersteinMeanVariance(MeanRisk):
+    """The risk of a period is ``sqrt(u' S u) + rho |u|_2``, and its gain falls by ``rho |u|_2``.
+
+    Attributes:
+        radius: ``rho``, the order-2 Wasserstein distance in per-bar returns. By default it is
+            bootstrapped from each window.
+        quantile, seed: Which quantile of the bootstrapped errors to take, and their seed.
+        covariance: An estimator of ``S``; by default the sample covariance.
+    """
+
+    radius: float | None = None
+    quantile: float = 0.5
+    seed: int = 0
+    covariance: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.radius is not None and number(self.radius, "radius") < 0:
+            raise InputError(f"radius cannot be negative, but is {self.radius}.")
+        if not 0 <= number(self.quantile, "quantile") <= 1:
+            raise InputError(f"quantile must be from 0 to 1, not {self.quantile}.")
+
+    def fit_risk(self, market: Market) -> Fit:
+        if self.radius is None:
+            radius = bootstrap_radius(market.rows, self.quantile, self.seed)
+        else:
+            radius = float(self.radius)
+        covariance = estimate_covariance(self.covariance, market)
+        unit = typical_spread(covariance.diagonal())
+        risk = WorstDeviation(unit, square_root(covariance) / unit, radius / unit)
+        return Fit(risk, (Ball(radius),) if radius else (), diagnostics={"radius": radius})
+
+
+@dataclass
+class WorstDeviation(Risk):
+    root: np.ndarray
+    radius: float
+
+    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+        length = cp.Variable(holdings.shape[0])
+        deviation = cp.norm(holdings @ self.root.T, axis=1)
+        risk = cp.sum(deviation) + self.radius * cp.sum(length)
+        return risk, [length >= cp.norm(holdings, axis=1)]
+
+    def value(self, holdings: np.ndarray) -> float:
+        deviation = np.linalg.norm(holdings @ self.root.T, axis=1)
+        return self.unit * float((deviation + self.radius * np.linalg.norm(holdings, axis=1)).sum())
+
+
+def bootstrap_radius(rows: np.ndarray, quantile: float, seed: int) -> float:
+    """Return a quantile, over resamples of the rows, of the root mean square change in the means.
+
+    This is a typical error of one asset's mean, and no guarantee of coverage.
+    """
+    errors = _surplus_draws(len(rows), seed) @ rows / len(rows)
+    return float(np.quantile(np.sqrt((errors**2).mean(axis=1)), quantile))
+
+
+@lru_cache(maxsize=2)
+def _surplus_draws(count: int, seed: int) -> np.ndarray:
+    """Return how many times more than once each resample draws each row."""
+    rng = np.random.default_rng(seed)
+    draws = np.empty((_RESAMPLES, count))
+    for row in draws:
+        row[:] = np.bincount(rng.integers(count, size=count), minlength=count) - 1
+    return draws

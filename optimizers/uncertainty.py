@@ -1,0 +1,98 @@
+"""Sets of means that a plan must meet its target under, whichever is true."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..common.errors import InputError
+from .estimators import estimate_covariance, square_root
+from .market import Market, by_asset, number
+from .terms import Haircut
+
+
+@dataclass(frozen=True, eq=False)
+class BoxUncertainty:
+    """Each mean may be off by ``size`` of its standard errors, or by a given per-bar ``width``.
+
+    The expected gain falls by ``sum_i width_i |u_i|``.
+    """
+
+    size: float = 1.0
+    width: Any = None
+
+    def __post_init__(self) -> None:
+        _check_size(self.size)
+
+    def haircut(self, market: Market) -> Haircut:
+        if self.width is None:
+            errors = market.rows.std(axis=0, ddof=1) / np.sqrt(len(market.rows))
+            return Box(self.size * errors)
+        width = by_asset(self.width, market.assets, "width", others_allowed=True)
+        if width.min() < 0:
+            raise InputError("width cannot be negative.")
+        return Box(width)
+
+
+@dataclass(frozen=True, eq=False)
+class EllipsoidalUncertainty:
+    """The means lie within ``size`` standard errors of their estimate, in every direction.
+
+    The expected gain falls by ``size * sqrt(u' C u)``, where ``C`` is the ``covariance`` of the
+    estimate: by default the sample covariance over the number of rows.
+    """
+
+    size: float = 1.0
+    covariance: Any = None
+
+    def __post_init__(self) -> None:
+        _check_size(self.size)
+
+    def haircut(self, market: Market) -> Haircut:
+        covariance = estimate_covariance(self.covariance, market)
+        if self.covariance is None:
+            covariance = covariance / len(market.rows)
+        return Ellipsoid(self.size * square_root(covariance))
+
+
+def _check_size(size: float) -> None:
+    if number(size, "size") < 0:
+        raise InputError("size is a number of standard errors and cannot be negative.")
+
+
+@dataclass
+class Box(Haircut):
+    def state(self, holdings: Any) -> Any:
+        return cp.sum(cp.abs(holdings @ cp.diag(self.size)), axis=1)
+
+    def value(self, holdings: np.ndarray) -> np.ndarray:
+        return np.abs(holdings) @ self.size
+
+
+@dataclass
+class Ellipsoid(Haircut):
+    def state(self, holdings: Any) -> Any:
+        return cp.norm(holdings @ self.size.T, axis=1)
+
+    def value(self, holdings: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(holdings @ self.size.T, axis=1)
+
+
+@dataclass
+class Ball(Haircut):
+    def state(self, holdings: Any) -> Any:
+        return cp.norm(self.size * holdings, axis=1)
+
+    def value(self, holdings: np.ndarray) -> np.ndarray:
+        return self.size * np.linalg.norm(holdings, axis=1)
+
+    def best(self, mean: np.ndarray) -> float:
+        """Return the best worst-case mean of a fully invested long-only portfolio: the ``z``
+        that solves ``|max(m - z, 0)|_2 = radius``."""
+        ranked = np.sort(mean)[::-1]
+        count = np.arange(1, len(mean) + 1)
+        centre = ranked.cumsum() / count
+        spread = np.maximum((ranked**2).cumsum() - count * centre**2, 0.0)
+        held = max(int((spread + count * (centre - ranked) ** 2 < self.size**2).sum()), 1) - 1
+        return float(centre[held] - np.sqrt(max(self.size**2 - spread[held], 0.0) / count[held]))

@@ -1,0 +1,90 @@
+"""Figures that come from outside the project."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import norm, qmc
+
+from meanrisk.optimizers import (
+    MeanCVaR,
+    MeanVariance,
+    Moments,
+    WassersteinMeanVariance,
+    WorstCaseCVaR,
+)
+
+MEAN = np.array([0.162, 0.246, 0.228])
+COVARIANCE = np.array([[146, 187, 145], [187, 854, 104], [145, 104, 289]]) / 1e4
+RU_MEAN = np.array([0.0101110, 0.0043532, 0.0137058])
+RU_COVARIANCE = (
+    np.array([[324625, 22983, 420395], [22983, 49937, 19247], [420395, 19247, 764097]]) / 1e8
+)
+
+
+def normal_rows(mean, covariance, count):
+    return qmc.MultivariateNormalQMC(mean, covariance, seed=1).random(count)
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "CVXOPT", "HIGHS"])
+def test_the_thesis_multi_period_variance_example(solver):
+    optimizer = MeanVariance(horizon=4, target=0.1335, payback=1, solver=solver)
+    plan = optimizer.plan(Moments(MEAN, COVARIANCE), risk_free=0.04, cost=0.01)
+    exact = [
+        [0.5405, 1.0753, 3.7408],
+        [0.6280, 1.1355, 4.0282],
+        [0.7298, 1.2793, 4.5443],
+        [0.8480, 1.4362, 5.1514],
+    ]
+    printed = [
+        [0.517, 1.081, 3.738],
+        [0.601, 1.144, 4.059],
+        [0.698, 1.291, 4.584],
+        [0.811, 1.451, 5.198],
+    ]
+    assert plan.solver == solver
+    np.testing.assert_allclose(10 * plan.holdings, exact, atol=1e-4)
+    np.testing.assert_allclose(10 * plan.holdings, printed, atol=0.05)
+    assert 10 * plan.wealth[-1] == pytest.approx(16.5077, abs=1e-4)
+    assert 100 * plan.risk == pytest.approx(3.7275, abs=1e-4)
+
+
+def test_the_thesis_multi_period_cvar_example():
+    rows = np.random.default_rng(0).multivariate_normal(MEAN, COVARIANCE, 20_000)
+    plan = MeanCVaR(horizon=4, target=0.1335, payback=1).plan(rows, risk_free=0.04)
+    assert 10 * plan.risk == pytest.approx(2.25, abs=0.15)
+
+
+def test_rockafellar_and_uryasev_minimum_variance():
+    plan = MeanVariance(target=0.011, cash=False).plan(Moments(RU_MEAN, RU_COVARIANCE), cost=0)
+    np.testing.assert_allclose(plan.weights.iloc[0], [0.452013, 0.115573, 0.432414], atol=2e-6)
+    assert plan.risk == pytest.approx(0.00378529, abs=1e-8)
+
+
+@pytest.mark.parametrize(("beta", "cvar"), [(0.90, 0.096975), (0.95, 0.115908), (0.99, 0.152977)])
+def test_rockafellar_and_uryasev_cvar(beta, cvar):
+    exact = MeanVariance(target=0.011, cash=False).plan(Moments(RU_MEAN, RU_COVARIANCE), cost=0)
+    normal = exact.risk**0.5 * norm.pdf(norm.ppf(beta)) / (1 - beta) - 0.011
+    assert normal == pytest.approx(cvar, abs=2e-6)
+    rows = normal_rows(RU_MEAN, RU_COVARIANCE, 2**14)
+    sampled = MeanCVaR(beta=beta, target=0.011, cash=False).plan(rows, cost=0)
+    assert sampled.risk == pytest.approx(cvar, rel=5e-3)
+
+
+def test_expected_plans_on_real_prices(shared, stocks):
+    expected = json.loads((shared / "expected-plans.json").read_text())
+    window = stocks[expected["assets"]].pct_change().loc[: expected["end"]].iloc[-1000:]
+    assert len(expected["plans"]) == 16
+    for case in expected["plans"]:
+        common = {"horizon": 5 if "MP" in case["model"] else 1, "payback": case.get("payback")}
+        if case["model"] == "R-SP-MC":
+            optimizer = WorstCaseCVaR(scenarios=lambda r: {"a": r[:400], "b": r[400:]}, **common)
+        elif case["model"] == "R-MP-MV":
+            optimizer = WassersteinMeanVariance(radius=case["radius"], **common)
+        else:
+            optimizer = (MeanCVaR if "MC" in case["model"] else MeanVariance)(**common)
+        rate, cost = expected["risk_free_per_bar"], expected["cost"]
+        plan = optimizer.plan(window, case["holdings"], rate, cost)
+        assert plan.target == pytest.approx(case["target"], rel=1e-9)
+        assert plan.risk == pytest.approx(case["risk"], rel=1e-5)
+        np.testing.assert_allclose(plan.weights.iloc[0], case["weights"], atol=1e-3)

@@ -1,0 +1,97 @@
+"""The models as plain CVXPY and the ledger as plain NumPy. Nothing here imports meanrisk."""
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import brentq
+
+TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+PERCENT = 100.0  # risks are stated in percent, so that the solver's tolerances mean something
+
+
+def variance(rows):
+    covariance = cp.psd_wrap(np.atleast_2d(np.cov(rows * PERCENT, rowvar=False)))
+    return (lambda u: cp.quad_form(u, covariance)), PERCENT**2
+
+
+def cvar(*sets, beta=0.95):
+    def risk(u):
+        alpha = cp.Variable()
+        tails = [
+            alpha + cp.sum(cp.pos(-PERCENT * rows @ u - alpha)) / (len(rows) * (1 - beta))
+            for rows in sets
+        ]
+        return cp.maximum(*tails) if len(tails) > 1 else tails[0]
+
+    return risk, PERCENT
+
+
+def wasserstein(rows, radius):
+    root = np.linalg.qr((rows - rows.mean(axis=0)) / np.sqrt(len(rows) - 1), mode="r")
+    return (lambda u: PERCENT * (cp.norm(root @ u) + radius * cp.norm(u))), PERCENT
+
+
+def semivariance(rows):
+    centred = PERCENT * (rows - rows.mean(axis=0))
+    return (lambda u: cp.sum_squares(cp.neg(centred @ u)) / (len(rows) - 1)), PERCENT**2
+
+
+def absolute_deviation(rows):
+    centred = PERCENT * (rows - rows.mean(axis=0))
+    return (lambda u: cp.norm1(centred @ u) / len(rows)), PERCENT
+
+
+def solve(
+    risk, mean, target, *, horizon=1, held=None, rate=0.0, cost=0.01, payback=None,
+    haircut=None, short=False, limits=None, omega=None, options=TIGHT,
+):  # fmt: skip
+    """Return the optimal objective and holdings, one line for each line of the model."""
+    term, scale = risk
+    means = np.broadcast_to(mean, (horizon, np.shape(mean)[-1]))
+    x, d = 1.0, np.zeros(means.shape[1]) if held is None else np.asarray(held)
+    constraints, total, plan = [], 0, []
+    for t, m in enumerate(means):
+        u, c = cp.Variable(len(m), nonneg=not short), cp.Variable()
+        h = x - cp.sum(u) - c
+        gain = m @ u + rate * h - (haircut(u) if haircut else 0)
+        earned = gain - (c / payback if payback else 0)
+        constraints += [c >= cp.sum(cp.multiply(cost, cp.abs(u - d))), h >= 0]
+        constraints += limits(u, x - c, u - d, x) if limits else []
+        if omega is None:
+            constraints.append(1e3 * earned >= 1e3 * target * (1 + target) ** t)
+        total += term(u) - (0 if omega is None else scale * earned / omega)
+        plan.append(u)
+        if t + 1 < horizon:
+            following = cp.Variable()
+            constraints.append(following <= x + gain - c if haircut else following == x + gain - c)
+            x, d = following, cp.multiply(u, 1 + m)
+    problem = cp.Problem(cp.Minimize(total), constraints)
+    problem.solve(**options)
+    return problem.value / scale, np.array([u.value for u in plan])
+
+
+def trade(wealth, held, weights, cost):
+    """Return the wealth left after trading to ``weights``."""
+
+    def gap(after):
+        return after - wealth + np.sum(cost * np.abs(weights * after - held))
+
+    return brentq(gap, 0, 2 * wealth, xtol=1e-14, rtol=1e-15)
+
+
+def ledger(prices, decide, *, rate=0.0, cost=0.01, cash=10_000.0, borrow_rate=None):
+    """Return wealth at each close. ``decide(bar, weights, wealth)`` gives weights or None.
+
+    ``rate`` is per bar: a number, or one for each bar.
+    """
+    prices = np.asarray(prices)
+    rates = np.broadcast_to(rate, len(prices))
+    held, wealth = np.zeros(prices.shape[1]), [cash]
+    for bar in range(len(prices) - 1):
+        weights = decide(bar, held / wealth[-1], wealth[-1])
+        if weights is not None:
+            after = trade(wealth[-1], held, weights, cost)
+            held, cash = weights * after, after * (1 - weights.sum())
+        cash *= 1 + (borrow_rate if cash < 0 and borrow_rate is not None else rates[bar])
+        held = held * prices[bar + 1] / prices[bar]
+        wealth.append(cash + held.sum())
+    return np.array(wealth)
