@@ -16,7 +16,7 @@ from .clock import is_intraday, local, local_now, to_dates
 from .metrics import fees_by_date, turnover_by_date
 
 
-class _Recorder(bt.Analyzer):
+class Recorder(bt.Analyzer):
     """Records nothing by itself: subclasses pick the parts that they need."""
 
     def start(self) -> None:
@@ -77,17 +77,17 @@ class _Recorder(bt.Analyzer):
         return pd.DataFrame({"date": self._dates(stamps), "asset": assets, **columns})
 
 
-class Wealth(_Recorder):
+class Wealth(Recorder):
     """The account's value at each close, before the orders placed at that close."""
 
-    next = _Recorder._record_bar
+    next = Recorder._record_bar
 
     def get_analysis(self) -> pd.Series:
         """Return the values by date."""
         return self._wealth()
 
 
-class Weights(_Recorder):
+class Weights(Recorder):
     """The fraction of the account's value in each feed at each close; the rest is cash."""
 
     def start(self) -> None:
@@ -115,32 +115,32 @@ class Weights(_Recorder):
         return pd.DataFrame(weights, dates, pd.Index(self._names))
 
 
-class Trades(_Recorder):
+class Trades(Recorder):
     """Every fill, dated by the bar whose price it got."""
 
-    notify_order = _Recorder._record_fills
+    notify_order = Recorder._record_fills
 
     def get_analysis(self) -> pd.DataFrame:
         """Return ``date``, ``asset``, ``shares`` and ``value`` (signed), ``price`` and ``fee``."""
         return self._trades()
 
 
-class Costs(_Recorder):
+class Costs(Recorder):
     """Commission paid. Slippage is part of the fill price and is not counted here."""
 
-    next = _Recorder._record_bar
-    notify_order = _Recorder._record_fills
+    next = Recorder._record_bar
+    notify_order = Recorder._record_fills
 
     def get_analysis(self) -> pd.Series:
         """Return the fees of each date, in currency."""
         return fees_by_date(self._wealth(), self._trades())
 
 
-class Turnover(_Recorder):
+class Turnover(Recorder):
     """Purchases plus sales over the account's value: going all in from cash is about 1."""
 
-    next = _Recorder._record_bar
-    notify_order = _Recorder._record_fills
+    next = Recorder._record_bar
+    notify_order = Recorder._record_fills
 
     def get_analysis(self) -> pd.Series:
         """Return the turnover of each date."""
