@@ -1,6 +1,7 @@
 """Checking each asset's quotes and aligning them by date."""
 
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Container, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,15 @@ from .table import AssetNotice, PriceTable
 
 
 def assemble(
-    quotes: Sequence[Quotes], notes: Sequence[str], notices: Sequence[Notice]
+    quotes: Sequence[Quotes],
+    notes: Sequence[str],
+    notices: Sequence[Notice],
+    yields: Container[str] = (),
 ) -> PriceTable:
-    """Return the table of ``quotes``. Those of one asset are joined if they agree."""
+    """Return the table of ``quotes``. Those of one asset are joined if they agree.
+
+    The series named in ``yields`` are not checked as prices.
+    """
     groups: dict[str, list[Quotes]] = {}
     for item in quotes:
         groups.setdefault(item.asset, []).append(item)
@@ -29,14 +36,27 @@ def assemble(
             message = f"{asset} has no price in {whole.source} and is left out."
             found.append(AssetNotice("empty asset", message, asset=asset))
             continue
-        checks.require_positive(whole)
-        whole, bad_opens = checks.without_bad_opens(whole)
-        found += bad_opens + checks.suspicions(whole)
+        if asset not in yields:
+            checks.require_positive(whole)
+            whole, bad_opens = checks.without_bad_opens(whole)
+            found += bad_opens + checks.suspicions(whole)
         kept.append(whole)
     if not kept:
         raise InputError(f"There is no price for {listed(list(groups))} in {quotes[0].source}.")
+    found += _similar_names([item.asset for item in kept])
     close, opens = _aligned(kept)
     return PriceTable(close, opens, tuple(notes), tuple(dict.fromkeys(found)))
+
+
+def _similar_names(assets: list[str]) -> list[Notice]:
+    first: dict[str, str] = {}
+    notices: list[Notice] = []
+    for asset in assets:
+        twin = first.setdefault(unicodedata.normalize("NFKC", asset).casefold().rstrip("."), asset)
+        if twin != asset:
+            message = f"'{twin}' and '{asset}' are two assets. If they are one, spell it one way."
+            notices += [AssetNotice("similar names", message, asset=twin)]
+    return notices
 
 
 def _joined(parts: list[Quotes], notices: list[Notice]) -> Quotes:

@@ -65,10 +65,11 @@ def _score(texts: list[str], column: int) -> tuple[int, bool, bool, int] | None:
     ranks = [rank(text) for text in texts if role(text) is Role.DATE]
     count = sum(split_date(text) is not None for text in texts)
     plain = [text for text in texts if split_number(text)]
-    if count and count >= len(plain):
+    amounts = sum(re.fullmatch(r"[\d,]*\.?\d+", text) is not None for text in texts)
+    if count and count >= len(plain) and (ranks or count > amounts):
         return count, False, not ranks, min(ranks, default=0)
     if plain and (ranks or _could_be_dates(texts, plain, column)):
-        return len(plain), True, not ranks, min(ranks, default=0)
+        return len(plain), True, not ranks, min(ranks, default=int(len(plain[0]) < 8))
     return None
 
 

@@ -1,7 +1,6 @@
 """From a file to its dated tables."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -103,14 +102,17 @@ def _dated(grid: Grid, body: Body, name: str, options: ReadOptions) -> DatedShee
         if index != body.column and (label or filled[index])
     ]
     titles = [r for r in range(body.start) if r not in header.rows and not _names_dates(grid, r)]
+    sheet.titles = " ".join(cell for row in titles for cell in grid.row(row))
     if titles or skipped:
         lines = [str(grid.lines[row]) for row in titles + skipped]
         sheet.note(f"skipped line {listed(lines)}".replace("'", ""))
     texts = with_clock(Column("", cells[:, body.column]).texts(), sheet)
     dates = local_days(parse_dates(texts, options.date_order, sheet.where))
-    semicolons = grid.separator == ";"
-    customary = "," if semicolons else None if dates.order == "dmy" else "."
-    return DatedSheet(replace(sheet, customary=customary), dates)
+    if grid.separator == ";":
+        sheet.customary = ","
+    elif dates.order != "dmy":
+        sheet.customary = "."
+    return DatedSheet(sheet, dates)
 
 
 def _names_dates(grid: Grid, row: int) -> bool:

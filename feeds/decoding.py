@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from ..common.errors import InputError
 from .months import month_number
@@ -18,6 +19,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1254", "cp1253"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
 )
+_NOT_WESTERN = r"[^\x00-\x7f]{3}|[\ufffd\u0192\u2020\u2021\u02c6\u02dc]"
 _SAMPLE = 20_000
 
 
@@ -28,17 +30,16 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[st
     try:
         text, notes = data.decode(stated or "utf-8"), []
     except UnicodeError:
-        inferred = None if stated else _code_page(data)
+        inferred = None if stated else _mostly_utf8(data) or _legacy(data)
         if inferred is None:
             raise InputError(
                 f"{source} is not {stated or 'readable'} text. Name its encoding with --encoding, "
                 "or save it as CSV in UTF-8."
             ) from None
-        text = data.decode(inferred)
-        notes = [f"encoding taken to be {inferred} (--encoding overrides)"]
+        text, notes = inferred[0], [f"encoding taken to be {inferred[1]} (--encoding overrides)"]
     if "\0" in text.rstrip("\0")[:_SAMPLE]:
         raise InputError(f"{source} is not a text, Excel or Parquet file. Save it as CSV.")
-    return text.replace("\ufeff", "").rstrip("\0\x1a"), notes
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\0\x1a")), notes
 
 
 def _unmarked_utf16(sample: bytes) -> str | None:
@@ -48,14 +49,29 @@ def _unmarked_utf16(sample: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
+def _mostly_utf8(data: bytes) -> tuple[str, str] | None:
+    """Read UTF-8 into which a western editor has put a few bytes of its own."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if len(re.findall("[\x80-\ud7ff]", text)) < 2 * len(stray.findall(text)):
+        return None
+    text = stray.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    return text, "utf-8 with stray cp1252 bytes"
+
+
+def _legacy(data: bytes) -> tuple[str, str] | None:
+    name = _code_page(data)
+    return (data.decode(name), name) if name else None
+
+
 def _code_page(data: bytes) -> str | None:
     """Prefer the code page that spells known headers and months, then the western one."""
-    lines = [line for line in data[: 50 * _SAMPLE].splitlines()[:-1] if not line.isascii()]
+    lines = [line for line in data[: 50 * _SAMPLE].splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:100])
     texts = {name: sample.decode(name, "replace") for name in _CODE_PAGES}
     known = {name: _known_words(text) for name, text in texts.items()}
     candidates = sorted((name for name in known if known[name]), key=lambda name: -known[name])
-    if not re.search(r"[^\x00-\x7f]{3}", texts["cp1252"]):
+    if not re.search(_NOT_WESTERN, texts["cp1252"]):
         candidates.append("cp1252")
     for name in candidates:
         if _decodes(data, name):

@@ -7,9 +7,8 @@ import numpy as np
 
 from ..common.errors import InputError, unknown
 from .sheet import Column, Sheet, listed
-from .vocabulary import Role, fold, is_field, rank, role
+from .vocabulary import CLOSES, Role, fold, is_field, rank, role
 
-CLOSES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
 _RANGE = (Role.OPEN, Role.HIGH, Role.LOW)
 _LETTERS = {"o": "Open", "h": "High", "l": "Low", "c": "Price", "v": "Volume"}
 
@@ -41,16 +40,29 @@ def is_one_asset(sheet: Sheet, columns: Sequence[Column]) -> bool:
         c for c in with_role(columns, Role.VOLUME, Role.OTHER) if not could_be_ticker(c.label)
     ]
     strangers = [column for column in columns if not is_field(column.label)]
+    if not closes and len({role(column.label) for column in ranges}) == 3:
+        return bool(extras) or _move_together(sheet, ranges[0], ranges[1:])
     if not closes:
-        return len({role(column.label) for column in ranges}) == 3 and (
-            bool(extras) or _move_together(sheet, ranges[0], ranges[1:])
-        )
+        return _is_bar_in_any_language(sheet, columns)
     label = closes[0].label
     if role(label) is not Role.PRICE and (label != "CLOSE" or extras or len(ranges) >= 3):
         return True
     if strangers and len(ranges) < 3 and not extras:
         return False
     return _move_together(sheet, closes[0], ranges + ([] if extras else closes[1:]))
+
+
+def _is_bar_in_any_language(sheet: Sheet, columns: Sequence[Column]) -> bool:
+    """Recognise a high and a low that enclose two other columns, whatever they are called."""
+    first = columns[:4]
+    if not 4 <= len(columns) <= 8 or len(first[0].cells) < 10 or first[0].label.isupper():
+        return False
+    if np.isnan([sheet.values(column) for column in first]).any(axis=0).all():
+        return False
+    low, one, other, high = sorted(first, key=lambda c: float(np.nanmean(sheet.values(c))))
+    crossing = sheet.values(one) - sheet.values(other)
+    crosses = (crossing > 0).any() and (crossing < 0).any()
+    return bool(crosses) and _is_bar(sheet, [one, high, low, other])
 
 
 def _move_together(sheet: Sheet, close: Column, others: Sequence[Column]) -> bool:

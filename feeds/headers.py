@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .body import Body, not_a_date
 from .grid import Grid
-from .vocabulary import Role, is_field, role
+from .vocabulary import CLOSES, Role, is_field, role
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def _two_rows(
     """Find a row of fields (Open, Close) and a row of assets, in either order."""
     share = {n: sum(map(is_field, names[n])) / len(names[n]) for n in candidates}
     fields = max(candidates, key=lambda number: (share[number], number))
-    if share[fields] < 0.5:
+    if share[fields] < 0.5 or not any(role(name) in CLOSES for name in names[fields]):
         return None
     others = sorted((n for n in candidates if n != fields), key=lambda n: abs(n - fields))
     others.sort(key=lambda number: role(rows[number][column]) is not Role.ASSET)
@@ -78,6 +78,8 @@ def _two_rows(
         announced = role(rows[other][column]) is Role.ASSET
         one_asset = len(names[other]) == len(pairs) and len(set(names[other])) == 1
         named = all(asset for label, asset in pairs if is_field(label))
-        if named and (repeated or announced or (one_asset and other < fields)):
+        if named and (
+            repeated or announced or (one_asset and other < fields and not rows[other][column])
+        ):
             return Header(labels, assets, (fields, other))
     return None

@@ -20,6 +20,7 @@ _SHARES = words("""
     shares quantity qty units qtyquantity numberofshares sharesheld position stück stücke stückzahl
     anzahl quantité cantidad quantidade quantità aantal ilość количество 数量 holding holdings""")
 _VALUES = words("amount value marketvalue currentvalue balance betrag wert montant valor")
+_TOTAL = re.compile(r"(?i)(account |grand )?totals?:?|summe?|gesamt")
 _EXAMPLE = "Write a header 'asset,shares', a row for each asset and a row such as 'cash,1000'."
 
 
@@ -41,7 +42,8 @@ def read_holdings(path: FilePath, options: ReadOptions | None = None) -> Holding
             raise InputError(f"{sheet.where(row)}: {lacks}. Complete or remove the row.")
         if asset in shares:
             raise InputError(f"{sheet.where(row)}: {asset} is listed twice. Add its rows up.")
-        if row != cash:
+        is_sum = _TOTAL.fullmatch(asset) and np.isclose(2 * amount, np.nansum(amounts))
+        if row != cash and not is_sum:
             shares[asset] = amount
     return Holdings(shares, float(amounts[cash]))
 
@@ -76,6 +78,7 @@ def _columns(path: Path, options: ReadOptions) -> tuple[Sheet, Column, Column]:
     columns = [Column(label, grid.cells[rows, index]) for index, label in enumerate(labels)]
     customary = "." if grid.separator == "," else None
     sheet = Sheet(grid.source, "", columns, grid.lines[rows], options.decimal, customary)
+    sheet.over_time = False
     last = max(index for index, label in enumerate(labels) if label)
     if (extra := (grid.cells[rows, last + 1 :] != "").any(axis=1)).any():
         raise InputError(
@@ -103,8 +106,8 @@ def _is_position(grid: Grid, row: int, header: list[str], quantities: int) -> bo
     """Pass over repeated headers, comments, and totals and sentences that have no quantity."""
     cells = grid.row(row)
     first = next(cell for cell in cells if cell)
-    if cells == header or first.startswith("#"):
+    if cells == header or first.startswith(("#", "```")):
         return False
     sentence = first == "".join(cells) and (":" in first or len(first.split()) > 2)
-    total = re.fullmatch(r"(?i)(account |grand )?totals?:?", first) is not None
+    total = _TOTAL.fullmatch(first) is not None
     return not (sentence or (total and cells[quantities] in ("", "--")))

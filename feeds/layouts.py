@@ -9,10 +9,10 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.limits import MAX_ASSETS, refuse_over
 from . import fields
-from .fields import CLOSES, with_role
+from .fields import with_role
 from .sheet import Column, DatedSheet, Sheet, listed
 from .stamps import split_date
-from .vocabulary import Role, role
+from .vocabulary import CLOSES, Role, role
 
 _COUNTER = re.compile(r"(?i)|unnamed: ?\d+|index|level_0|#|n[or]\.?|row|id|x")
 

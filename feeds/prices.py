@@ -26,8 +26,6 @@ from .vocabulary import is_yield_name
 _One = FilePath | pd.DataFrame | pd.Series | PriceTable
 Source = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]
 
-_YIELD = "suspected yield"
-
 
 def read_table(source: Source, options: ReadOptions | None = None) -> PriceTable:
     """Read and check prices, and align them by date.
@@ -51,7 +49,7 @@ def read_prices(
 ) -> pd.DataFrame:
     """Return the closes of ``read_table``, dates by assets, and warn of each notice.
 
-    The keywords are those of ``ReadOptions``. A file of positive yields is returned as written,
+    The keywords are those of ``ReadOptions``. A file of yields is returned as written,
     with a warning.
     """
     options = ReadOptions(date_order, decimal, encoding, column, sheet)
@@ -67,17 +65,7 @@ def _read(source: Source, reader: "_Reader") -> PriceTable:
     reader.add(source)
     if not reader.quotes:
         raise InputError("No prices were given. Give a file, a folder or a DataFrame.")
-    table = assemble(reader.quotes, reader.notes, reader.notices)
-    # Yields halve and double all the time: that they are yields is the one thing to say.
-    yields = {n.asset for n in table.notices if isinstance(n, AssetNotice) and n.kind == _YIELD}
-    notices = (
-        notice
-        for notice in table.notices
-        if not isinstance(notice, AssetNotice)
-        or notice.asset not in yields
-        or notice.kind == _YIELD
-    )
-    return replace(table, notices=tuple(notices))
+    return assemble(reader.quotes, reader.notes, reader.notices, reader.yields)
 
 
 @dataclass
@@ -89,6 +77,7 @@ class _Reader:
     quotes: list[Quotes] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    yields: set[str] = field(default_factory=set)
 
     def add(self, source: Any, name: str | None = None) -> None:
         if isinstance(source, PriceTable):
@@ -166,9 +155,10 @@ class _Reader:
                 "it to --risk-free or read_rates; if it is a price, say so with --price-column."
             )
             alone = len(yields) == len(layout.quotes)
-            if (alone and not self.yields_allowed) or np.any(item.close <= 0):
+            if not self.yields_allowed and (alone or np.any(item.close <= 0)):
                 raise InputError(message)
-            self.notices.append(AssetNotice(_YIELD, message, asset=item.asset))
+            self.yields.add(item.asset)
+            self.notices.append(AssetNotice("suspected yield", message, asset=item.asset))
 
 
 def _renamed(quotes: list[Quotes], name: str | None) -> list[Quotes]:

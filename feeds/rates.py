@@ -23,7 +23,7 @@ from .vocabulary import Role, fold, is_yield_name
 _UNITS = ("percent", "fraction")
 _THREE_MONTHS = re.compile(r"3(mo|m|months?)|dtb3|dgs3mo|tb3ms|irx|13weekscouponequivalent")
 _OVERNIGHT = re.compile(r"(?i)\b(sofr|sonia|eonia|saron|[e€]str|euro short-term rate)\b")
-_SAYS_PERCENT = re.compile(r"(?i)%|percent|pct|prozent")
+_SAYS_PERCENT = re.compile(r"(?i)%|percent|pct|prozent|^pc(pa)?$")
 _SAYS_RATE = re.compile(r"(?i)rate|yield|zins|rendite|taux|tasa|taxa|risk.?free")
 
 
@@ -79,7 +79,10 @@ def _one_series(dated: DatedSheet, layout: Layout) -> Layout:
 def _infer_unit(dated: DatedSheet, quotes: Quotes, label: str) -> str:
     sheet, values = dated.sheet, quotes.close
     published = is_yield_name(quotes.asset) or _OVERNIGHT.search(quotes.asset) is not None
-    says_percent = _SAYS_PERCENT.search(label) is not None
+    units = [column.texts()[0] for column in sheet.columns if fold(column.label) == "unit"]
+    says_percent = any(map(_SAYS_PERCENT.search, [label, *units])) or bool(
+        re.search(r"(?i)percent|prozent|in %|% p", sheet.titles)
+    )
     if not (published or says_percent):
         volumes = with_role([c for c in sheet.columns if c.numeric], Role.VOLUME)
         traded = any(re.search("[1-9]", "".join(column.texts())) for column in volumes)

@@ -74,6 +74,9 @@ class Sheet:
     """The decimal mark that the user stated."""
     customary: str | None = None
     """The mark that files of this kind have, for when no number proves one."""
+    over_time: bool = True
+    """Whether neighbouring rows can be expected to hold similar values."""
+    titles: str = ""
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
@@ -123,7 +126,7 @@ class Sheet:
             return "."
         if len(self._proven) == 1:
             return next(iter(self._proven))
-        if smoother := numbers.smoother_mark(text):
+        if self.over_time and (smoother := numbers.smoother_mark(text)):
             return smoother
         if doubtful[1] == self.customary:
             self.note(f"'{doubtful[1]}' taken as the decimal mark (--decimal overrides)")

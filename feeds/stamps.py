@@ -50,7 +50,7 @@ def split_date(text: str) -> Stamp | None:
         clock = seconds * 10**6 + int((found[4] or "").ljust(6, "0")[:6])
         utc = bool(_UTC.fullmatch(found[6].strip()))
         text = text[: found.start()] + (found[7] or "")
-    stamp = (found and _compact(text)) or _calendar(text)
+    stamp = (found and split_number(text)) or _calendar(text)
     return stamp._replace(clock=clock, utc=utc) if stamp else None
 
 

@@ -20,6 +20,9 @@ class Role(Enum):
     OTHER = "other"
 
 
+CLOSES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
+
+
 @lru_cache(maxsize=8192)
 def fold(text: str) -> str:
     """Reduce a label to its letters and digits, without case or accents."""
@@ -93,7 +96,7 @@ _YIELDS = re.compile(
 @lru_cache(maxsize=8192)
 def _look_up(label: str) -> tuple[Role | None, int]:
     plain = _DECORATION.sub("", label)
-    if plain != label and re.search(r"\badj", label, re.IGNORECASE):
+    if "adj" in label.lower() and "adj" not in plain.lower():
         plain = "adj" + plain
     return _ROLES.get(fold(label)) or _ROLES.get(fold(plain)) or (None, 0)
 

@@ -107,7 +107,7 @@ def _explained(ticker: str, error: Exception) -> DownloadError:
         )
     return DownloadError(
         f"Yahoo's reply for {ticker} is incomplete or unreadable ({type(error).__name__}). "
-        "Try again later."
+        "Check the ticker, or try again later."
     )
 
 
