@@ -1,0 +1,201 @@
+"""The dynamic policies as optimizers, whose plans react to realised wealth."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError
+from ...common.notices import Notice
+from ..estimators import estimate_covariance, estimate_mean
+from ..ledger import follow
+from ..market import Market, Moments, check_horizon, floats, number, read_market
+from ..plan import Plan
+from .cash_flow import free_cash_flow_policy
+from .li_ng import li_ng_policy
+from .no_short import no_short_sales_policy
+from .parabola import OffFrontierError
+from .policy import Policy
+from .time_consistent import time_consistent_policy
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """Weights from the wealth seen on each bar since the plan was made.
+
+    When the horizon ends the policy starts again, with the wealth of that bar as its 1. Nothing
+    is held once wealth is gone. ``kept`` marks the caller's assets that the policy covers.
+    """
+
+    policy: Policy
+    kept: np.ndarray
+
+    def __call__(self, wealth: Sequence[float]) -> np.ndarray:
+        path = floats(wealth, "wealth")
+        if path.ndim != 1 or not len(path) or not np.isfinite(path).all():
+            raise InputError("feedback needs the finite wealth of each bar since the plan.")
+        path = path[len(path) - 1 - (len(path) - 1) % self.policy.horizon :]
+        weights = np.zeros(len(self.kept))
+        if path.min() > 0:
+            path = path / path[0]
+            weights[self.kept] = self.policy.allocation_after(path.tolist()) / path[-1]
+        return weights
+
+
+@dataclass(frozen=True)
+class DynamicOptimizer(ABC):
+    """A policy for ``horizon`` bars from a wealth of 1. It ignores costs and holdings.
+
+    Attributes:
+        target: The mean return per bar: terminal wealth is to average ``(1 + target)^horizon``.
+            The default is halfway between the average and the best asset's mean.
+        target_variance: In place of a target, the variance of terminal wealth over ``horizon``.
+        risk_aversion: In place of a target, the weight of variance against expected wealth.
+        mean: An estimator or a forecast of the mean, which may differ by period.
+    """
+
+    horizon: int = 5
+    _: KW_ONLY
+    target: float | None = None
+    target_variance: float | None = None
+    risk_aversion: float | None = None
+    mean: Any = None
+
+    def __post_init__(self) -> None:
+        check_horizon(self.horizon)
+        if [self.target, self.target_variance, self.risk_aversion].count(None) < 2:
+            raise InputError("Give at most one of target, target_variance and risk_aversion.")
+        if self.target is not None and not -1 < number(self.target, "target") < 1:
+            raise InputError(f"target is {self.target}; give a net return per bar, such as 0.0005.")
+        if self.target_variance is not None and number(self.target_variance, "target_variance") < 0:
+            raise InputError(f"target_variance cannot be negative, as {self.target_variance} is.")
+        if self.risk_aversion is not None and number(self.risk_aversion, "risk_aversion") <= 0:
+            raise InputError(f"risk_aversion must be above zero, not {self.risk_aversion}.")
+        if not isinstance(getattr(self, "cash", True), bool | np.bool_):
+            raise InputError("cash must be True or False.")
+
+    @abstractmethod
+    def _policy(self, market: Market, mean: np.ndarray) -> Policy: ...
+
+    def plan(
+        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
+    ) -> Plan:
+        """Return the policy's weights along its expected path, and its feedback for any other.
+
+        ``risk`` is the variance of terminal wealth before costs, and ``diagnostics["policy"]`` the
+        policy, with its frontier. ``costs`` and ``wealth`` are what those weights would pay.
+        """
+        market = read_market(returns, holdings, risk_free, cost)
+        mean = estimate_mean(self.mean, market, self.horizon)
+        policy, target, notices = self._aim(self._policy(market, mean), mean)
+        status = "capped" if notices and notices[0].kind == "target capped" else "optimal"
+        feedback, weights = None, np.zeros_like(mean)
+        if policy.variance > 0:
+            feedback = Feedback(policy, market.kept)
+            weights = _expected_weights(feedback, mean, market.risk_free)
+        else:
+            # With no feedback, a fee or a change of rate cannot set off a bet to win it back.
+            status = "cash"
+            notices.append(Notice("all cash", "The policy takes no risk in this window."))
+        return replace(
+            follow(weights, market, mean).plan(market),
+            risk=policy.variance,
+            target=target,
+            status=status,
+            notices=(*market.notices, *notices),
+            diagnostics={"policy": policy},
+            feedback=feedback,
+        )
+
+    def _aim(self, start: Policy, mean: np.ndarray) -> tuple[Policy, float | None, list[Notice]]:
+        """Return the policy and its target per bar; off the frontier, stay at its start."""
+        if self.risk_aversion is not None:
+            return start.aim(risk_aversion=self.risk_aversion), None, []
+        if self.target_variance is not None:
+            try:
+                return start.aim(target_variance=self.target_variance * self.horizon), None, []
+            except OffFrontierError:
+                asked, used = self.target_variance, start.variance / self.horizon
+                message = f"No efficient policy has the variance {asked:.4g}; using {used:.4g}."
+                return start, None, [Notice(_moved(asked, used), message)]
+        average = mean.mean(axis=0)
+        asked = float(average.mean() + average.max()) / 2 if self.target is None else self.target
+        try:
+            return start.aim(target=(1 + asked) ** self.horizon), asked, []
+        except OffFrontierError:
+            used = start.mean ** (1 / self.horizon) - 1
+            cause = "out of reach" if asked > used else "below the start of the frontier"
+            message = f"The target of {asked:.4%} per bar is {cause}; using {used:.4%}."
+            return start, used, [Notice(_moved(asked, used), message)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiNg(DynamicOptimizer):
+    """Li and Ng's policy, with or without ``cash``. ``covariance`` is an estimator."""
+
+    cash: bool = True
+    covariance: Any = None
+
+    def _policy(self, market: Market, mean: np.ndarray) -> Policy:
+        moments = _moments(market, mean, self.covariance)
+        return li_ng_policy(moments, self.horizon, market.risk_free if self.cash else None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FreeCashFlow(DynamicOptimizer):
+    """Li and Ng's policy with free cash flow, which is kept in the account as cash."""
+
+    covariance: Any = None
+
+    def _policy(self, market: Market, mean: np.ndarray) -> Policy:
+        moments = _moments(market, mean, self.covariance)
+        return free_cash_flow_policy(moments, self.horizon, market.risk_free)
+
+
+@dataclass(frozen=True)
+class NoShortSales(DynamicOptimizer):
+    """The policy without short sales, on the window's rows, shifted to any forecast ``mean``."""
+
+    def _policy(self, market: Market, mean: np.ndarray) -> Policy:
+        if market.moments is not None:
+            returns: Any = _moments(market, mean, None)
+        else:
+            returns = [market.rows + (row - market.rows.mean(axis=0)) for row in _distinct(mean)]
+        return no_short_sales_policy(returns, self.horizon, market.risk_free)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeConsistent(DynamicOptimizer):
+    """Chen, Li and Guo's policy, with or without ``cash``. ``covariance`` is an estimator."""
+
+    cash: bool = True
+    covariance: Any = None
+
+    def _policy(self, market: Market, mean: np.ndarray) -> Policy:
+        moments = _moments(market, mean, self.covariance)
+        rate = market.risk_free if self.cash else None
+        return time_consistent_policy(moments, self.horizon, rate)
+
+
+def _moments(market: Market, mean: np.ndarray, covariance: Any) -> Moments:
+    table = pd.DataFrame(_distinct(mean), columns=market.assets)
+    return Moments(table, estimate_covariance(covariance, market))
+
+
+def _distinct(mean: np.ndarray) -> np.ndarray:
+    return mean[:1] if (mean == mean[0]).all() else mean
+
+
+def _moved(asked: float, used: float) -> str:
+    return "target capped" if asked > used else "target raised"
+
+
+def _expected_weights(feedback: Feedback, mean: np.ndarray, risk_free: float) -> np.ndarray:
+    weights, wealth = np.empty_like(mean), [1.0]
+    for t, row in enumerate(mean):
+        weights[t] = feedback(wealth)[feedback.kept]
+        wealth.append(wealth[-1] * (1 + risk_free + weights[t] @ (row - risk_free)))
+    return weights

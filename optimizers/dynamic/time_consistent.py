@@ -1,0 +1,59 @@
+"""Chen, Li and Guo's policy, which no later period would want to revise."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .funds import Funds
+from .parabola import Parabola
+from .periods import Outlook
+from .policy import Policy
+
+
+@dataclass(frozen=True, eq=False)
+class TimeConsistentPolicy(Policy):
+    """The stake is ``pushes[t] * tolerance - pulls[t] * wealth``. With cash there is no pull."""
+
+    pushes: np.ndarray = field(repr=False)
+    pulls: np.ndarray = field(repr=False)
+
+    def _stake(self, period: int, wealth: np.ndarray) -> np.ndarray:
+        return self.pushes[period] * self.tolerance - self.pulls[period] * wealth
+
+
+def time_consistent_policy(
+    returns: Any, horizon: int, risk_free: Any = None, wealth: float = 1.0
+) -> TimeConsistentPolicy:
+    """Return the policy with the least ``E sum_t (Var_t x_(t+1) - E_t x_(t+1) / risk_aversion)``.
+
+    The arguments are those of ``li_ng_policy``. With k the risk tolerance, the least cost from any
+    period on is ``alpha x^2 - 2 k beta x`` plus a constant; both follow by backward induction.
+    """
+    outlook = Outlook.read(returns, horizon, risk_free, wealth)
+    funds = outlook.funds()
+    pushes, pulls = np.empty(horizon), np.empty(horizon)
+    alpha = beta = 0.0
+    for t in reversed(range(horizon)):
+        growth, stiffness = funds[t].growth, 1 + alpha + alpha * funds[t].reward
+        pushes[t], pulls[t] = (1 + beta) / stiffness, alpha * growth / stiffness
+        beta = (1 + alpha) * growth * pushes[t]
+        alpha = (1 + alpha) * (funds[t].variance + growth * pulls[t])
+    frontier = _frontier(funds, pushes, pulls, outlook.wealth)
+    return TimeConsistentPolicy(frontier, funds, pushes, pulls)
+
+
+@np.errstate(all="ignore")  # Parabola refuses whatever overflows
+def _frontier(
+    funds: tuple[Funds, ...], pushes: np.ndarray, pulls: np.ndarray, wealth: float
+) -> Parabola:
+    """Carry the mean and variance of wealth forward, as a linear and a quadratic form in (1, k)."""
+    mean, variance = np.array([wealth, 0.0]), np.zeros((2, 2))
+    for period, push, pull in zip(funds, pushes, pulls, strict=True):
+        stake = np.array([0.0, push]) - pull * mean
+        carried = (period.growth - period.reward * pull) ** 2 + period.reward * pull**2
+        variance = (carried + period.variance) * variance
+        variance += period.variance * np.outer(mean, mean) + period.reward * np.outer(stake, stake)
+        mean = period.growth * mean + period.reward * stake
+    (base_variance, cross), (_, curvature) = variance.tolist()
+    return Parabola(float(mean[0]), base_variance, float(mean[1]), curvature, cross)
