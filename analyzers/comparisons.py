@@ -66,8 +66,9 @@ def verdict(study: Study) -> str:
     grid, summary = Grid(study), summarize(study)
     rows = compare(study).to_dict("records")
     stretches = independent_stretches(grid)
-    worth = counted(round(stretches), "independent stretch", "independent stretches")
-    opening = f"Over {counted(len(grid.experiments), 'experiment')}, worth about {worth} of time"
+    whole = round(stretches) if stretches >= FEWEST_STRETCHES else int(stretches + 1e-9)
+    worth = counted(whole, "independent stretch", "independent stretches")
+    opening = f"Over {counted(len(grid.experiments), 'experiment')} (about {worth} of time)"
     lacking = [
         f"{counted(total, 'run')} {words}"
         for column, words in (
@@ -134,10 +135,11 @@ def _conclusions(rows: list[Any]) -> str:
             "no difference in Sharpe ratio is shown to be more than chance, "
             "which neither ranks the models nor shows that they are equal"
         )
+    sides = {"better": "higher", "worse": "lower"}
     clauses = [
         f"{listed(models) if len(models) <= _MOST_NAMES else counted(len(models), 'model')} "
-        f"did reliably {finding} than {against}"
-        for (finding, against), models in groups.items()
+        f"had a reliably {sides[finding]} {'one' if place else 'Sharpe ratio'} than {against}"
+        for place, ((finding, against), models) in enumerate(groups.items())
     ]
     tried = any(row["against"] == EQUAL_WEIGHTS for row in rows)
     if tried and ("better", "equal weights") not in groups:
@@ -146,4 +148,4 @@ def _conclusions(rows: list[Any]) -> str:
     if rest:
         clauses.append(f"the data do not settle {counted(rest, 'other comparison')}")
     joined = f"{'; '.join(clauses[:-1])}; and {clauses[-1]}" if clauses[1:] else clauses[0]
-    return f"and by Sharpe ratio, {joined}"
+    return joined

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 FEWEST_STRETCHES = 4.0
-_WAVES_PER_STRETCH = 2 / 3
+_WAVES_PER_STRETCH = 0.5
 _MOST_WAVES = 60
 
 

@@ -1,6 +1,6 @@
 """How often the tests of a study and of a backtest reject, on markets where the truth is known.
 
-    python benchmarks/calibration.py [--markets 2000] [--seed 0]
+    python benchmarks/calibration.py [--markets 1000] [--seed 0]
 
 Prints Markdown tables. The market has 23 assets with a common factor, Student-t shocks and GARCH
 volatility. Its assets are interchangeable, and every portfolio is the same set of weights laid on
@@ -147,7 +147,7 @@ def _row(*cells: object) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--markets", type=int, default=2000, help="simulated markets per row")
+    parser.add_argument("--markets", type=int, default=1000, help="simulated markets per row")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     headings = ("Rejects", "Naive test rejects", "Any false finding", "Power")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from meanrisk.analyzers import Backtest, ModelRun
+from meanrisk.analyzers import Backtest, ModelRun, Study
 
 TRADE_COLUMNS = ["date", "asset", "shares", "price", "value", "fee"]
 
@@ -42,3 +42,22 @@ def rebalanced(label, prices, targets, fee=0.01, notices=()):
     held = pd.DataFrame(weights, prices.index, prices.columns)
     fills = pd.DataFrame(trades, columns=TRADE_COLUMNS)
     return ModelRun(label, pd.Series(values, prices.index), held, fills, held[1:2], notices)
+
+
+def study_of(sharpe, starts, days=100, **fields):
+    """A study with the given ratios (a column per model); every other metric repeats them."""
+    frame = pd.DataFrame(sharpe).rename_axis(index="experiment", columns="model")
+    table = frame.melt(value_name="sharpe", ignore_index=False).reset_index()
+    start = pd.Timestamp("2015-01-01") + pd.to_timedelta(np.asarray(starts)[table.experiment], "D")
+    others = "mean variance cvar sharpe_alternative sharpe_annual total_return max_drawdown cost"
+    table = table.assign(
+        start=start,
+        end=start + pd.Timedelta(days=days),
+        assets="A|B",
+        status="ok",
+        **dict.fromkeys([*others.split(), "turnover"], table.sharpe),
+        failed_plans=0,
+        notices=0,
+        message="",
+    )
+    return Study(table, **fields)
