@@ -110,7 +110,7 @@ def _is_remark(cells: list[str], column: int, footer: bool) -> bool:
         return True
     if has_numbers(cells, column):
         label = cells[column] or filled[0]
-        return footer and bool(re.match(r"[^\W\d]{3}\D*$|\D{12}|©", label))
+        return footer and bool(re.match(r"[^\W\d]{3}\D*$|\D{12}|©", numbers.tidy([label])))
     starts_like_data = re.match(r"\d+[-/.]", cells[column]) is not None
     return not starts_like_data and (footer or role(cells[column]) is not Role.DATE)
 

@@ -1,6 +1,7 @@
 """From a file to its dated tables."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,7 @@ def _upright(grid: Grid) -> tuple[Grid, Body]:
             notes = [*grid.notes, "dates run along a row"]
             cells = grid.cells[row:].T
             lines, lengths = np.full(width, grid.lines[row]), np.full(width, cells.shape[1])
-            grid = Grid(grid.source, cells, lines, lengths, grid.separator, notes)
+            grid = replace(grid, cells=cells, lines=lines, lengths=lengths, notes=notes)
             break
     return grid, find_body(grid)
 
@@ -84,17 +85,21 @@ def _side_by_side(grid: Grid, body: Body) -> list[tuple[Grid, Body]]:
         keep = (cells != "").any(axis=1)
         lengths = np.full(int(keep.sum()), right - left)
         source = f"{grid.source}, columns {left + 1} to {right}"
-        part = Grid(source, cells[keep], grid.lines[keep], lengths, grid.separator, grid.notes)
+        part = replace(
+            grid, source=source, cells=cells[keep], lines=grid.lines[keep], lengths=lengths
+        )
         parts.append((part, find_body(part)))
     return parts
 
 
 def _dated(grid: Grid, body: Body, name: str, options: ReadOptions) -> DatedSheet:
     rows, skipped = dated_rows(grid, body)
-    cells = grid.cells[rows]
+    unbroken = rows[-1] - rows[0] == len(rows) - 1
+    cells = grid.cells[rows[0] : rows[-1] + 1] if unbroken else grid.cells[rows]
     filled = (cells != "").any(axis=0)
     header = find_header(grid, body, int(np.flatnonzero(filled)[-1]) + 1)
     sheet = Sheet(grid.source, name, [], grid.lines[rows], options.decimal, notes=list(grid.notes))
+    sheet.notices += grid.notices
     _check_lengths(grid, header, rows, sheet)
     sheet.columns = [
         Column(label, cells[:, index], asset)

@@ -47,9 +47,10 @@ def parse_dates(texts: Sequence[str], order: str | None, where: Where) -> Dates:
         used = stamp.order or order or "ymd"
         day = _day(stamp.numbers, used)
         if day is None or stamp.clock > 86_400 * 10**6:
+            remedy = "Correct it." if stamp.order else "Correct it, or give another --date-order."
             raise InputError(
                 f"{where(texts.index(text))}: '{text}' is not a valid date when read as "
-                f"{_ORDER_NAMES.get(used, 'a month')}. Correct it, or give another --date-order."
+                f"{_ORDER_NAMES.get(used, 'a month')}. {remedy}"
             )
         moments[text] = (day * 86_400 * 10**6 + stamp.clock) * 1000
     values = np.array([moments[text] for text in texts], np.int64).view(STAMP)

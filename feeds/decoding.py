@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from typing import NamedTuple
 
 from ..common.errors import InputError
 from .months import month_number
@@ -23,23 +24,30 @@ _NOT_WESTERN = r"[^\x00-\x7f]{3}|[\ufffd\u0192\u2020\u2021\u02c6\u02dc]"
 _SAMPLE = 20_000
 
 
-def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[str]]:
-    """Return the text, and a note if the encoding had to be inferred."""
+class Decoded(NamedTuple):
+    """``inferred`` names an encoding that nothing stated; ``doubtful`` says it is only a guess."""
+
+    text: str
+    inferred: str | None = None
+    doubtful: bool = False
+
+
+def decode(data: bytes, encoding: str | None, source: str) -> Decoded:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     stated = marked or encoding or _unmarked_utf16(data[:_SAMPLE])
     try:
-        text, notes = data.decode(stated or "utf-8"), []
+        found = Decoded(data.decode(stated or "utf-8"))
     except UnicodeError:
-        inferred = None if stated else _mostly_utf8(data) or _legacy(data)
-        if inferred is None:
-            raise InputError(
-                f"{source} is not {stated or 'readable'} text. Name its encoding with --encoding, "
-                "or save it as CSV in UTF-8."
-            ) from None
-        text, notes = inferred[0], [f"encoding taken to be {inferred[1]} (--encoding overrides)"]
-    if "\0" in text.rstrip("\0")[:_SAMPLE]:
+        found = None if stated else _mostly_utf8(data) or _legacy(data)
+    if found is None:
+        raise InputError(
+            f"{source} is not {stated or 'readable'} text. Name its encoding with --encoding, "
+            "or save it as CSV in UTF-8."
+        )
+    text = found.text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text[:_SAMPLE]:
         raise InputError(f"{source} is not a text, Excel or Parquet file. Save it as CSV.")
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\0\x1a")), notes
+    return found._replace(text=unicodedata.normalize("NFC", text))
 
 
 def _unmarked_utf16(sample: bytes) -> str | None:
@@ -49,22 +57,17 @@ def _unmarked_utf16(sample: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _mostly_utf8(data: bytes) -> tuple[str, str] | None:
+def _mostly_utf8(data: bytes) -> Decoded | None:
     """Read UTF-8 into which a western editor has put a few bytes of its own."""
     text = data.decode("utf-8", "surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
     if len(re.findall("[\x80-\ud7ff]", text)) < 2 * len(stray.findall(text)):
         return None
     text = stray.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-    return text, "utf-8 with stray cp1252 bytes"
+    return Decoded(text, "utf-8 with stray cp1252 bytes")
 
 
-def _legacy(data: bytes) -> tuple[str, str] | None:
-    name = _code_page(data)
-    return (data.decode(name), name) if name else None
-
-
-def _code_page(data: bytes) -> str | None:
+def _legacy(data: bytes) -> Decoded | None:
     """Prefer the code page that spells known headers and months, then the western one."""
     lines = [line for line in data[: 50 * _SAMPLE].splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:100])
@@ -75,11 +78,13 @@ def _code_page(data: bytes) -> str | None:
         candidates.append("cp1252")
     for name in candidates:
         if _decodes(data, name):
-            return name
+            return Decoded(data.decode(name), name)
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
-    return best.encoding if best and _decodes(data, best.encoding) else None
+    if best is None or not _decodes(data, best.encoding):
+        return None
+    return Decoded(data.decode(best.encoding), best.encoding, doubtful=True)
 
 
 def _known_words(text: str) -> int:

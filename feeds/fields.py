@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError
 from .sheet import Column, Sheet, listed
-from .vocabulary import CLOSES, Role, fold, is_field, rank, role
+from .vocabulary import CLOSES, Role, is_field, rank, role
 
 _RANGE = (Role.OPEN, Role.HIGH, Role.LOW)
 _LETTERS = {"o": "Open", "h": "High", "l": "Low", "c": "Price", "v": "Volume"}
@@ -17,15 +17,6 @@ def with_role(columns: Sequence[Column], *roles: Role) -> list[Column]:
     """Return the columns that have one of ``roles``, the preferred first."""
     found = [column for column in columns if role(column.label) in roles]
     return sorted(found, key=lambda c: (roles.index(role(c.label) or roles[0]), rank(c.label)))
-
-
-def named(sheet: Sheet, columns: Sequence[Column], label: str) -> Column:
-    """Return the column that the user asked for."""
-    for matches in (str.__eq__, lambda a, b: bool(fold(a)) and fold(a) == fold(b)):
-        for column in columns:
-            if matches(column.label, label):
-                return column
-    raise unknown(f"--price-column in {sheet.source}:", label, (c.label for c in columns))
 
 
 def could_be_ticker(label: str) -> bool:
@@ -133,17 +124,23 @@ def _adjusted_labels(sheet: Sheet, close: Column, rest: Sequence[Column]) -> lis
 
 
 def split_compound_labels(columns: Sequence[Column]) -> None:
-    """Split labels such as AAPL.Close, Close_AAPL and ('Close', 'AAPL') if all are of that kind."""
-    if any(column.asset or is_field(column.label) for column in columns):
+    """Split labels such as AAPL.Close, Close_AAPL and ('Close', 'AAPL') into field and asset.
+
+    That needs some closes and an asset with two fields, or only closes: "T. Rowe Price" and
+    "S&P 500 Value" are names.
+    """
+    if not columns or any(column.asset or is_field(column.label) for column in columns):
         return
     for field_first in (False, True):
-        pairs = [_split_label(column.label, field_first) for column in columns]
-        if all(pairs) and any(pair and role(pair[0]) in CLOSES for pair in pairs):
-            spelt = [pair for pair in pairs if pair]
-            if len(columns) > 1 or role(spelt[0][0]) is not Role.PRICE:
-                for column, (label, asset) in zip(columns, spelt, strict=True):
-                    column.label, column.asset = label, asset
-                return
+        split = [_split_label(column.label, field_first) for column in columns]
+        pairs = [pair or ("Close", c.label) for pair, c in zip(split, columns, strict=True)]
+        assets = [asset for _, asset in pairs]
+        priced = {asset for label, asset in pairs if role(label) in CLOSES}
+        closes = [pair is not None and role(pair[0]) in CLOSES[:2] for pair in split]
+        if priced == set(assets) and (all(closes) or (any(closes) and len(priced) < len(assets))):
+            for column, (label, asset) in zip(columns, pairs, strict=True):
+                column.label, column.asset = label, asset
+            return
 
 
 def _split_label(label: str, field_first: bool) -> tuple[str, str] | None:

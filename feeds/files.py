@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..common.errors import InputError, unknown
 from ..common.limits import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
+from ..common.notices import Notice
 from .decoding import decode
 from .grid import Grid, from_rows, from_text, unpacked
 from .options import ReadOptions
@@ -63,15 +64,24 @@ def load(path: Path, options: ReadOptions) -> dict[str, Grid] | pd.DataFrame:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             grids = _workbook(source, data, options.sheet)
         else:
-            text, notes = decode(data, options.encoding, source)
-            grids = {"": from_text(source, text)}
-            grids[""].notes += notes
+            grids = {"": _text(source, data, options.encoding)}
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise _damaged(source, error) from None
     grids = {name: unpacked(grid) for name, grid in grids.items() if len(grid.cells)}
     if not grids:
         raise InputError(f"{source} is empty.")
     return grids
+
+
+def _text(source: str, data: bytes, encoding: str | None) -> Grid:
+    text, inferred, doubtful = decode(data, encoding, source)
+    grid = from_text(source, text)
+    if inferred:
+        grid.notes.append(f"encoding taken to be {inferred} (--encoding overrides)")
+    if doubtful:
+        message = f"The encoding of {source} is unclear, perhaps {inferred}. Give --encoding."
+        grid.notices.append(Notice("guessed encoding", message))
+    return grid
 
 
 def _read(path: Path) -> bytes:

@@ -1,12 +1,13 @@
 """Reading a user's forecasts of returns."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError
+from ..common.errors import InputError, MeanRiskWarning
 from ..common.limits import MAX_ASSETS, MAX_HORIZON, refuse_over
 from .dated import read_one_dated
 from .dates import show, without_times
@@ -25,6 +26,8 @@ def read_forecasts(path: FilePath, options: ReadOptions | None = None) -> pd.Dat
     """
     dated = read_one_dated(Path(os.path.expanduser(path)), options or ReadOptions())
     sheet, dates = dated.sheet, without_times(dated.dates.values)
+    for notice in sheet.notices:
+        warnings.warn(str(notice), MeanRiskWarning, stacklevel=2)
     marker = next((column for column in sheet.columns if fold(column.label) == "period"), None)
     columns = [c for c in sheet.columns if c is not marker and not is_counter(c)]
     names = [column.asset or column.label for column in columns]

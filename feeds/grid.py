@@ -1,7 +1,6 @@
 """The cells of a file, before anything is known about their meaning."""
 
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,12 +11,13 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.limits import MAX_ASSETS, refuse_over
+from ..common.notices import Notice
 
 _TEXT = np.dtypes.StringDType()
 _SEPARATORS = ("\t", ";", "|", ",")
 _MAX_COLUMNS = 20 * MAX_ASSETS
 _MAX_CELLS = 250_000_000
-_CHUNK = 2_000
+_CHUNK = 200
 
 
 @dataclass
@@ -32,6 +32,7 @@ class Grid:
     """The number of cells that each row had before it was padded."""
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     def row(self, number: int) -> list[str]:
         return [as_text(cell) for cell in self.cells[number].tolist()]
@@ -56,8 +57,10 @@ def from_rows(source: str, rows: Iterable[tuple[int, Sequence[Any]]], dtype: Any
         refuse_over(width * len(lines), _MAX_CELLS, f"cells in {source}", "Cut the file down.")
         blocks.append(np.array([[*row, *[""] * (width - len(row))] for _, row in chunk], dtype))
     cells = np.full((len(lines), width), "", dtype)
-    for number, block in enumerate(blocks):
-        cells[number * _CHUNK : number * _CHUNK + len(block), : block.shape[1]] = block
+    while blocks:
+        block = blocks.pop()
+        top = len(blocks) * _CHUNK
+        cells[top : top + len(block), : block.shape[1]] = block
     return Grid(source, cells, np.array(lines), np.array(lengths))
 
 
@@ -82,7 +85,7 @@ def unpacked(grid: Grid) -> Grid:
     inner = from_text(grid.source, "\n".join(map(as_text, grid.cells[:, 0].tolist())))
     if len(inner.lines) == len(grid.lines):
         inner.lines = grid.lines
-    inner.notes = grid.notes
+    inner.notes, inner.notices = grid.notes, grid.notices
     return inner
 
 
@@ -100,7 +103,7 @@ def _separator(text: str) -> str:
 
 
 def _split(source: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    lines: Iterable[str] = io.StringIO(text, newline=None)
+    lines = (found[0] for found in re.finditer(r"[^\r\n]*(?:\r\n?|\n|$)", text))
     if separator == " ":
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -111,7 +114,7 @@ def _split(source: str, text: str, separator: str) -> Iterator[tuple[int, list[s
             if reader.line_num - line > 10:
                 raise csv.Error
             joined = "".join(cells)
-            if "'" in joined or '="' in joined or "\u200b" in joined or "\n" in joined:
+            if any(mark in joined for mark in ("'", '="', "\u200b", "\n", "\r")):
                 cells = [_unwrapped(cell) for cell in cells]
             yield line, cells
             line = reader.line_num + 1
@@ -124,6 +127,6 @@ def _split(source: str, text: str, separator: str) -> Iterator[tuple[int, list[s
 
 def _unwrapped(cell: str) -> str:
     """Remove what keeps a spreadsheet from converting a cell: ="007", '007 or '007'."""
-    cell = cell.replace("\u200b", "").replace("\n", " ")
+    cell = " ".join(cell.replace("\u200b", "").splitlines())
     wrapped = re.fullmatch(r"=\"(.*)\"|'(.*)'|'([-+=@\d].*)", cell)
     return (wrapped[1] or wrapped[2] or wrapped[3] or "") if wrapped else cell

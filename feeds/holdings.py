@@ -71,6 +71,8 @@ def _columns(path: Path, options: ReadOptions) -> tuple[Sheet, Column, Column]:
     if len(found) > 1:
         raise InputError(f"{path} has positions in {listed(list(found))}. Choose with --sheet.")
     ((grid, (top, names, quantities)),) = found.values()
+    if grid.notices:
+        raise InputError(grid.notices[0].message)
     labels = grid.row(top)
     rows = [r for r in range(top + 1, len(grid.cells)) if _is_position(grid, r, labels, quantities)]
     if not rows:

@@ -1,7 +1,6 @@
 """From a dated table to each asset's prices: wide, long, one asset, or fields by asset."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.limits import MAX_ASSETS, refuse_over
 from . import fields
+from .choice import choose_prices
 from .fields import with_role
 from .sheet import Column, DatedSheet, Sheet, listed
 from .stamps import split_date
@@ -42,21 +42,22 @@ def find_layout(dated: DatedSheet, wanted: str | None) -> Layout:
     sheet = dated.sheet
     fields.name_headerless(sheet)
     fields.spell_out_letters(sheet)
-    sheet.columns = [column for column in sheet.columns if not is_counter(column)]
+    named = any(column.label for column in sheet.columns)
+    sheet.columns = [c for c in sheet.columns if not (named and is_counter(c))]
     symbols = _symbol_column(dated)
     columns = [c for c in sheet.columns if c is not symbols and (c.numeric or c.empty)]
     numeric = [column for column in columns if column.numeric]
     if not numeric:
         raise _no_numbers(sheet, symbols)
     if symbols is not None:
-        return _long(dated, symbols, numeric, wanted)
+        return _long(dated, symbols, wanted)
     if wanted is None or all(column.label != wanted for column in columns):
         fields.split_compound_labels([column for column in columns if column.label])
     if any(column.asset for column in numeric):
         return _by_asset(dated, columns, wanted)
     if wanted is not None or fields.is_one_asset(sheet, numeric):
-        price, close, opens = _prices(sheet, numeric, wanted)
-        name = sheet.name if role(price.label) else price.label
+        price, close, opens = choose_prices(sheet, sheet.columns, wanted)
+        name = price.label if wanted and not role(price.label) else sheet.name
         quotes = Quotes(name, sheet.source, dated.dates.values, close, opens)
         return Layout([quotes], f"{name} from column '{price.label}'", [price])
     return _wide(dated, columns)
@@ -81,7 +82,8 @@ def is_counter(column: Column) -> bool:
         return False
     steps = np.abs(np.diff([float(text) for text in texts]))
     consecutive = (steps == 1).all() and min(map(float, texts)) <= 1
-    return bool(consecutive or column.label.lower().startswith(("unnamed", "level_")))
+    from_pandas = column.label.lower().startswith(("unnamed", "level_"))
+    return bool(consecutive or from_pandas or column.label in ("", "index"))
 
 
 def _symbol_column(dated: DatedSheet) -> Column | None:
@@ -104,46 +106,15 @@ def _symbol_column(dated: DatedSheet) -> Column | None:
     return None
 
 
-def _prices(
-    sheet: Sheet, columns: Sequence[Column], wanted: str | None
-) -> tuple[Column, np.ndarray, np.ndarray | None]:
-    """Choose the price among one asset's fields, and put the opens on the same basis."""
-    closes = with_role(columns, *CLOSES)
-    if wanted is None and not closes and (len(columns) > 1 or role(columns[0].label)):
-        raise InputError(
-            f"{sheet.source}: none of {listed([column.label for column in columns])} is known as "
-            "a closing price. Choose one with --price-column."
-        )
-    price = (closes or columns)[0] if wanted is None else fields.named(sheet, columns, wanted)
-    twins = [column for column in columns if column.label == price.label and column is not price]
-    close = sheet.values(price)
-    if any(not np.array_equal(close, sheet.values(twin), equal_nan=True) for twin in twins):
-        raise InputError(
-            f"{sheet.source} has several different columns called '{price.label}'. "
-            "Name each after its asset."
-        )
-    opens = [sheet.values(column) for column in with_role(columns, Role.OPEN)[:1]]
-    if role(price.label) is not Role.ADJUSTED:
-        return price, close, opens[0] if opens and price in closes else None
-    if ready := with_role(columns, Role.ADJUSTED_OPEN):
-        return price, close, sheet.values(ready[0])
-    raw = with_role(columns, Role.CLOSE, Role.PRICE)
-    if not (opens and raw):
-        if opens:
-            sheet.note("opens left out, as there is no raw close to adjust them by")
-        return price, close, None
-    sheet.note("opens adjusted with the closes")
-    base = sheet.values(raw[0])
-    return price, close, opens[0] * (close / np.where(base > 0, base, np.nan))
-
-
-def _long(dated: DatedSheet, symbols: Column, numeric: list[Column], wanted: str | None) -> Layout:
+def _long(dated: DatedSheet, symbols: Column, wanted: str | None) -> Layout:
     sheet, names = dated.sheet, symbols.texts()
     codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
     refuse_over(len(codes), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
     if "" in codes:
         raise InputError(f"{sheet.where(names.index(''))}: the asset's name is missing. Add it.")
-    price, close, opens = _prices(sheet, numeric, wanted)
+    price, close, opens = choose_prices(
+        sheet, [c for c in sheet.columns if c is not symbols], wanted
+    )
     numbered = np.array([codes[name] for name in names])
     groups = np.split(np.argsort(numbered, kind="stable"), np.bincount(numbered).cumsum()[:-1])
     quotes = [
@@ -170,7 +141,7 @@ def _by_asset(dated: DatedSheet, columns: list[Column], wanted: str | None) -> L
     for asset, own in groups.items():
         close, opens = np.full(len(dated.dates.values), np.nan), None
         if any(c.numeric and role(c.label) not in (Role.VOLUME, Role.OTHER) for c in own):
-            price, close, opens = _prices(sheet, [c for c in own if c.numeric], wanted)
+            price, close, opens = choose_prices(sheet, own, wanted)
             used.append(price)
         quotes.append(Quotes(asset, sheet.source, dated.dates.values, close, opens))
     labels = listed(list(dict.fromkeys(column.label for column in used)))
@@ -182,6 +153,7 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
     refuse_over(len(columns), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
     extras = with_role(columns, Role.VOLUME, Role.OTHER)
     dropped = {column for column in extras if not fields.could_be_ticker(column.label)}
+    dropped |= {c for c in with_role(columns, Role.DATE) if all(map(str.isdecimal, c.texts()))}
     kept = [c for c in columns if c not in dropped and (c.numeric or c.label)]
     if not kept or (len(kept) > 1 and not all(column.label for column in kept)):
         problem = "a column of numbers has no name" if kept else "no column holds prices"
@@ -195,7 +167,8 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
         Quotes(c.label or sheet.name, sheet.source, dated.dates.values, sheet.values(c))
         for c in kept
     ]
-    return Layout(quotes, f"{_count(quotes)}, a price column each", kept)
+    each = ", a price column each" if len(kept) > 1 else " from the only price column"
+    return Layout(quotes, _count(quotes) + each, kept)
 
 
 def _check_ignorable(dated: DatedSheet, column: Column) -> None:

@@ -55,6 +55,7 @@ def read_rates(
     _check_range(quotes, rates)
     reading = f"{quotes.close[-1]:g} is {rates[-1] * 100:g}%"
     how = "in percent a year" if unit == "percent" else "as fractions a year"
+    dated.sheet.notes = [note for note in dated.sheet.notes if not note.startswith("opens")]
     note = dated.summary(f"yields from column '{layout.columns[0].label}', {how} ({reading})")
     series = pd.Series(rates, pd.DatetimeIndex(quotes.dates, name="Date"), name=quotes.asset)
     return RateTable(series, (note,), tuple(dated.sheet.notices))

@@ -72,6 +72,8 @@ def test_frames_of_any_shape(reshape):
         ["DAY", "TIME", "NAME", "VOL", "ID", "X"],
         ["AAPL", "CLOSE"],
         ["LOW"],
+        ["S&P 500", "S&P 500 Value"],
+        ["Gold price", "T. Rowe Price", "Low Vol"],
         ["COIN", "FUND", "MAX", "MIN", "NAV"],
         ODD_NAMES,
     ],

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from markets import random_prices
 
 from meanrisk.common import InputError
-from meanrisk.feeds import ReadOptions, files, read_prices, read_table
+from meanrisk.feeds import ReadOptions, files, read_holdings, read_prices, read_table
 
 WIDE = "Date,A,B\n2021-03-15,10.5,20\n2021-03-16,11,21\n"
 
@@ -180,6 +180,16 @@ def test_an_inferred_encoding_is_said_and_can_be_overridden(write):
     assert list(read_prices(write(mixed))) == ["Société", "Zürich"]
 
 
+def test_a_guessed_encoding_is_never_silent(write):
+    name = "トヨタ自動車"
+    prices = read_table(write(f"Date,{name}\n2021-03-15,10.5\n", encoding="cp932"))
+    assert [notice.kind for notice in prices.notices] == ["guessed encoding"]
+    path = write(f"asset,shares\n{name},5\ncash,0\n", encoding="cp932")
+    with pytest.raises(InputError, match="--encoding"):
+        read_holdings(path)
+    assert read_holdings(path, ReadOptions(encoding="cp932")).shares == {name: 5}
+
+
 @pytest.fixture(scope="module")
 def scratch(tmp_path_factory):
     return tmp_path_factory.mktemp("resaved") / "prices.csv"
@@ -279,6 +289,9 @@ def test_two_levels_in_binary_files(tmp_path, suffix):
         (WIDE + "Date,B,A\n2021-03-17,22,12\n", "line 4: a second table"),
         ("Date,A,Datum B,B\n2021-03-15,1,2021-03-16,2\n", "second column of dates"),
         ("Date,A,B\n2021-03-15,1,2.5 pts\n", "'2.5 pts' under 'B' is not a number"),
+        ("Date,Close,Adj Close\n2021-03-15,5,4.2x\n", "'4.2x' under 'Adj Close'"),
+        ("Date,Close,Close.1\n2021-03-15,5,4\n", "several different columns called 'Close'"),
+        (WIDE + "nan,12,22\n", "line 4: 'nan' is not a date"),
         ("<!DOCTYPE html><html>Log in</html>", "web page"),
         ('{"Note": "limit reached"}', "JSON"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "as CSV"),

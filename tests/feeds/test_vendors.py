@@ -61,6 +61,9 @@ AB;D;210316;0;1235;1250;1200;1240.25;100"""),
     "alpha vantage": ("X", True, """date,1. open,2. high,3. low,4. close,5. adjusted close,6. volume
 2021-03-16,2470,2500,2400,2480.5,1240.25,100
 2021-03-15,2460,2500,2400,2469,1234.5,100"""),
+    "wordy": ("X", True, """Date,Open,Close,Unadjusted Price,Split-Adjusted Close in USD
+2021-03-15,2460,2469,2469,1234.5
+2021-03-16,2470,2480.5,2480.5,1240.25"""),
     "eodhd": ("X", True, """Date,Open,High,Low,Close,Adjusted_close,Volume
 2021-03-15,2460,2500,2400,2469,1234.5,100
 2021-03-16,2470,2500,2400,2480.5,1240.25,100
@@ -122,6 +125,9 @@ TWO_ASSETS = {
     "wide without a date label": ",A,B\n2021-03-15,1234.5,7\n2021-03-16,1240.25,8",
     "wide from R": '"A","B"\n"2021-03-15",1234.5,7\n"2021-03-16",1240.25,8',
     "wide with row numbers": ",Date,A,B\n0,2021-03-15,1234.5,7\n1,2021-03-16,1240.25,8",
+    "wide with old row numbers": ",Date,A,B\n70,2021-03-15,1234.5,7\n9,2021-03-16,1240.25,8",
+    "wide with a year": "Date,A,B,Year\n2021-03-15,1234.5,7,2021\n2021-03-16,1240.25,8,2021",
+    "one asset flattened": "Date,A_Close,A_Volume,B\n2021-03-15,1234.5,1,7\n2021-03-16,1240.25,1,8",
     "wide with dates last": "A,B,Date\n1234.5,7,2021-03-15\n1240.25,8,2021-03-16",
     "wide with units": "Date,A,B\n,USD,EUR\n2021-03-15,1234.5,7\n2021-03-16,1240.25,8",
     "wide with weekdays": "Day,Date,A,B\nMon,2021-03-15,1234.5,7\nTue,2021-03-16,1240.25,8",
