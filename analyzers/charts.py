@@ -17,7 +17,7 @@ from .records import ModelRun
 _LOW = (WIDE[0], 2.6)
 _LOW_NARROW = (NARROW[0], 2.2)
 _MOST_DATES = 200
-_DUST = 1e-6
+DUST = 1e-6
 
 
 def is_logarithmic(curves: Mapping[str, pd.Series]) -> bool:
@@ -99,7 +99,7 @@ def asset_colours(runs: Sequence[ModelRun]) -> dict[str, str]:
     """Give a colour each to the assets that are held most, the largest first."""
     held = pd.concat([run.weights.abs().mean() for run in runs], axis=1).sum(axis=1)
     largest = sorted(held.items(), key=lambda item: -item[1])
-    names = [str(name) for name, size in largest if size > _DUST]
+    names = [str(name) for name, size in largest if size > DUST]
     return dict(zip(names, COLOURS, strict=False))
 
 
@@ -113,14 +113,14 @@ def weights_chart(weights: pd.DataFrame, colours: Mapping[str, str]) -> Image:
     axes = new_axes(PANEL)
     places = date_axis(axes, sample.index, ticks=5)
     paints = np.array([*colours.values(), GREY, CASH])
-    reach = []
+    reach, step = [], "pre" if len(rows) < _MOST_DATES else None  # held up to each close
     for side in (np.minimum, np.maximum):
         bands = np.vstack([side(named, 0), side(others, 0).sum(axis=1), side(cash, 0)])
-        held = np.abs(bands).max(axis=1) > _DUST
+        held = np.abs(bands).max(axis=1) > DUST
         if held.any():
-            axes.stackplot(places, bands[held], colors=list(paints[held]), linewidth=0, alpha=0.9)
+            axes.stackplot(places, bands[held], colors=list(paints[held]), lw=0, step=step)
         reach.append(side.reduce(bands.sum(axis=0)))
-    axes.set_ylim(reach[0] if reach[0] < -_DUST else 0, max(reach[1], 1))
+    axes.set_ylim(reach[0] if reach[0] < -DUST else 0, max(reach[1], 1))
     percent_axis(axes.yaxis, 4)
     return embed(axes.figure)
 

@@ -129,7 +129,7 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
             for row in clear
         ]
         share = f"{len(clear)} of {counted(len(tested), 'difference')}"
-        lines.append(f"Too large to be luck: {listed(cases) if len(cases) <= 4 else share}.")
+        lines.append(f"Unlikely to be luck: {listed(cases) if len(cases) <= 4 else share}.")
     elif tested:
         lines.append(
             "Every difference tested could be luck: this run alone does not show which is better."

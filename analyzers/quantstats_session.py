@@ -20,8 +20,9 @@ from .palette import COLOURS, GREY
 def quantstats_session(cash: pd.Series) -> Iterator[Any]:
     """Yield the ``quantstats`` module, set to draw off screen in the pages' style.
 
-    Left alone it takes large positive returns for prices and knows one constant risk-free rate.
-    Here its input is always returns, and the excess is over ``cash``, the dated return per bar.
+    Left alone it takes large positive returns for prices, knows one constant risk-free rate, and
+    overlooks a drawdown that lasts from the first bar to the last. Here its input is always
+    returns, and their excess is over ``cash``, the dated return per bar.
     """
 
     def prepare(data: Any, rf: float = 0.0, nperiods: Any = None, apply_rf: bool = True) -> Any:
@@ -30,18 +31,23 @@ def quantstats_session(cash: pd.Series) -> Iterator[Any]:
     def are_returns(data: Any) -> Any:
         return pd.Series(True, data.columns) if isinstance(data, pd.DataFrame) else True
 
-    with page_style(), ExitStack() as stack:
-        stack.enter_context(_quiet())
-        stack.enter_context(_off_screen())
+    def details_from_a_peak(falls: Any) -> Any:
+        peak = (0 * falls.iloc[:1]).shift(-1, freq="D")
+        return details(pd.concat([peak, falls]))
+
+    with page_style(), _quiet(), _off_screen(), ExitStack() as stack:
         # seaborn redefines the colours "r", "g" and "b" whenever quantstats sets its theme.
         stack.callback(_restore_colours, dict(matplotlib.colors.get_named_colors_mapping()))
         with matplotlib.rc_context():
             quantstats: Any = importlib.import_module("quantstats")
-
-        stack.enter_context(patch.object(quantstats.utils, "_prepare_returns", prepare))
-        stack.enter_context(patch.object(quantstats.utils, "_looks_like_returns", are_returns))
-        core = quantstats._plotting.core
-        stack.enter_context(patch.object(core, "_FLATUI_COLORS", [GREY, *COLOURS]))
+        details = quantstats.stats.drawdown_details
+        for module, name, replacement in (
+            (quantstats.utils, "_prepare_returns", prepare),
+            (quantstats.utils, "_looks_like_returns", are_returns),
+            (quantstats.stats, "drawdown_details", details_from_a_peak),
+            (quantstats._plotting.core, "_FLATUI_COLORS", [GREY, *COLOURS]),
+        ):
+            stack.enter_context(patch.object(module, name, replacement))
         yield quantstats
 
 

@@ -72,9 +72,8 @@ def _holding_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, A
     curves = {label: checked_wealth(curve) for label, curve in wealth_curves(backtest).items()}
     runs = backtest.runs
     colours = charts.asset_colours(runs)
-    held = {
-        str(name) for run in runs for name, size in run.weights.abs().max().items() if size > 1e-6
-    }
+    sizes = {run.label: _mean_weights(run.weights.abs()) for run in runs}
+    held = {name for size in sizes.values() for name in size if size[name] > charts.DUST}
     others = [(f"{len(held - set(colours))} more", GREY)] if held - set(colours) else []
     paid = any(run.trades["fee"].to_numpy().any() for run in runs)
     with figures.page_style():
@@ -82,5 +81,16 @@ def _holding_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, A
             "drawdown": charts.drawdown_chart(curves, chosen),
             "costs": charts.cost_chart(runs, chosen) if paid else None,
             "weights": {run.label: charts.weights_chart(run.weights, colours) for run in runs},
+            "largest": {run.label: _largest(run.weights) for run in runs},
             "asset_legend": [*colours.items(), *others, ("cash", CASH)],
         }
+
+
+def _mean_weights(weights: Any) -> dict[str, float]:
+    return {str(name): size for name, size in weights.mean().items()}
+
+
+def _largest(weights: Any) -> list[tuple[str, float]]:
+    """Return the three largest positions on average, leaving out what rounds to nothing."""
+    means = [item for item in _mean_weights(weights).items() if abs(item[1]) >= 0.005]
+    return sorted(means, key=lambda item: -abs(item[1]))[:3]

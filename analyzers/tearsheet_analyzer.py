@@ -24,7 +24,7 @@ class Tearsheet(Recorder):
         title: Default: the name of the strategy's class.
         benchmark: A Series of prices by date, or the name of a feed.
         risk_free: An annual rate or dated ones. Default: the broker's ``rate``, or else 0.
-        bars_per_year: Default: inferred from the dates.
+        bars_per_year: Default: the broker's, or else inferred from the dates.
     """
 
     params = (
@@ -63,7 +63,7 @@ class Tearsheet(Recorder):
         if self._place is not None:
             benchmark = pd.Series(*self._by_date(self._closes), name=benchmark)
         title, path = self._title_and_path()
-        per_year = self.p.bars_per_year
+        per_year = self.p.bars_per_year or getattr(self.strategy.broker.p, "bars_per_year", None)
         metrics = measure(wealth, rate, per_year, self._trades())
         write_tearsheet(
             wealth, path, title=title, benchmark=benchmark, risk_free=rate, bars_per_year=per_year

@@ -52,6 +52,8 @@ def metric_column(
         elif not name.startswith(_DROPPED) and months >= _MONTHS_NEEDED.get(name, 0):
             text = _tidy(str(value)) if has_ratios or _PLAIN.match(name) else UNDEFINED
             column[_RENAMED.get(name, name)] = text
+    if (returns >= 0).all():
+        column["Max Drawdown"] = percent(0)
     return column
 
 

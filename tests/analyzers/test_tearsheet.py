@@ -53,10 +53,16 @@ def test_large_returns_are_not_taken_for_prices(sheet):
     assert page.row("Sharpe") == [f"{measure(curve([0.1, 1.5, 0.1])).sharpe_annual:.2f}"]
 
 
+def test_a_drawdown_from_the_first_bar_to_the_last_is_listed(sheet):
+    page = sheet(curve([-0.1, 0.05, -0.1]))
+    assert page.row("Max Drawdown") == ["-14.95%"]
+    assert page.row("2020-01-07") == ["2020-01-09", "-14.95%", "3"]
+
+
 def test_cash_has_no_ratios_beside_a_benchmark(sheet):
     cash = curve([1.05 ** (1 / 252) - 1] * 60)
     page = sheet(cash, benchmark=curve(RETURNS[:, 0]), risk_free=0.05)
-    assert page.row("CAGR")[0] == "5.00%"
+    assert (page.row("CAGR")[0], page.row("Max Drawdown")[0]) == ("5.00%", "0.00%")
     assert page.row("Sharpe")[0] == page.row("Sortino")[0] == "undefined"
     assert page.row("Sharpe")[1] == f"{measure(curve(RETURNS[:, 0]), 0.05).sharpe_annual:.2f}"
 
