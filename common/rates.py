@@ -14,8 +14,8 @@ _DAYS_A_YEAR = 365.25
 _CUSTOMARY = ((7.0, 52.0), (14.0, 26.0), (30.4, 12.0), (91.3, 4.0), (182.6, 2.0), (365.25, 1.0))
 
 
-def parse_rate(value: str | float, name: str) -> float:
-    """Read ``2%`` or ``0.02`` as 0.02. A bare number from 0.25 up could be either: refuse it."""
+def parse_rate(value: str | float, name: str, unclear: float = 0.25) -> float:
+    """Read ``2%`` or ``0.02`` as 0.02. A bare number from ``unclear`` up could be either: refuse it."""
     text = str(value).strip()
     try:
         number = float(text.removesuffix("%"))
@@ -25,7 +25,7 @@ def parse_rate(value: str | float, name: str) -> float:
         raise InputError(f"{name}: '{text}' is not a rate. Write it like 2% or 0.02.")
     if text.endswith("%"):
         return number / 100
-    if abs(number) >= 0.25:
+    if abs(number) >= unclear:
         raise InputError(
             f"{name}: '{text}' is ambiguous. Write {text}% for {text} percent, "
             f"or {number * 100:g}% if you mean that much."

@@ -8,6 +8,7 @@ from ..common.errors import (
     UnreachableTargetError,
 )
 from .copulas import CopulaMixture
+from .dynamic import FreeCashFlow, LiNg, NoShortSales, TimeConsistent
 from .estimators import (
     DatedForecasts,
     ExponentialCovariance,
@@ -39,9 +40,11 @@ __all__ = [
     "EqualWeight",
     "ExponentialCovariance",
     "ExponentialMean",
+    "FreeCashFlow",
     "Group",
     "InputError",
     "LedoitWolf",
+    "LiNg",
     "Limits",
     "MaximumRatio",
     "MeanAbsoluteDeviation",
@@ -52,11 +55,13 @@ __all__ = [
     "MeanVariance",
     "MinimumRisk",
     "Moments",
+    "NoShortSales",
     "Optimizer",
     "Plan",
     "RiskAversion",
     "ShrunkMean",
     "SolverError",
+    "TimeConsistent",
     "UnreachableTargetError",
     "WassersteinMeanVariance",
     "WorstCaseCVaR",

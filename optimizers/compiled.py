@@ -14,6 +14,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cachetools import LRUCache
+from cvxpy.error import DCPError, DPPError
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy import sparse
 
@@ -95,7 +96,7 @@ def _compile(problem: Problem) -> "_Map | None":
     stated, solution = _parametrise(problem, parameters).state()
     try:
         data, _, _ = stated.get_problem_data(cp.CLARABEL, enforce_dpp=True)
-    except (cp.error.DPPError, cp.error.DCPError):
+    except (DPPError, DCPError):
         return None
     return _Map(data["param_prob"], parameters, solution)
 

@@ -133,7 +133,8 @@ class Limits:
             )
         if max_cash is not None and self.min_cash > max_cash:
             raise ConflictingLimitsError(
-                f"min_cash is {_percent(self.min_cash)}, but cash is capped at {_percent(max_cash)}."
+                f"min_cash is {_percent(self.min_cash)}, but the cap on cash is "
+                f"{_percent(max_cash)}."
             )
         if max_cash is not None and upper.sum() < 1 - max_cash - _SLACK:
             raise ConflictingLimitsError(

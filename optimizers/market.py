@@ -212,7 +212,7 @@ def _drop_gaps(
     kept = np.ones(len(columns), dtype=bool)
     notices = []
     if not np.isfinite(sample).all():
-        used = ~np.isnan(sample).all(axis=1)
+        used = np.logical_not(np.isnan(sample).all(axis=1))
         if not used[1:].all():
             notices.append(Notice("rows left out", f"{(~used).sum()} rows of returns are empty."))
         dates, sample = dates[used], sample[used]

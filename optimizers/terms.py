@@ -15,14 +15,9 @@ class Term:
     """A dataclass that states part of a CVXPY problem.
 
     Its arrays and floats are data, which become parameters when the problem is compiled. Its
-    other fields are structure: a change in one compiles a new problem. A field made by ``aside``
-    is neither, and the statement must not depend on it.
+    other fields are structure: a change in one compiles a new problem. A field declared with
+    ``compare=False`` is neither, and the statement must not depend on it.
     """
-
-
-def aside(**options: Any) -> Any:
-    """Declare a field of a term that the problem's statement does not use."""
-    return field(compare=False, repr=False, **options)
 
 
 @dataclass(frozen=True)
@@ -53,7 +48,7 @@ class Risk(Term, ABC):
     ``unit`` is a typical value of one period's risk. The solver sees the risk divided by it.
     """
 
-    unit: float = aside()
+    unit: float = field(compare=False)
 
     @abstractmethod
     def state(self, holdings: Any) -> tuple[Any, list[Any]]:
@@ -94,7 +89,7 @@ class Haircut(Term, ABC):
 class Rule(Term, ABC):
     """A limit, with the name that an error calls it by."""
 
-    name: str = aside()
+    name: str = field(compare=False)
 
     @abstractmethod
     def state(self, books: Books) -> Any:

@@ -50,7 +50,7 @@ def solve(
     x, d = 1.0, np.zeros(means.shape[1]) if held is None else np.asarray(held)
     constraints, total, plan = [], 0, []
     for t, m in enumerate(means):
-        u, c = cp.Variable(len(m), nonneg=not short), cp.Variable()
+        u, c = cp.Variable(len(m), nonneg=not short), cp.Variable() if np.any(cost) else 0
         h = x - cp.sum(u) - c
         gain = m @ u + rate * h - (haircut(u) if haircut else 0)
         earned = gain - (c / payback if payback else 0)

@@ -7,14 +7,14 @@ row proves to lie on its group's side; any that does not becomes a single row fo
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from ..estimators import sample_covariance
-from ..terms import Risk, aside, typical_spread
+from ..terms import Risk, typical_spread
 from .variance import Variance
 
 _DEEP, _SINGLE, _REST = 1, 0, -1
@@ -119,7 +119,7 @@ def _value_at_risk(losses: np.ndarray, beta: float) -> float:
 class _Pilot(Variance):
     """A first solve for the least variance, whose answer shows where the tail is."""
 
-    scenarios: _Scenarios = aside()
+    scenarios: _Scenarios = field(compare=False)
 
     def value(self, holdings: np.ndarray) -> float:
         return self.unit * self.scenarios.value(holdings)
@@ -133,8 +133,8 @@ class _Tail(Risk):
     losses: np.ndarray
     real: np.ndarray  # 0 for the rows that only pad the size
     weights: np.ndarray
-    scenarios: _Scenarios = aside()
-    sides: list[np.ndarray] = aside()
+    scenarios: _Scenarios = field(compare=False)
+    sides: list[np.ndarray] = field(compare=False)
 
     def state(self, holdings: Any) -> tuple[Any, list[Any]]:
         periods = holdings.shape[0]

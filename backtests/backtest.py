@@ -1,0 +1,98 @@
+"""Several models over the same dates."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any
+
+from ..analyzers import Backtest, ModelRun
+from ..common.errors import InputError
+from ..common.notices import Notice
+from .data import MarketData, as_data
+from .describe import describe
+from .engine import Stage, check_terms, run_model
+from .models import THESIS_MODELS, Model, get_models
+from .period import benchmark_on, choose_rows, rates_on
+from .settings import Settings
+from .workers import run_each
+
+Progress = Callable[[int, int], None]
+
+
+def run_backtest(
+    data: Any,
+    models: Iterable[str | Model] = THESIS_MODELS,
+    settings: Settings | None = None,
+    *,
+    start: Any = None,
+    days: int | None = None,
+    end: Any = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Backtest:
+    """Run each model through Backtrader and return their books.
+
+    Args:
+        data: ``MarketData``, a ``Source``, or prices (a DataFrame or a path).
+        models: Labels, or ``Model`` objects.
+        start: The date of the first trade, or the next one with prices. Without it the run ends on
+            the last date and covers ``days`` bars, by default 100.
+        days, end: The number of returns, or the last date; by default all that follow the start.
+        workers: The number of processes; by default one for each core.
+        progress: Called with the number of models done and their total.
+    """
+    data, settings = as_data(data), settings or Settings()
+    chosen = get_models(models, settings.seed)
+    check_terms(data, chosen, settings)
+    stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, days, end), settings)
+    dates = stage.dates
+    benchmark = benchmark_on(data, dates, settings.cash)
+    rates, notices = rates_on(data, dates, settings.vary_rate)
+    check_window(stage)
+    runs: dict[str, ModelRun] = {}
+    for run in run_each(_run, (stage, chosen), range(len(chosen)), workers):
+        runs[run.label] = run
+        if progress:
+            progress(len(runs), len(chosen))
+    facts = {
+        "assets": data.assets,
+        "start": dates[0],
+        "end": dates[-1],
+        "days": len(dates) - 1,
+        "risk_free": float(rates.iloc[0]),
+        **asdict(settings),
+        "bars_per_year": stage.bars_per_year,
+        "models": {model.label: describe_model(model) for model in chosen},
+        "data_sha256": data.digest(),
+    }
+    return Backtest(
+        runs=tuple(runs[model.label] for model in chosen),
+        benchmark=benchmark,
+        risk_free=rates,
+        bars_per_year=stage.bars_per_year,
+        sources=data.sources,
+        settings=describe(facts),
+        notices=(*data_notices(data, stage.prices.close.index[0], dates[-1]), *notices),
+    )
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    return {key: value for key, value in describe(model).items() if key not in ("type", "label")}
+
+
+def data_notices(data: MarketData, first: Any, last: Any) -> list[Notice]:
+    """Return what looks wrong in the data between two dates."""
+    notices = (*data.prices.notices, *data.notices)
+    return [notice for notice in notices if notice.date is None or first <= notice.date <= last]
+
+
+def check_window(stage: Stage) -> None:
+    window = stage.prices.close.iloc[: stage.settings.lookback + 1].notna().to_numpy()
+    if not (window[0] & window[-1] & (window[1:].mean(axis=0) >= 0.5)).any():
+        raise InputError(
+            f"Too little history: no asset that has a price on {stage.start:%Y-%m-%d} has "
+            f"{stage.settings.lookback:,} returns before it. Start later or shorten --lookback."
+        )
+
+
+def _run(shared: tuple[Stage, list[Model]], place: int) -> ModelRun:
+    return run_model(shared[0], shared[1][place])

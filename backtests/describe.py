@@ -1,0 +1,104 @@
+"""Settings, models and data as plain JSON, the same in every process."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from datetime import date
+from functools import partial
+from importlib import metadata
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_LIBRARIES = ("meanrisk", "backtrader", "clarabel", "cvxpy", "numpy", "pandas", "scipy")
+
+
+def versions() -> dict[str, str]:
+    return {"python": python_version(), **{name: metadata.version(name) for name in _LIBRARIES}}
+
+
+def digest(*parts: Any) -> str:
+    """Return a SHA-256 of tables, arrays and plain values."""
+    sha = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, pd.Series):
+            part = part.to_frame()
+        if isinstance(part, pd.DataFrame):
+            sha.update(repr([str(name) for name in part.columns]).encode())
+            if isinstance(part.index, pd.DatetimeIndex):
+                sha.update(part.index.to_numpy().astype("<M8[ns]").tobytes())
+            else:
+                sha.update(part.index.to_frame().to_csv(index=False, lineterminator="\n").encode())
+            part = part.to_numpy()
+        if isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
+            sha.update(np.nan_to_num(part.astype("<f8"), nan=-np.inf).tobytes())
+        else:
+            sha.update(repr(part).encode())
+    return sha.hexdigest()
+
+
+def describe(value: Any, depth: int = 0) -> Any:
+    """Return JSON that changes when ``value`` does.
+
+    Fields at their defaults are left out, so that a release which adds one describes an earlier
+    model as before. A user's function or class is known by its name and the hash of its source.
+    """
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, date):
+        return f"{value:%Y-%m-%d}"
+    if isinstance(value, pd.DataFrame | pd.Series | np.ndarray):
+        return {"sha256": digest(value)}
+    if depth > 12 or inspect.ismodule(value):
+        return getattr(value, "__name__", type(value).__name__)
+    inner = partial(describe, depth=depth + 1)
+    if isinstance(value, Mapping):
+        return {str(key): inner(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        ordered = sorted(value, key=str) if isinstance(value, set | frozenset) else value
+        return [inner(item) for item in ordered]
+    if isinstance(value, partial):
+        return inner({"function": value.func, "args": value.args, "keywords": value.keywords})
+    if inspect.isroutine(value) or inspect.isclass(value):
+        bound = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
+        bound += [value.__self__] if inspect.ismethod(value) else []
+        return {**_origin(value), **({"bound": inner(bound)} if bound else {})}
+    return {**_origin(type(value)), **inner(_state(value))}
+
+
+def _state(value: Any) -> Mapping[str, Any]:
+    if not is_dataclass(value):
+        return value.get_params(deep=False) if hasattr(value, "get_params") else _attributes(value)
+    state = {}
+    for item in fields(value):
+        default = item.default if item.default_factory is MISSING else item.default_factory()
+        given = getattr(value, item.name)
+        if default is MISSING or describe(given) != describe(default):
+            state[item.name] = given
+    return state
+
+
+def _attributes(value: Any) -> Mapping[str, Any]:
+    return {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("_")}
+
+
+def _origin(code: Any) -> dict[str, str]:
+    origin = {"type": code.__qualname__}
+    module = inspect.getmodule(code)
+    file = str(getattr(module, "__file__", ""))
+    if str(code.__module__).startswith("meanrisk.") or "site-packages" in file:
+        return origin
+    try:
+        text = inspect.getsource(code if code.__module__ == "__main__" else module or code)
+    except (OSError, TypeError):
+        compiled = getattr(code, "__code__", None)
+        text = repr((compiled.co_code, compiled.co_names)) if compiled else ""
+    return {**origin, "source": digest(text)[:16]}

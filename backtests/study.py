@@ -1,0 +1,219 @@
+"""The thesis's random experiment, at any scale."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..analyzers import Backtest, Study, compare, measure, summarize, write_csv, write_study_report
+from ..analyzers.metrics import Metrics
+from ..common.errors import InputError, MeanRiskError
+from ..common.limits import MAX_EXPERIMENTS, refuse_over
+from ..common.notices import Notice
+from ..common.rates import infer_bars_per_year
+from .backtest import Progress, check_window, data_notices, describe_model, run_backtest
+from .data import MarketData, as_data
+from .describe import describe
+from .draws import Design, Draws
+from .engine import Stage, check_terms, run_model
+from .folder import FilePath
+from .models import THESIS_MODELS, Model, get_models, twins
+from .period import benchmark_on, choose_rows, rates_on
+from .settings import Settings, check_count
+from .store import Rows, open_store
+from .workers import run_each
+
+_METRICS = (
+    "mean", "variance", "cvar", "sharpe", "sharpe_alternative", "sharpe_annual", "total_return",
+    "max_drawdown", "cost", "turnover",
+)  # fmt: skip
+# Stored rows are lists in this order, which is part of the folder's format.
+_COLUMNS = (
+    "experiment", "start", "end", "assets", "model", "status", *_METRICS, "failed_plans", "notices",
+    "message",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    data: MarketData
+    models: list[Model]
+    settings: Settings
+    draws: Draws
+    benchmark: str | None
+
+
+def run_study(
+    data: Any,
+    models: Iterable[str | Model] = THESIS_MODELS,
+    settings: Settings | None = None,
+    design: Design | None = None,
+    *,
+    experiments: int = 20,
+    out: FilePath | None = None,
+    report: bool = True,
+    show: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Backtest every model on each of many random draws of assets and dates.
+
+    Args:
+        data, models, settings: As for ``run_backtest``.
+        design: The ranges to draw from.
+        out: A folder. Experiments are saved there as they end, and a later call resumes or extends
+            them; other settings or data are refused.
+        report: Write ``report.html`` there too, with the plots of experiment number ``show``.
+        workers: The number of local processes; by default one for each core.
+        scheduler: The address of a Dask scheduler to use instead.
+        progress: Called with the number of experiments done and their total, first on resuming.
+    """
+    check_count(experiments, "experiments", 1)
+    refuse_over(experiments, MAX_EXPERIMENTS, "experiments", "Ask for fewer.")
+    if not 1 <= show <= experiments:
+        raise InputError(f"--show must be an experiment's number, from 1 to {experiments}.")
+    if workers is not None:
+        check_count(workers, "workers", 1)
+    job = _prepare(as_data(data), models, settings or Settings(), design or Design())
+    folder = None if out is None else Path(out)
+    numbers = range(1, experiments + 1)
+    with open_store(folder, _identity(job, defaults=False)) as store:
+        missing = [number for number in numbers if number not in store.done]
+        tell = progress or (lambda done, total: None)
+        tell(experiments - len(missing), experiments)
+        results = run_each(_experiment, job, missing, workers, scheduler)
+        for done, (number, rows) in enumerate(results, experiments - len(missing) + 1):
+            store.add(number, rows)
+            tell(done, experiments)
+        table = _table(row for number in numbers for row in store.done[number])
+        study = _record(job, table, show if report and folder else None)
+        if folder:
+            write_csv(table, folder / "experiments.csv")
+            write_csv(summarize(study), folder / "summary.csv")
+            write_csv(compare(study), folder / "comparisons.csv")
+            if report:
+                write_study_report(study, folder / "report.html")
+            else:
+                (folder / "report.html").unlink(missing_ok=True)  # it would show another table
+    return study
+
+
+def _prepare(
+    data: MarketData, models: Iterable[str | Model], settings: Settings, design: Design
+) -> _Job:
+    chosen = get_models(models, settings.seed)
+    check_terms(data, chosen, settings)
+    label = None if data.benchmark is None else str(data.benchmark.name or "Benchmark")
+    while label in [model.label for model in chosen]:
+        label = f"{label} (benchmark)"
+    return _Job(data, chosen, settings, Draws(data, design, settings), label)
+
+
+def _identity(job: _Job, defaults: bool) -> dict[str, Any]:
+    """Return what makes two studies the same; without ``defaults``, only the settings changed."""
+    settings = asdict(job.settings) if defaults else describe(job.settings)
+    settings.pop("type", None)
+    facts = {
+        "assets": job.data.assets,
+        **asdict(job.draws.design),
+        "first_start": job.draws.first,
+        "last_start": job.draws.last,
+        **settings,
+        "seed": job.settings.seed,
+        "models": [{"label": model.label, **describe_model(model)} for model in job.models],
+        "data_sha256": job.data.digest(),
+    }
+    return describe(facts)
+
+
+def _experiment(job: _Job, number: int) -> tuple[int, Rows]:
+    start, assets = job.draws.draw(number)
+    data, settings, days = job.data.select(assets), job.settings, job.draws.design.days
+    labels = [model.label for model in job.models] + ([job.benchmark] if job.benchmark else [])
+    try:
+        stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, days, None), settings)
+        check_window(stage)
+        benchmark = benchmark_on(data, stage.dates, settings.cash)
+        rates, _ = rates_on(data, stage.dates, settings.vary_rate)
+    except InputError as error:
+        end = job.draws.dates[job.draws.dates.get_loc(start) + days]
+        outcomes = [_failure(error)] * len(labels)
+    else:
+        end = stage.dates[-1]
+        outcomes = [_outcome(stage, model, rates) for model in job.models]
+        if benchmark is not None:
+            outcomes.append(_figures(measure(benchmark, rates, stage.bars_per_year), ()))
+    head = [number, start.isoformat(), end.isoformat(), "|".join(assets)]
+    return number, [[*head, label, *rest] for label, rest in zip(labels, outcomes, strict=True)]
+
+
+def _outcome(stage: Stage, model: Model, rates: pd.Series) -> list[Any]:
+    try:
+        run = run_model(stage, model)
+    except Exception as error:  # one model's fault must not end a long study
+        if stage.settings.strict:
+            raise
+        return _failure(error)
+    if run.plans.empty:
+        failures = [n.message for n in run.notices if n.kind == "optimization failed"]
+        return _failure(MeanRiskError(f"Every plan failed. {''.join(failures[:1])}"), len(failures))
+    return _figures(measure(run.wealth, rates, stage.bars_per_year, run.trades), run.notices)
+
+
+def _figures(metrics: Metrics, notices: tuple[Notice, ...]) -> list[Any]:
+    values = [getattr(metrics, name) for name in _METRICS]
+    kinds = Counter(notice.kind for notice in notices)
+    return [
+        "ruined" if metrics.ruined else "ok",
+        *(value if math.isfinite(value) else None for value in values),
+        kinds["optimization failed"],
+        len(notices),
+        "; ".join(f"{kind}: {count}" for kind, count in sorted(kinds.items())),
+    ]
+
+
+def _failure(error: Exception, failed_plans: int = 0) -> list[Any]:
+    reason = str(error) if isinstance(error, MeanRiskError) else repr(error)
+    return ["failed", *[None] * len(_METRICS), failed_plans, failed_plans, reason]
+
+
+def _table(rows: Iterable[list[Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(list(rows), columns=pd.Index(_COLUMNS))
+    table = table.astype(dict.fromkeys(_METRICS, float))
+    return table.assign(start=pd.to_datetime(table["start"]), end=pd.to_datetime(table["end"]))
+
+
+def _record(job: _Job, table: pd.DataFrame, show: int | None) -> Study:
+    data, draws, settings = job.data, job.draws, job.settings
+    first = draws.dates[max(draws.starts[0] - settings.lookback, 0)]
+    notices = [*draws.notices, *data_notices(data, first, table["end"].max())]
+    notices += rates_on(data, draws.dates[draws.starts], vary=True)[1]
+    example: Backtest | None = None
+    if show is not None:
+        start, assets = draws.draw(show)
+        try:
+            example = run_backtest(
+                data.select(assets), job.models, settings, start=start, days=draws.design.days,
+                workers=1,
+            )  # fmt: skip
+        except MeanRiskError as error:
+            notices.append(Notice("no example", f"Experiment {show} cannot be drawn: {error}"))
+    shown = _identity(job, defaults=True)
+    shown["models"] = {model.label: describe_model(model) for model in job.models}
+    return Study(
+        table=table,
+        benchmark=job.benchmark,
+        twins={model.label: twins(model.label) for model in job.models},
+        days=draws.design.days,
+        bars_per_year=settings.bars_per_year or infer_bars_per_year(draws.dates),
+        sources=data.sources,
+        settings=shown,
+        notices=tuple(notices),
+        example=example,
+        example_number=show if example else None,
+    )

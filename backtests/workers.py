@@ -1,0 +1,131 @@
+"""Run one function on many items: here, on local processes, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+import cloudpickle
+import loky
+from threadpoolctl import threadpool_limits
+
+from ..common.errors import InputError, MeanRiskError
+from .settings import check_count
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def run_each(
+    function: Callable[[Any, Any], Any],
+    shared: Any,
+    items: Iterable[Any],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[Any]:
+    """Yield ``function(shared, item)`` for each item, in the order in which they finish.
+
+    Linear algebra runs on one thread everywhere, so results do not depend on where they ran.
+    ``workers`` defaults to all cores.
+    """
+    if workers is not None:
+        check_count(workers, "workers", 1)
+    items = list(items)
+    count = min(workers or loky.cpu_count(), len(items))
+    if scheduler is not None and items:
+        yield from _on_dask(_pack(function, shared), items, scheduler)
+    elif count > 1:
+        yield from _on_processes(_pack(function, shared), items, count)
+    elif items:
+        with threadpool_limits(1):
+            yield from (function(shared, item) for item in items)
+
+
+def _pack(function: Callable[[Any, Any], Any], shared: Any) -> bytes:
+    try:
+        return cloudpickle.dumps((function, shared))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"A model cannot be sent to workers ({error}). Use --workers 1.") from None
+
+
+@lru_cache(maxsize=1)
+def _unpack(job: bytes) -> Any:
+    unpacked = pickle.loads(job)
+    threadpool_limits(1)
+    return unpacked
+
+
+def _call(job: bytes, item: Any) -> Any:
+    function, shared = _unpack(job)
+    return function(shared, item)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent does, however that happens."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_processes(job: bytes, items: list[Any], count: int) -> Iterator[Any]:
+    pool = loky.get_reusable_executor(
+        count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    waiting, running = iter(items), set()
+    try:
+        while True:
+            running |= {
+                pool.submit(_call, job, i) for i in islice(waiting, 2 * count - len(running))
+            }
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+    except loky.BrokenProcessPool as error:
+        raise MeanRiskError(
+            "A worker died, perhaps for lack of memory. Try fewer --workers."
+        ) from error
+    finally:
+        if running:
+            pool.shutdown(wait=True, kill_workers=True)
+
+
+def _on_dask(job: bytes, items: list[Any], scheduler: str) -> Iterator[Any]:
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: install meanrisk with the extra 'dask'."
+        ) from None
+    try:
+        client: Any = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError:
+            raise InputError(f"The Dask scheduler at {scheduler} has no workers.") from None
+        # As a task, not scattered: it is sent once, and outlives the workers that hold it.
+        sent = client.submit(bytes, job)
+        waiting, running = iter(items), as_completed(loop=client.loop)
+        try:
+            while True:
+                room = 4 * max(sum(client.nthreads().values()), 1) - running.count()
+                for item in islice(waiting, max(room, 0)):
+                    running.add(client.submit(_call, sent, item, pure=False))
+                if running.is_empty():
+                    return
+                yield next(running).result()
+        except (OSError, KilledWorker, CancelledError) as error:
+            raise MeanRiskError(f"The Dask cluster failed: {error}") from error

@@ -1,0 +1,101 @@
+"""Price tables as Backtrader feeds."""
+
+from array import array
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+import pandas as pd
+
+from ..common.clock import to_stamps
+from ..common.errors import InputError
+from .prices import read_table
+from .table import PriceTable
+
+
+class PriceFeed(bt.feed.DataBase):
+    """One asset's prices. Dates on which it has none are not bars.
+
+    Params:
+        dataname: The closes, a Series by naive date.
+        opens: The opens on the same dates. Where there is none, the close stands in.
+        warmup: Earlier closes, which meanrisk's strategies read without running through them.
+    """
+
+    params = (("opens", None), ("warmup", None))
+    has_range = False  # the high and the low are only the larger and smaller of open and close
+
+    def __init__(self) -> None:
+        closes = self.p.dataname.to_numpy(dtype=float)
+        priced = ~np.isnan(closes)
+        closes = closes[priced]
+        opens = closes * np.nan if self.p.opens is None else self.p.opens.to_numpy(float)[priced]
+        self.known_opens = ~np.isnan(opens)
+        self.stamps = to_stamps(self.p.dataname.index)[priced]
+        opens = np.where(self.known_opens, opens, closes)
+        self._columns = {
+            "datetime": self.stamps,
+            "open": opens,
+            "high": np.maximum(opens, closes),
+            "low": np.minimum(opens, closes),
+            "close": closes,
+            "volume": np.zeros(len(closes)),
+            "openinterest": np.zeros(len(closes)),
+        }
+
+    def start(self) -> None:
+        super().start()
+        self._row = 0
+
+    def preload(self) -> None:
+        if self._filters or self._tzinput or self.p.fromdate or self.p.todate:
+            super().preload()
+            return
+        for name, values in self._columns.items():
+            line = getattr(self.lines, name)
+            line.array = array("d", values.tobytes()) + line.array
+        self._row = len(self.stamps)
+        self.home()
+
+    def _load(self) -> bool:
+        if self._row == len(self.stamps):
+            return False
+        for name, values in self._columns.items():
+            getattr(self.lines, name)[0] = float(values[self._row])
+        self._row += 1
+        return True
+
+    def _tick_fill(self, force: bool = False) -> None:
+        """Keep no ticks: they cost time on every bar, and a broker falls back on the lines."""
+
+    def _tick_nullify(self) -> None:
+        """There are no ticks to clear."""
+
+
+def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> list[PriceFeed]:
+    """Add a feed for each asset, under the asset's name, and return the feeds.
+
+    Args:
+        prices: Closes by date and asset, or a ``PriceTable``, whose opens are kept too.
+        start: Bars before this date do not pass through Backtrader. They are the history from
+            which meanrisk's strategies take their first window.
+        end: The last date, inclusive.
+    """
+    table = prices if isinstance(prices, PriceTable) else read_table(prices)
+    dates = table.close.index
+    first = 0 if start is None else int(dates.searchsorted(pd.Timestamp(start)))
+    last = len(dates) if end is None else int(dates.searchsorted(pd.Timestamp(end), side="right"))
+    if first >= last:
+        raise InputError(f"There are no prices from {start or 'the start'} to {end or 'the end'}.")
+    earlier, running = table.close.iloc[:first], table.close.iloc[first:last]
+    opens = None if table.open is None else table.open.iloc[first:last]
+    feeds = []
+    for name in running.columns:
+        feed = PriceFeed(
+            dataname=running[name],  # pyright: ignore[reportCallIssue]
+            opens=None if opens is None else opens[name],  # pyright: ignore[reportCallIssue]
+            warmup=earlier[name] if first else None,  # pyright: ignore[reportCallIssue]
+        )
+        cerebro.adddata(feed, name=str(name))
+        feeds.append(feed)
+    return feeds

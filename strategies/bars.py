@@ -1,0 +1,63 @@
+"""The calendar that a set of feeds shares."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+
+from ..common.clock import bar_of, is_intraday, to_dates, to_stamps
+from ..common.rates import infer_bars_per_year
+
+
+class Calendar:
+    """Groups the ticks of some feeds into bars, and says how many bars a year has.
+
+    Feeds may tick at different hours of one date; that date is one bar. Only dates are ever read
+    ahead, never prices.
+    """
+
+    def __init__(self, feeds: Sequence[Any], bars_per_year: float | None = None) -> None:
+        self.feeds = feeds
+        self.intraday = is_intraday(feeds)
+        self._stated = bars_per_year
+        self._inferred = (0, 252.0)
+
+    def bar(self, feed: Any) -> float:
+        """Return the bar that ``feed`` is on, or 0 before its first."""
+        line = feed.lines.datetime
+        return bar_of(line[0], feed, self.intraday) if line.lencount else 0.0
+
+    def is_complete(self, bar: float) -> bool:
+        """Tell whether every feed that has a price for ``bar`` has delivered it."""
+        for feed in self.feeds:
+            line = feed.lines.datetime
+            if line.idx + 1 < len(line.array):
+                coming = line[1]
+                if coming < bar + 2 and bar_of(coming, feed, self.intraday) == bar:
+                    return False
+        return True
+
+    def date(self, bar: float) -> datetime:
+        return bt.num2date(bar)
+
+    def bars_per_year(self) -> float:
+        """Return the stated frequency, or else the one that the feeds' known dates show."""
+        if self._stated is not None:
+            return self._stated
+        count = max(len(feed.lines.datetime.array) for feed in self.feeds)
+        known = self._inferred[0]
+        if count > (known if known < 64 else 2 * known):
+            stamps = np.concatenate([_stamps(feed) for feed in self.feeds])
+            dates = to_dates(np.unique(stamps[stamps >= 1]), self.intraday).unique()
+            self._inferred = (count, infer_bars_per_year(dates) if len(dates) > 1 else 252.0)
+        return self._inferred[1]
+
+
+def _stamps(feed: Any) -> np.ndarray:
+    stamps = np.array(getattr(feed, "stamps", feed.lines.datetime.array), dtype=float)
+    if feed._tz is not None:
+        stamps = np.array([bar_of(stamp, feed, intraday=True) for stamp in stamps if stamp >= 1])
+    warmup = getattr(feed.p, "warmup", None)
+    return stamps if warmup is None else np.append(to_stamps(warmup.dropna().index), stamps)

@@ -1,0 +1,129 @@
+"""A broker whose cash is the risk-free asset."""
+
+import math
+from typing import Any
+
+import backtrader as bt
+import pandas as pd
+
+from ..common.errors import InputError
+from ..common.rates import per_bar, rate_as_of
+from .bars import Calendar
+
+
+class RiskFreeBroker(bt.brokers.BackBroker):
+    """Backtrader's broker, paying interest on cash and filling market orders at the close.
+
+    From one bar to the next, the cash left after that bar's fills earns
+    ``(1 + rate) ** (1 / bars_per_year) - 1``. It counts as return, not as a deposit. While a
+    ``RebalanceStrategy`` waits for its first window, no interest is paid.
+
+    Params:
+        rate: An annual fraction, or a Series of them by date (``read_rates`` gives one).
+        vary: Follow dated rates. By default the rate of the start date holds throughout.
+        bars_per_year: By default inferred from the feeds' dates.
+        leverage: Lend cash up to ``leverage - 1`` times the account's value, and have meanrisk's
+            strategies keep their absolute weights within it. By default nothing is lent.
+        borrow_rate: The annual rate on negative cash; by default ``rate``.
+        coc: False fills at the next open.
+    """
+
+    params = (
+        ("rate", 0.0),
+        ("vary", False),
+        ("bars_per_year", None),
+        ("leverage", None),
+        ("borrow_rate", None),
+        ("coc", True),
+        ("checksubmit", False),  # every fill checks the cash anyway
+    )
+
+    def init(self) -> None:
+        super().init()
+        self.rate = _checked(self.p.rate, "rate")
+        if self.p.borrow_rate is not None:
+            _checked(self.p.borrow_rate, "borrow_rate")
+        if self.p.leverage is not None and not 1 <= self.p.leverage < math.inf:
+            raise InputError(f"leverage is {self.p.leverage}. Give a number from 1 up.")
+        if self.p.bars_per_year is not None and not 0 < self.p.bars_per_year < math.inf:
+            raise InputError(f"bars_per_year is {self.p.bars_per_year}. Give a positive number.")
+        self.pays_interest = True
+        self._calendar: Calendar | None = None
+        self._bar = 0.0
+
+    def annual_rate(self) -> float:
+        """Return the annual rate that cash earns from the current bar to the next."""
+        if not isinstance(self.rate, pd.Series):
+            return self.rate
+        rate = rate_as_of(self.rate, bt.num2date(self._bar))
+        if not self.p.vary:
+            self.rate = rate
+        return rate
+
+    def credit(self) -> float:
+        """Return the most cash that the broker lends now."""
+        return ((self.p.leverage or 1.0) - 1.0) * max(self._value, 0.0)
+
+    def next(self) -> None:
+        super().next()
+        if self._calendar is None:
+            self._calendar = Calendar(self.cerebro.datas, self.p.bars_per_year)
+        bar = max(map(self._calendar.bar, self._calendar.feeds))
+        if bar > self._bar > 0 and self.pays_interest:
+            borrowing = self.cash < 0 and self.p.borrow_rate is not None
+            rate = self.p.borrow_rate if borrowing else self.annual_rate()
+            self.cash *= 1.0 + per_bar(rate, self._calendar.bars_per_year())
+            self._get_value()
+        self._bar = max(bar, self._bar)
+
+    def notify(self, order: Any) -> None:
+        # The same snapshot as Order.clone, in a fraction of the time that copy.copy takes.
+        order.executed.markpending()
+        snapshot = _shallow_copy(order)
+        snapshot.executed = _shallow_copy(order.executed)
+        self.notifs.append(snapshot)
+
+    def _execute(
+        self,
+        order: Any,
+        ago: int | None = None,
+        price: float | None = None,
+        cash: float | None = None,
+        position: Any = None,
+        dtcoc: float | None = None,
+    ) -> float | None:
+        """Put the credit line into cash while Backtrader checks that cash stays positive."""
+        credit = self.credit()
+        if ago is None and cash is not None:
+            return super()._execute(order, ago, price, cash, position, dtcoc)
+        self.cash += credit
+        super()._execute(order, ago, price, cash, position, dtcoc)
+        self.cash -= credit
+        return None
+
+    def check_submitted(self) -> None:
+        cash = self.cash
+        self.cash += self.credit()
+        super().check_submitted()
+        self.cash = cash
+
+
+def _shallow_copy(original: Any) -> Any:
+    twin = object.__new__(type(original))
+    twin.__dict__ = original.__dict__.copy()
+    return twin
+
+
+def _checked(rate: Any, name: str) -> Any:
+    rate = getattr(rate, "rates", rate)
+    if isinstance(rate, pd.Series) and isinstance(rate.index, pd.DatetimeIndex):
+        rate = rate.dropna().tz_localize(None).sort_index()
+        largest = rate.abs().max()
+    elif isinstance(rate, int | float):
+        rate = float(rate)
+        largest = abs(rate)
+    else:
+        raise InputError(f"{name} must be a number or a Series by date, such as read_rates gives.")
+    if not largest < 1:
+        raise InputError(f"{name} reaches {largest}. Give an annual fraction: 0.02 for 2%.")
+    return rate

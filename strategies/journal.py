@@ -1,0 +1,70 @@
+"""What a rebalancer records, and the hooks through which Backtrader drives it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from types import SimpleNamespace
+from typing import Any
+
+import backtrader as bt
+import pandas as pd
+
+from ..common.notices import Notice
+
+
+@dataclass
+class Journal:
+    """The record of a run, which survives ``optstrategy`` as ``analyzers.journal``.
+
+    Attributes:
+        notices: Whatever was capped, dropped, rejected or failed.
+        plans: Each plan's weights, by the date on which it was made.
+        orders: The date, asset, shares and expected price of each order sent.
+    """
+
+    notices: list[Notice] = field(default_factory=list)
+    plans: dict[datetime, pd.DataFrame] = field(default_factory=dict)
+    orders: list[tuple[datetime, str, float, float]] = field(default_factory=list)
+
+
+class JournalAnalyzer(bt.Analyzer):
+    """Tells a rebalancer when the strategy is done with a bar, and keeps its journal."""
+
+    params = (("rebalancer", None),)
+    csv = False
+
+    def __init__(self) -> None:
+        self._rebalancer, self.p.rebalancer = self.p.rebalancer, None
+        self.journal = self._rebalancer.journal
+
+    def next(self) -> None:
+        self._rebalancer.after_bar()
+
+    def stop(self) -> None:
+        rebalancer, self._rebalancer = self._rebalancer, None
+        rebalancer.finish()
+
+    def get_analysis(self) -> dict[str, Any]:
+        return {"notices": self.journal.notices, "plans": self.journal.plans}
+
+
+class BarHook:
+    """A Backtrader timer that fires on every bar, either before the broker works or after.
+
+    Backtrader's own timers fire by the clock, and only into the strategy's ``notify_timer``.
+    """
+
+    def __init__(self, cerebro: Any, call: Callable[[], None], before_broker: bool) -> None:
+        self.call, self.params = call, SimpleNamespace(cheat=before_broker)
+        self._timers = cerebro._pretimers
+        self._timers.append(self)
+
+    def start(self, feed: Any) -> None:
+        """There is nothing to prepare."""
+
+    def check(self, stamp: float) -> bool:
+        self.call()
+        return False
+
+    def remove(self) -> None:
+        self._timers.remove(self)
