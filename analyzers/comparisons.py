@@ -17,6 +17,8 @@ _COLUMNS = (
     *("difference", "ahead", "low", "high", "p_value", "p_uncorrected", "finding"),
 )
 _MOST_NAMES = 4
+# In the Sharpe ratio per bar; on daily bars, 0.016 a year.
+NEGLIGIBLE = 0.001
 
 
 def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
@@ -129,6 +131,8 @@ def _conclusions(rows: list[Any]) -> str:
     for row in rows:
         if row["finding"] in ("better", "worse"):
             against = "equal weights" if row["against"] == EQUAL_WEIGHTS else row["against"]
+            if max(abs(row["low"]), abs(row["high"])) < NEGLIGIBLE:
+                against += ", though negligibly so"
             groups.setdefault((row["finding"], against), []).append(row["model"])
     if not groups:
         return (
@@ -141,8 +145,8 @@ def _conclusions(rows: list[Any]) -> str:
         f"had a reliably {sides[finding]} {'one' if place else 'Sharpe ratio'} than {against}"
         for place, ((finding, against), models) in enumerate(groups.items())
     ]
-    tried = any(row["against"] == EQUAL_WEIGHTS for row in rows)
-    if tried and ("better", "equal weights") not in groups:
+    against_equal = [row["finding"] for row in rows if row["against"] == EQUAL_WEIGHTS]
+    if against_equal and "better" not in against_equal:
         clauses.insert(0, "no model is shown to beat equal weights")
     rest = len(rows) - sum(map(len, groups.values()))
     if rest:

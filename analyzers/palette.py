@@ -1,7 +1,10 @@
 """The colours of pages and plots."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
 
 from .records import EQUAL_WEIGHTS
 
@@ -38,3 +41,16 @@ def pens(labels: Iterable[str], benchmark: str | None = None) -> dict[str, Pen]:
             chosen[label] = Pen(COLOURS[used % len(COLOURS)], dashed=used >= len(COLOURS))
             used += 1
     return chosen
+
+
+def dash_overlaps(chosen: Mapping[str, Pen], curves: Mapping[str, pd.Series]) -> dict[str, Pen]:
+    """Dash each curve that would hide an earlier one, so that both colours show."""
+    values = [curve.to_numpy() for curve in curves.values()]
+    unseen = 0.005 * np.ptp(np.concatenate(values))
+    dashed = dict(chosen)
+    for place, (label, own) in enumerate(zip(curves, values, strict=True)):
+        if any(
+            len(one) == len(own) and np.abs(one - own).max() <= unseen for one in values[:place]
+        ):
+            dashed[label] = Pen(chosen[label].colour, dashed=True)
+    return dashed

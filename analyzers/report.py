@@ -10,7 +10,7 @@ from .findings import headline, remarks, sharpe_differences
 from .formats import bar_name
 from .metrics import ranking, wealth_curves
 from .page import group_notices, write_page
-from .palette import CASH, GREY, Pen, pens
+from .palette import CASH, GREY, Pen, dash_overlaps, pens
 from .records import Backtest
 from .sharpe_test import RESAMPLES, block_length
 
@@ -32,6 +32,7 @@ def write_report(
         ("whole run", backtest.notices),
         *((run.label, run.notices) for run in backtest.runs),
     ]
+    chosen = dash_overlaps(chosen, curves)
     context = {
         "backtest": backtest,
         "dates": dates,

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .comparisons import compare, independent_stretches, verdict
+from .comparisons import NEGLIGIBLE, compare, independent_stretches, verdict
 from .formats import bar_name
 from .metrics import ranking, wealth_curves
 from .page import group_notices, write_page
-from .palette import pens
+from .palette import dash_overlaps, pens
 from .records import Study
 from .report import wealth_plots
 from .study_tables import DECIMALS, Grid, summarize
@@ -59,6 +59,7 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
         "verdict": verdict(study),
         "summary": summary.to_dict("index"),
         "comparisons": compare(study).to_dict("records"),
+        "negligible": NEGLIGIBLE,
         "places": dict(zip(grid.labels, places.tolist(), strict=True)),
         "shown": grid.experiments[:_MOST_ROWS].to_dict("index"),
         "status": grid.status[:_MOST_ROWS],
@@ -69,6 +70,7 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
         "example": None,
     }
     if study.example:
+        chosen = dash_overlaps(chosen, wealth_curves(study.example))
         context["example"] = {
             "rows": ranking(study.example).to_dict("index"),
             "pens": {label: chosen[label] for label in drawn},

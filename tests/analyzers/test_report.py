@@ -11,6 +11,7 @@ from pages import Page
 
 from meanrisk.analyzers import Backtest, charts, figures, ranking, write_report
 from meanrisk.analyzers.findings import headline, remarks, sharpe_differences
+from meanrisk.analyzers.palette import dash_overlaps, pens
 from meanrisk.common import Notice
 
 NAMES = ["<u>x", "a$_$b", "=1+1", "../x", "NA", 7203]
@@ -111,3 +112,10 @@ def test_many_assets_share_a_band_and_the_image_stays_small():
     assert (len(colours), next(iter(colours))) == (12, "499")
     with figures.page_style():
         assert len(charts.weights_chart(weights, colours).source) < 150_000
+
+
+def test_a_curve_that_would_hide_another_is_dashed():
+    curves = {"A": curve(NOISE[:, 0]), "B": curve(NOISE[:, 1]), "C": curve(NOISE[:, 0] + 1e-7)}
+    chosen = dash_overlaps(pens(curves), curves)
+    assert [pen.dashed for pen in chosen.values()] == [False, False, True]
+    assert len({pen.colour for pen in chosen.values()}) == 3

@@ -75,6 +75,12 @@ def test_failed_undefined_missing_and_ruined_runs_are_counted():
     assert "(3 runs failed, 1 run ended in ruin and 1 run had no Sharpe ratio)" in verdict(study)
 
 
+def test_a_reliable_but_tiny_difference_is_called_negligible():
+    study = separate(EW=0, A=0.1)
+    study.table["sharpe"] /= 1000
+    assert verdict(study).endswith("Sharpe ratio than equal weights, though negligibly so.")
+
+
 def test_identical_models_tie():
     ratios = np.linspace(0, 1, 10)
     study = study_of({"EW": ratios, "A": ratios + 1e-16}, 100 * np.arange(10))
