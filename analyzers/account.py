@@ -4,15 +4,6 @@ import math
 from typing import Any
 
 
-def feed_names(feeds: list[Any]) -> list[str]:
-    """Name each feed; one without a name of its own is called after its place, as ``data0``."""
-    names = [str(feed._name or "") for feed in feeds]
-    return [
-        name if name and name not in names[:place] else f"{name or 'data'}{place}"
-        for place, name in enumerate(names)
-    ]
-
-
 def last_close(feed: Any) -> float:
     """Return the latest close that is a number, or NaN if the feed has had none yet."""
     for ago in range(min(len(feed), len(feed.close.array))):

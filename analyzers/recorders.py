@@ -11,8 +11,8 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from .account import account_value, feed_names, last_close, multiplier
-from .clock import is_intraday, local, local_now, to_dates
+from ..common.clock import feed_names, is_intraday, local, local_now, to_dates
+from .account import account_value, last_close, multiplier
 from .metrics import fees_by_date, turnover_by_date
 
 

@@ -11,6 +11,7 @@ from ..common.limits import refuse_over
 from .data import Source
 from .draws import Design
 from .folder import FilePath
+from .frontier_variants import Variants
 from .model_config import read_model
 from .models import Model
 from .settings import Settings
@@ -23,6 +24,7 @@ _RUN = [*names(Source), *names(Settings), "models", "workers"]
 _SECTIONS = {
     "backtest": [*_RUN, "start", "days", "end", "out"],
     "study": [*_RUN, *names(Design), "experiments", "show", "scheduler", "thesis", "out"],
+    "frontier": [*_RUN, *names(Variants), "end", "out"],
     "trade": [*_RUN, "holdings", "model", "out"],
 }
 _SECTIONS["run"] = list(dict.fromkeys(key for keys in _SECTIONS.values() for key in keys))

@@ -96,7 +96,7 @@ def load_data(source: Source, seed: int = 0, until: Any = None) -> MarketData:
     """Read or download everything that ``source`` names; downloads end at ``until``."""
     risk_free, rate_notes, rate_notices = _rates(source, until)
     index = None
-    given = source.prices if isinstance(source.prices, list | tuple) else [source.prices]
+    given: Any = source.prices if isinstance(source.prices, list | tuple) else [source.prices]
     tables: list[Any] = []
     if given:
         options = replace(source.spelling, column=source.price_column, sheet=source.sheet)

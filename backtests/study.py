@@ -148,7 +148,7 @@ def _experiment(job: _Job, number: int) -> tuple[int, Rows]:
         outcomes = [_outcome(stage, model, rates) for model in job.models]
         if benchmark is not None:
             outcomes.append(_figures(measure(benchmark, rates, stage.bars_per_year), ()))
-    head = [number, start.isoformat(), end.isoformat(), "|".join(assets)]
+    head = [number, str(start), str(end), "|".join(assets)]
     return number, [[*head, label, *rest] for label, rest in zip(labels, outcomes, strict=True)]
 
 

@@ -34,7 +34,7 @@ class Orders:
 
     Attributes:
         orders: Sales first: ``asset``, ``side``, ``shares``, ``price``, ``value`` and ``fee``.
-        positions: By asset: ``price``, and ``shares`` and ``weight`` each ``_before`` and ``_after``.
+        positions: By asset: ``price``, and shares and weights before and after.
         outlook: For the account ``before`` and ``after``: ``wealth``, ``cash``, and from the
             window's returns the ``annual_return`` (mean times bars a year), ``annual_volatility``
             and ``cvar`` (95%, of one bar).
@@ -115,9 +115,15 @@ def plan_orders(
     facts = {"date": stage.start, "risk_free": float(rates.iloc[0]), **asdict(settings)}
     facts |= {"cash": holdings.cash, "models": {chosen.label: describe_model(chosen)}}
     return Orders(
-        stage.start, orders, positions, pd.DataFrame(outlook).rename_axis("figure"), strategy.plan,
-        (*notices, *journal.notices), data.sources, describe({**facts, "data_sha256": data.digest()}),
-    )  # fmt: skip
+        date=stage.start,
+        orders=orders,
+        positions=positions,
+        outlook=pd.DataFrame(outlook).rename_axis("figure"),
+        plan=strategy.plan,
+        notices=(*notices, *journal.notices),
+        sources=data.sources,
+        settings=describe({**facts, "data_sha256": data.digest()}),
+    )
 
 
 def save_orders(orders: Orders, folder: FilePath, *, overwrite: bool = False) -> None:

@@ -41,15 +41,15 @@ def is_intraday(feeds: Sequence[Any]) -> bool:
     return False
 
 
-def to_dates(stamps: Sequence[float], intraday: bool) -> pd.DatetimeIndex:
+def to_dates(stamps: Sequence[float] | np.ndarray, intraday: bool) -> pd.DatetimeIndex:
     """Date daily and longer bars at midnight, and shorter ones to the millisecond."""
     days = np.asarray(stamps, dtype=float) - _DAY_NUMBER_OF_1970
     milliseconds = np.floor(days) * _MILLISECONDS_A_DAY
     if intraday:
         within = np.round(days % 1 * _MILLISECONDS_A_DAY)
         milliseconds += np.minimum(within, _MILLISECONDS_A_DAY - 1)
-    dates = pd.DatetimeIndex(milliseconds.astype(np.int64).astype("datetime64[ms]"), name="Date")
-    return dates.as_unit(pd.DatetimeIndex(["2000-01-01"]).unit)  # as this pandas parses dates
+    ticks = milliseconds.astype(np.int64) * 1_000_000
+    return pd.DatetimeIndex(ticks.view("datetime64[ns]"), name="Date")
 
 
 def to_stamps(dates: pd.DatetimeIndex) -> np.ndarray:

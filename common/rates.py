@@ -15,7 +15,7 @@ _CUSTOMARY = ((7.0, 52.0), (14.0, 26.0), (30.4, 12.0), (91.3, 4.0), (182.6, 2.0)
 
 
 def parse_rate(value: str | float, name: str, unclear: float = 0.25) -> float:
-    """Read ``2%`` or ``0.02`` as 0.02. A bare number from ``unclear`` up could be either: refuse it."""
+    """Read ``2%`` or ``0.02`` as 0.02. Refuse a bare number from ``unclear`` up."""
     text = str(value).strip()
     try:
         number = float(text.removesuffix("%"))

@@ -65,6 +65,14 @@ class PriceFeed(bt.feed.DataBase):
         self._row += 1
         return True
 
+    def advance(self, size: int = 1, datamaster: Any = None, ticks: bool = True) -> None:
+        if datamaster is not None:
+            super().advance(size, datamaster, ticks)
+            return
+        for line in self.lines.lines:  # Backtrader takes four calls a line to do this
+            line.idx += size
+            line.lencount += size
+
     def _tick_fill(self, force: bool = False) -> None:
         """Keep no ticks: they cost time on every bar, and a broker falls back on the lines."""
 
@@ -82,7 +90,7 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
         end: The last date, inclusive.
     """
     table = prices if isinstance(prices, PriceTable) else read_table(prices)
-    dates = table.close.index
+    dates: Any = table.close.index
     first = 0 if start is None else int(dates.searchsorted(pd.Timestamp(start)))
     last = len(dates) if end is None else int(dates.searchsorted(pd.Timestamp(end), side="right"))
     if first >= last:

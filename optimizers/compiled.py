@@ -33,6 +33,7 @@ class ConeData:
     arguments: tuple[Any, ...]
     start: int
     shape: tuple[int, ...]
+    has_norms: bool
 
 
 def cone_data(problem: Problem, weight: float) -> ConeData | None:
@@ -152,6 +153,7 @@ class _Map:
         self.matrix = _Block(-constraints, height, width)
         self.offset = constraints[height * width :]
         self.cones = dims_to_solver_cones(program.cone_dims)
+        self.has_norms = bool(program.cone_dims.soc)
         self.start, self.shape = program.var_id_to_col[solution.id], solution.shape
 
     def apply(self, vector: np.ndarray, weight: float) -> ConeData:
@@ -162,4 +164,4 @@ class _Map:
             (self.offset @ vector).tolist(),
             self.cones,
         )
-        return ConeData(arguments, self.start, self.shape)
+        return ConeData(arguments, self.start, self.shape, self.has_norms)

@@ -64,9 +64,9 @@ def _options(solver: str, weight: float) -> dict[str, Any]:
 
 
 @cache
-def _clarabel_settings(weight: float) -> Any:
+def _clarabel_settings(weight: float, refine: bool) -> Any:
     settings = _clarabel.DefaultSettings()
-    settings.verbose = False
+    settings.verbose, settings.iterative_refinement_enable = False, refine
     for name, value in _options("CLARABEL", weight).items():
         setattr(settings, name, value)
     return settings
@@ -76,7 +76,16 @@ def _attempt(problem: Problem, solver: str, weight: float) -> np.ndarray:
     data = cone_data(problem, weight) if solver == "CLARABEL" else None
     if data is None:
         return _solve_plainly(problem, solver, weight)
-    answer = _clarabel.DefaultSolver(*data.arguments, _clarabel_settings(weight)).solve()
+
+    def run(refine: bool) -> Any:
+        return _clarabel.DefaultSolver(*data.arguments, _clarabel_settings(weight, refine)).solve()
+
+    # Refining each step takes a third of the time, and most problems without norms reach the same
+    # tolerances without it.
+    refine = data.has_norms or weight != 1
+    answer = run(refine)
+    if not refine and str(answer.status) != "Solved":
+        answer = run(refine=True)
     status = str(answer.status)
     if status not in ("Solved", "AlmostSolved"):
         raise _failure(status, "PrimalInfeasible" in status, "DualInfeasible" in status)

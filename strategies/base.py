@@ -128,7 +128,7 @@ class RebalanceStrategy(bt.Strategy):
             reason = error if isinstance(error, MeanRiskError) else repr(error)
             desk.executor.note("optimization failed", f"Holdings kept. {reason}")
             return
-        self._columns = desk.assets.get_indexer(self.plan.weights.columns)
+        self._columns = desk.places(self.plan.weights.columns)
         self._rows = self.plan.weights.to_numpy(dtype=float)
 
     def _follow(self, period: int) -> None:

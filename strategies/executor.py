@@ -23,6 +23,8 @@ class Executor:
         self._settling = np.zeros(len(history.names), dtype=bool)
         self._said: set[tuple[str, str]] = set()
         self._bar = history.bar
+        self._names = history.names.tolist()
+        self._exact = rules == OrderRules()
 
     def note(self, kind: str, message: str, once: bool = False) -> None:
         """Record a notice under the bar being traded; with ``once``, not if it is a repeat."""
@@ -99,28 +101,26 @@ class Executor:
         sizes = size_orders(account, weights, wanted & quoted, self.rules)
         self._send(bar, sizes.shares, account.prices)
 
-        self._awaited = wanted & ~quoted & ((weights != 0) | (account.shares != 0))
-        if self._awaited.any():
-            self.note("order deferred", f"No price on this bar for {self._list(self._awaited)}.")
+        self._awaited = awaited = wanted & ~quoted & ((weights != 0) | (account.shares != 0))
+        if awaited.any():
+            names = ", ".join(self.history.names[awaited])
+            self.note("order deferred", f"No price on this bar for {names}.")
         else:
             self._target = None
         for name in self.history.names[sizes.too_dear] if sizes.too_dear.any() else ():
             message = f"The amount planned for '{name}' does not buy one whole share."
             self.note("under one share", message, once=True)
         # Rounding and bands trim purchases a little as a matter of course.
-        exact = self.rules == OrderRules() and (wanted | ~quoted).all()
+        exact = self._exact and (wanted | ~quoted).all()
         if sizes.cut > (1e-6 if exact else 0.01) * account.wealth:
             share = sizes.cut / account.wealth
             self.note("purchases cut", f"Cash was short of the target by {share:.2%} of wealth.")
-
-    def _list(self, assets: np.ndarray) -> str:
-        return ", ".join(self.history.names[assets])
 
     def _send(
         self, bar: float, shares: np.ndarray, prices: np.ndarray, settle: bool = False
     ) -> None:
         """Send sales first, so that their proceeds pay for the purchases."""
-        date, names = self.history.calendar.date(bar), self.history.names.tolist()
+        date, names = self.history.calendar.date(bar), self._names
         for place in [*np.flatnonzero(shares < 0).tolist(), *np.flatnonzero(shares > 0).tolist()]:
             size, price = float(shares[place]), float(prices[place])
             self._sent.append((names[place], self.venue.send(place, size, price, settle)))
@@ -130,6 +130,7 @@ class Executor:
         """Report what the broker did not fill in full, and withdraw it before prices go stale."""
         self.venue.restore()
         for name, order in self._sent:
+            self.venue.redate(order)
             if order.status != order.Completed:
                 fate = "withdrawn" if order.alive() else order.getstatusname()
                 self.venue.broker.cancel(order)

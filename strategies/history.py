@@ -63,7 +63,7 @@ class History:
         return (self._last_quotes >= 0) & (missed >= 2) & (waited > days)
 
     def last_date(self, place: int) -> datetime:
-        return self.calendar.date(self._bars[self._last_quotes[place]])
+        return self.calendar.date(float(self._bars[self._last_quotes[place]]))
 
     def coverage(self, lookback: int) -> np.ndarray:
         """Return the share of the window's bars on which each asset has a price of its own, or 0

@@ -34,15 +34,16 @@ class JournalAnalyzer(bt.Analyzer):
     csv = False
 
     def __init__(self) -> None:
-        self._rebalancer, self.p.rebalancer = self.p.rebalancer, None
+        self._rebalancer: Any = self.p.rebalancer
+        self.p.rebalancer = None
         self.journal = self._rebalancer.journal
 
     def next(self) -> None:
         self._rebalancer.after_bar()
 
     def stop(self) -> None:
-        rebalancer, self._rebalancer = self._rebalancer, None
-        rebalancer.finish()
+        self._rebalancer.finish()
+        del self._rebalancer  # optstrategy pickles analyzers
 
     def get_analysis(self) -> dict[str, Any]:
         return {"notices": self.journal.notices, "plans": self.journal.plans}

@@ -107,7 +107,7 @@ class Rebalancer:
     def plan(self, optimizer: Any, returns: pd.DataFrame) -> Plan:
         """Run ``optimizer`` on a window, with the account's holdings and the broker's terms."""
         account = self._venue.account(self._history.closes)
-        places = self._places(returns.columns)
+        places = self.places(returns.columns)
         holdings = (account.shares * account.prices / account.wealth)[places]
         cost = account.cost[places]
         rate = per_bar(self._venue.annual_rate(), self._history.calendar.bars_per_year())
@@ -123,7 +123,7 @@ class Rebalancer:
         weights = getattr(plan, "weights", None)
         if not isinstance(weights, pd.DataFrame) or weights.empty:
             raise InputError("A plan's weights must be a DataFrame with a row per period.")
-        self._places(weights.columns)
+        self.places(weights.columns)
         if not np.isfinite(weights.to_numpy(dtype=float)).all():
             raise InputError("The plan's weights are not all finite.")
         for notice in getattr(plan, "notices", ()):
@@ -155,10 +155,11 @@ class Rebalancer:
         if only is None:
             only = np.ones(len(target), dtype=bool)
         elif getattr(only, "dtype", None) != np.bool_:
-            only = np.isin(np.arange(len(target)), self._places(pd.Index(only)))
+            only = np.isin(np.arange(len(target)), self.places(pd.Index(only)))
         self.executor.aim(target, np.asarray(only))
 
-    def _places(self, names: pd.Index) -> np.ndarray:
+    def places(self, names: pd.Index) -> np.ndarray:
+        """Return the position of each name in ``assets``."""
         if names is self.assets or names.equals(self.assets):
             return np.arange(len(names))
         places = self.assets.get_indexer(names)

@@ -53,7 +53,7 @@ class Venue:
             raise InputError("Short sales need a broker with shortcash=True, the default.")
         if self._gearing.max() > 1:
             # Such a scheme lends part of each purchase without showing it as negative cash.
-            for place in np.flatnonzero(shares > 0):
+            for place in np.flatnonzero(shares > 0).tolist():
                 paid = shares[place] * self.broker.positions[self.feeds[place]].price
                 cash -= paid * (1 - 1 / self._gearing[place])
             credit += (self._gearing.min() - 1) * max(cash + shares @ prices, 0.0)
@@ -98,8 +98,10 @@ class Venue:
         method = self.strategy.buy if shares > 0 else self.strategy.sell
         if settle:
             kind = bt.Order.Historical
-            return method(feed, abs(shares), price, exectype=kind, histnotify=True)
+            now = max(other.datetime[0] for other in self.feeds if len(other))
+            return method(feed, abs(shares), price, exectype=kind, histnotify=True, settled=now)
         order = method(feed, abs(shares), price)
+        order.data, order.owner = feed, self.strategy  # spares Backtrader many slow look-ups
         if not self.fills_at_close:
             # It was decided at the last close and only sized now: let it fill on this bar's open.
             order.created.dt -= 1e-6
@@ -119,6 +121,12 @@ class Venue:
             if self.fills_at_close or not ranged:
                 self._patch(feed, "tick_high", math.inf)
                 self._patch(feed, "tick_low", 0.0)
+
+    def redate(self, order: Any) -> None:
+        """Date a settlement by the bar on which it was decided, not by the feed's last."""
+        if order.exectype == bt.Order.Historical:
+            for fill in order.executed.exbits:
+                fill.dt = order.info["settled"]
 
     def cover_gaps(self, closes: np.ndarray) -> None:
         """Show the broker the last close where a bar's is NaN, which would spoil its value."""

@@ -1,0 +1,121 @@
+"""Time and peak memory as each size grows, each case in a fresh process.
+
+    python benchmarks/growth.py [--only TEXT]
+
+The real data has 23 assets, so larger universes are simulated, and so are the ten assets that they
+are compared with. Ratios are to the first row of each group.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import harness  # first: it limits the threads
+
+# isort: split
+from meanrisk.backtests import THESIS_MODELS, Settings, get_model, run_backtest
+from meanrisk.feeds import simulate_prices
+from meanrisk.optimizers import CopulaMixture, MeanCVaR, MeanVariance, WorstCaseCVaR
+
+Work = Callable[[], Any]
+
+
+def real_window() -> Any:
+    return harness.real_prices().iloc[-1001:, :10].pct_change().iloc[1:]
+
+
+def backtest(label: str, assets: int) -> Work:
+    return partial(run_backtest, simulate_prices(assets, 1101), [label], days=100, workers=1)
+
+
+def replan(label: str, assets: int) -> Work:
+    window = simulate_prices(assets, 1001).pct_change().iloc[1:]
+    return warm(partial(get_model(label).optimizer.plan, window))
+
+
+def scenarios(count: int, sets: int) -> Work:
+    window = real_window()
+    drawn = dict(CopulaMixture(size=count, level=1e-9)(window))
+    if sets == 1:
+        return warm(partial(MeanCVaR().plan, next(iter(drawn.values()))))
+    return warm(partial(WorstCaseCVaR(scenarios=lambda _: drawn).plan, window))
+
+
+def horizon(kind: Any, periods: int) -> Work:
+    return warm(partial(kind(periods).plan, real_window()))
+
+
+def days(label: str, count: int) -> Work:
+    prices = harness.real_prices().iloc[:, :10]
+    run = partial(run_backtest, prices, [label], Settings(), workers=1)
+    run(days=50)
+    return partial(run, days=count)
+
+
+def warm(work: Work) -> Work:
+    work()
+    return work
+
+
+GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
+    **{
+        f"{label} backtest, assets": (partial(backtest, label), (10, 100))
+        for label in (*THESIS_MODELS, "LN", "NS", "TC")
+    },
+    **{
+        f"{label} re-plan, assets": (partial(replan, label), (10, 100, 500))
+        for label in THESIS_MODELS[1:]
+    },
+    "SP-MC re-plan, scenarios": (partial(scenarios, sets=1), (1_000, 10_000)),
+    "R-SP-MC re-plan, scenarios in each of five sets": (
+        partial(scenarios, sets=5),
+        (1_000, 10_000),
+    ),
+    "MP-MV re-plan, horizon": (partial(horizon, MeanVariance), (5, 50)),
+    "MP-MC re-plan, horizon": (partial(horizon, MeanCVaR), (5, 50)),
+    "SP-MC backtest, days": (partial(days, "SP-MC"), (504, 5040)),
+    "EW backtest, days": (partial(days, "EW"), (504, 5040)),
+}
+
+
+def measure(group: str, size: int) -> None:
+    work, times = GROUPS[group][0](size), []
+    while not times or ("re-plan" in group and sum(times) < 0.5):
+        began = time.process_time()
+        work()
+        times.append(time.process_time() - began)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(sorted(times)[len(times) // 2], peak / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help="run the groups whose name holds this text")
+    parser.add_argument("--case", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.case:
+        return measure(arguments.case[0], int(arguments.case[1]))
+    print(harness.machine())
+    print("| work, and what grows | sizes | seconds | ratio | peak MB |\n|---|---|---|---|---|")
+    for group, (_, sizes) in GROUPS.items():
+        if arguments.only in group:
+            commands = ([sys.executable, __file__, "--case", group, str(size)] for size in sizes)
+            found = [[float(x) for x in subprocess.check_output(c).split()] for c in commands]
+            cells = (
+                [f"{size:,}" for size in sizes],
+                [f"{seconds:.3g}" for seconds, _ in found],
+                [f"{seconds / found[0][0]:.1f}x" for seconds, _ in found[1:]],
+                [f"{megabytes:.0f}" for _, megabytes in found],
+            )
+            print(
+                f"| {group} | " + " | ".join(" / ".join(cell) for cell in cells) + " |", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()
