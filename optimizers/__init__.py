@@ -17,6 +17,8 @@ from .estimators import (
     ShrunkMean,
 )
 from .fixed import CustomWeights, EqualWeight
+from .frontier import trace_frontier
+from .frontier_records import Frontier, FrontierPoint
 from .limits import Group, Limits
 from .market import Moments
 from .mean_risk import MeanRisk
@@ -41,6 +43,8 @@ __all__ = [
     "ExponentialCovariance",
     "ExponentialMean",
     "FreeCashFlow",
+    "Frontier",
+    "FrontierPoint",
     "Group",
     "InputError",
     "LedoitWolf",
@@ -65,4 +69,5 @@ __all__ = [
     "UnreachableTargetError",
     "WassersteinMeanVariance",
     "WorstCaseCVaR",
+    "trace_frontier",
 ]
