@@ -5,6 +5,8 @@ Plotting and statistics libraries are loaded only when a page or a test needs th
 
 from .comparisons import compare, verdict
 from .files import safe_file_name, write_csv
+from .frontier_records import Frontiers
+from .frontier_report import write_frontier_report
 from .metrics import Metrics, measure, ranking
 from .recorders import Costs, Trades, Turnover, Wealth, Weights
 from .records import Backtest, ModelRun, Study
@@ -17,6 +19,7 @@ from .tearsheet_analyzer import Tearsheet
 __all__ = [
     "Backtest",
     "Costs",
+    "Frontiers",
     "Metrics",
     "ModelRun",
     "Study",
@@ -32,6 +35,7 @@ __all__ = [
     "summarize",
     "verdict",
     "write_csv",
+    "write_frontier_report",
     "write_report",
     "write_study_report",
     "write_tearsheet",

@@ -4,6 +4,8 @@ from .backtest import run_backtest
 from .config import Config, read_config
 from .data import MarketData, Source, load_data
 from .draws import Design
+from .frontier import run_frontiers, save_frontiers
+from .frontier_variants import Variants
 from .models import THESIS_MODELS, Model, get_model
 from .results import save_backtest
 from .settings import Settings
@@ -19,12 +21,15 @@ __all__ = [
     "Orders",
     "Settings",
     "Source",
+    "Variants",
     "get_model",
     "load_data",
     "plan_orders",
     "read_config",
     "run_backtest",
+    "run_frontiers",
     "run_study",
     "save_backtest",
+    "save_frontiers",
     "save_orders",
 ]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import typer
 
 from ..common.errors import MeanRiskError, SolverError
-from . import backtest, study, trade
+from . import backtest, frontier, study, trade
 from .terminal import complain
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _command in (backtest.backtest, study.study, trade.trade):
+for _command in (backtest.backtest, study.study, frontier.frontier, trade.trade):
     app.command()(_command)
 
 

@@ -1,0 +1,186 @@
+"""Several models' frontiers on the window that ends on one date."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analyzers import Frontiers, write_csv, write_frontier_report
+from ..analyzers.frontier_records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
+from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
+from ..common.notices import Notice
+from ..common.rates import per_bar
+from ..optimizers import Frontier, MeanRisk, NoShortSales, trace_frontier
+from ..optimizers.dynamic.optimizers import DynamicOptimizer
+from ..optimizers.frontier_records import tables
+from .backtest import Progress, data_notices, describe_model
+from .data import as_data
+from .describe import describe
+from .engine import check_terms, restricted
+from .folder import FilePath, result_folder
+from .frontier_variants import Variants, has_cash, sells_short
+from .frontier_window import last_window
+from .models import Model, get_models
+from .period import rates_on
+from .settings import Settings
+from .workers import run_each
+
+# One model for each of the thesis's risks: without fees, MP-MV and MP-MC repeat SP-MV and SP-MC.
+DEFAULT_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "R-MP-MV")
+
+
+def run_frontiers(
+    data: Any,
+    models: Iterable[str | Model] = DEFAULT_MODELS,
+    settings: Settings | None = None,
+    variants: Variants | None = None,
+    *,
+    end: Any = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Frontiers:
+    """Trace each model on the window, and at the cash rate, that a backtest would use on ``end``.
+
+    The arguments are those of ``run_backtest``; ``end`` is by default the last date.
+    """
+    data, settings, variants = as_data(data), settings or Settings(), variants or Variants()
+    chosen = get_models(models, settings.seed)
+    check_terms(data, chosen, settings)
+    stage, window, notices = last_window(data, settings, end)
+    rates, stale = rates_on(data, stage.dates, vary=False)
+    annual, year = float(rates.iloc[0]), stage.bars_per_year
+    job = _Job(window, per_bar(annual, year), year, settings, variants, {})
+    absent = (*data.others, *(name for name in data.assets if name not in window.columns))
+    optimizers = {model.label: restricted(model, absent) for model in chosen}
+    ours = {k: v for k, v in optimizers.items() if isinstance(v, MeanRisk | DynamicOptimizer)}
+    curves = dict(_trace(job, item) for item in optimizers.items() if item[0] not in ours)
+    job = replace(job, rules={label: own[0].weights.iloc[0] for label, own in curves.items()})
+    for label, own in run_each(_trace, job, ours.items(), workers):
+        curves[label] = own
+        if progress:
+            progress(len(curves), len(chosen))
+    facts = {"assets": list(window.columns), "end": stage.start, "risk_free": annual}
+    used = ["lookback", "seed", *["cost", "asset_costs"] * any(variants.charged)]
+    used += ["leverage"] * (variants.short_sales in ("with", "both"))
+    facts |= {name: getattr(settings, name) for name in used}
+    facts |= {name: value for name, value in asdict(variants).items() if value is not None}
+    facts |= {"bars_per_year": year, "models": {m.label: describe_model(m) for m in chosen}}
+    return Frontiers(
+        curves=tuple(curve for model in chosen for curve in curves[model.label]),
+        dates=pd.DatetimeIndex(window.index),
+        assets=job.sample_figures(pd.DataFrame(np.eye(window.shape[1]), window.columns)),
+        risk_free=annual,
+        bars_per_year=year,
+        sources=data.sources,
+        settings=describe({**facts, "data_sha256": data.digest()}),
+        notices=(*data_notices(data, stage.prices.close.index[0], stage.start), *stale, *notices),
+    )
+
+
+def save_frontiers(
+    frontiers: Frontiers, folder: FilePath, *, report: bool = True, overwrite: bool = False
+) -> None:
+    """Write ``frontier.csv``, ``assets.csv`` and ``run.json``, and with ``report`` the page."""
+    settings = dict(frontiers.settings)
+    facts = {
+        "seed": settings.get("seed"),
+        "data_sha256": settings.pop("data_sha256", None),
+        "sources": list(frontiers.sources),
+        "settings": settings,
+        "notices": [f"{label or 'whole run'}: {one}" for label, one in frontiers.all_notices()],
+    }
+    with result_folder(folder, "frontier", facts, overwrite) as draft:
+        write_csv(frontiers.table(), draft / "frontier.csv")
+        write_csv(frontiers.asset_table(), draft / "assets.csv")
+        if report:
+            write_frontier_report(frontiers, draft / "report.html")
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all models of a run share. ``rate`` is per bar, and ``rules`` are weights by label."""
+
+    window: pd.DataFrame
+    rate: float
+    year: float
+    settings: Settings
+    variants: Variants
+    rules: dict[str, pd.Series]
+
+    def curves(self, label: str, optimizer: Any) -> list[Curve]:
+        if isinstance(optimizer, DynamicOptimizer):
+            return [self.curve(label, optimizer, any(self.variants.charged))]
+        if not isinstance(optimizer, MeanRisk):
+            return [self.curve(label, optimizer, fees) for fees in self.variants.charged]
+        curves, skipped = [], []
+        optional = self.variants.cash_asset is None and optimizer.cash is None
+        for model, fees in self.variants.of(optimizer, self.settings.leverage):
+            try:
+                curves.append(self.curve(label, model, fees))
+            except ConflictingLimitsError as error:
+                if model.cash or not optional or not has_cash(optimizer):
+                    raise
+                skipped.append(Notice("frontier left out", f"There is none without cash. {error}"))
+        return [replace(curve, notices=(*curve.notices, *skipped)) for curve in curves]
+
+    def curve(self, label: str, optimizer: Any, fees: bool) -> Curve:
+        settings, variants = self.settings, self.variants
+        costs = {name: settings.asset_costs.get(name, settings.cost) for name in self.window}
+        frontier = trace_frontier(
+            optimizer,
+            self.window,
+            risk_free=self.rate,
+            cost=costs if fees else 0.0,
+            points=variants.points,
+            payback=variants.payback or getattr(optimizer, "payback", None) or self.year,
+            portfolios=self.rules,
+        )
+        dynamic, kind = isinstance(optimizer, DynamicOptimizer), FRONTIER
+        if isinstance(optimizer, MeanRisk):
+            cash, short = has_cash(optimizer), sells_short(optimizer)
+        elif dynamic:
+            cash, short = getattr(optimizer, "cash", True), not isinstance(optimizer, NoShortSales)
+        else:
+            kind, cash = RULE, abs(frontier.points["cash"].iloc[0]) > 1e-6
+            short = frontier.weights.to_numpy().min() < -1e-6
+        points, weights = _with_marks(frontier, kind)
+        return Curve(
+            label, bool(cash), bool(short), frontier.payback, frontier.measure,
+            1 if kind == RULE else optimizer.horizon, dynamic,
+            points.join(self.sample_figures(weights)), weights,
+            frontier.assets, frontier.portfolios, frontier.notices,
+        )  # fmt: skip
+
+    def sample_figures(self, weights: pd.DataFrame) -> pd.DataFrame:
+        """Return the annual mean and volatility of each row of weights over the window."""
+        returns = (self.window.to_numpy() - self.rate) @ weights.to_numpy().T
+        figures = {
+            "annual_return": (self.rate + returns.mean(axis=0)) * self.year,
+            "annual_volatility": returns.std(axis=0, ddof=1) * self.year**0.5,
+        }
+        return pd.DataFrame(figures, weights.index)
+
+
+def _trace(job: _Job, item: tuple[str, Any]) -> tuple[str, list[Curve]]:
+    label, optimizer = item
+    try:
+        curves = job.curves(label, optimizer)
+    except InputError as error:
+        raise InputError(f"Model '{label}': {error}") from error
+    except Exception as error:  # a user's rule may raise anything
+        reason = error if isinstance(error, MeanRiskError) else repr(error)
+        raise MeanRiskError(f"Model '{label}' failed: {reason}") from error
+    return label, list({curve.terms: curve for curve in curves}.values())  # a fee may be zero
+
+
+def _with_marks(frontier: Frontier, kind: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the points and their weights, followed by the marked portfolios."""
+    parts = {kind: (frontier.points, frontier.weights)}
+    for name, mark in ((MINIMUM_RISK, frontier.minimum_risk), (TANGENCY, frontier.tangency)):
+        if mark is not None:
+            parts[name] = tables([mark])
+    points = pd.concat({name: part[0] for name, part in parts.items()}, names=["kind"])
+    weights = pd.concat([part[1] for part in parts.values()], ignore_index=True)
+    return points.droplevel(1).reset_index(), weights
