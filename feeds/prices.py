@@ -110,7 +110,9 @@ class _Reader:
             folder = files[0]
             files, others = list_folder(folder)
             if others:
-                self.notes.append(f"{folder}: ignored {listed([path.name for path in others])}.")
+                self.notes.append(
+                    f"{folder.name}: ignored {listed([path.name for path in others])}."
+                )
         for path in files:
             for dated in read_dated(path, self.options):
                 self._add_sheet(dated, name)

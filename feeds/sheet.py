@@ -1,5 +1,6 @@
 """Labelled columns whose text turns into numbers on demand, under one decimal mark."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -148,7 +149,8 @@ class DatedSheet:
     def summary(self, *first: str) -> str:
         """Return the line that says how the table was read."""
         parts = [*first, self.dates.note, *self.sheet.notes]
-        return f"{self.sheet.source}: {'; '.join(part for part in parts if part)}."
+        name = os.path.basename(self.sheet.source)  # a report goes to others: keep folders out
+        return f"{name}: {'; '.join(part for part in parts if part)}."
 
 
 def listed(names: list[str], limit: int = 8) -> str:

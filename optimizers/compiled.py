@@ -22,7 +22,7 @@ from .problem import Problem
 from .terms import Term
 
 # Past this many numbers times periods, compiling the map costs more than it saves.
-_LARGEST = 60_000
+_LARGEST = 25_000
 _maps: LRUCache[tuple[Any, ...], "_Map | None"] = LRUCache(maxsize=256)
 
 

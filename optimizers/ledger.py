@@ -19,7 +19,7 @@ def wealth_after_trade(
     no trade changes direction.
     """
     if cost @ np.abs(weights) >= 1:
-        raise InputError("The fees for these weights would be more than all wealth.")
+        raise InputError("The fees for these weights would use up all wealth. Limit leverage.")
     after = wealth
     for _ in range(len(weights) + 2):
         signed = np.copysign(cost, weights * after - holdings)

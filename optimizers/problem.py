@@ -56,7 +56,7 @@ class Problem(Term):
             traded >= u - drifted,
             traded >= drifted - u,
             worth == x - fee,
-            worth >= x / 2,  # no real fee comes near this; it keeps overstated ones finite
+            worth >= 0.6 * x,  # no real fee comes near this; it keeps overstated ones finite
             cash >= 0 if self.has_cash else cash == 0,
             gain == _by_period(self.mean, u) + self.rate * cash,
         ]
