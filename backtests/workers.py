@@ -19,6 +19,7 @@ from ..common.errors import InputError, MeanRiskError
 from .settings import check_count
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def run_each(
@@ -61,8 +62,9 @@ def _unpack(job: bytes) -> Any:
 
 
 def _call(job: bytes, item: Any) -> Any:
-    function, shared = _unpack(job)
-    return function(shared, item)
+    with _ONE_AT_A_TIME:  # a Dask worker may have threads, and Backtrader has global state
+        function, shared = _unpack(job)
+        return function(shared, item)
 
 
 def _follow_parent(parent: int) -> None:

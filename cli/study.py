@@ -99,5 +99,5 @@ def _show(result: "Study") -> None:
     show_notices(("", notice) for notice in result.notices)
     for label, row in summary.to_dict("index").items():
         if row["notices"] or row["failed"]:
-            counts = f"{row['notices']:,} notices, {row['failed_plans']:,} of them failed plans"
+            counts = f"notices {row['notices']:,}, failed plans {row['failed_plans']:,}"
             say(f"Warning for {label}: {counts}; see 'message' in experiments.csv.", "yellow")

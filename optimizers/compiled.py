@@ -8,6 +8,7 @@ no answer depends on an earlier one.
 from copy import copy
 from dataclasses import dataclass, fields
 from functools import cache
+from threading import Lock
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,6 +25,7 @@ from .terms import Term
 # Past this many numbers times periods, compiling the map costs more than it saves.
 _LARGEST = 25_000
 _maps: LRUCache[tuple[Any, ...], "_Map | None"] = LRUCache(maxsize=256)
+_maps_lock = Lock()
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,10 @@ def cone_data(problem: Problem, weight: float) -> ConeData | None:
     if len(vector) * len(problem.mean) > _LARGEST:
         return None
     shape = tuple(key)
-    try:
+    with _maps_lock:
+        if shape not in _maps:
+            _maps[shape] = _compile(problem)
         compiled = _maps[shape]
-    except KeyError:
-        compiled = _maps[shape] = _compile(problem)
     return compiled.apply(vector, weight) if compiled else None
 
 

@@ -25,3 +25,20 @@ def shared():
 @pytest.fixture(scope="session")
 def stocks(shared):
     return pd.read_csv(shared / "market" / "stocks.csv", index_col=0, parse_dates=True)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in this process and in an empty folder; give its exit code and output."""
+    from meanrisk.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MEANRISK_CACHE", str(tmp_path / "cache"))
+
+    def run(line, *more):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([*line.split(), *map(str, more)])
+        return (stop.value.code, *capsys.readouterr())
+
+    return run

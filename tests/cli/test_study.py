@@ -1,0 +1,210 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import reference
+from markets import random_prices
+
+from meanrisk.backtests import Design, MarketData, Model, Settings, run_study
+from meanrisk.backtests.draws import THESIS_TICKERS, Draws
+from meanrisk.feeds import read_table
+
+PRICES = random_prices(0, 400, 7)
+STUDY = "study p.csv --lookback 60 --days 10 --min-assets 2 --max-assets 4 --no-report"
+SMALL = (Settings(lookback=60), Design(min_assets=2, max_assets=4, days=10))
+SLOW = "import time\ndef slow(returns):\n    time.sleep(0.03)\n    return returns.std() * 10\n"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path):
+    PRICES.to_csv(tmp_path / "p.csv")
+    (tmp_path / "mine.py").write_text(SLOW)
+
+
+def finished(folder):
+    log = Path(folder, "experiments.jsonl")
+    return log.read_bytes().count(b"\n") if log.exists() else 0
+
+
+def table(folder):
+    return Path(folder, "experiments.csv").read_bytes()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@contextmanager
+def started(module, line, cwd="."):
+    command = [sys.executable, "-m", module, *line.split()]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, cwd=cwd, start_new_session=True, **quiet)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def test_rows_match_a_ledger_and_the_benchmark_is_a_row():
+    data = MarketData(PRICES, benchmark=PRICES["G"].rename("INDEX"))
+    rows = run_study(data, ["EW"], *SMALL, experiments=4, workers=1).table
+    assert rows["model"].tolist() == ["EW", "INDEX"] * 4
+    for row in rows.itertuples():
+        prices = PRICES.loc[row.start : row.end, row.assets.split("|")]
+        equal = np.full(prices.shape[1], 1 / prices.shape[1])
+        wealth = reference.ledger(prices, lambda *_, equal=equal: equal)
+        wealth = wealth if row.model == "EW" else PRICES["G"][prices.index].to_numpy()
+        returns = wealth[1:] / wealth[:-1] - 1
+        assert len(returns) == 10
+        assert (row.mean, row.variance) == pytest.approx((returns.mean(), returns.var(ddof=1)))
+        assert row.sharpe == pytest.approx(returns.mean() / returns.std(ddof=1))
+
+
+def test_draws_cover_their_ranges_and_use_only_assets_with_a_window():
+    prices = PRICES.copy()
+    prices.iloc[:200, 0] = np.nan
+    design = Design(min_assets=2, max_assets=4, days=10, first_start="2015-09-01")
+    draws = Draws(MarketData(read_table(prices)), design, SMALL[0])
+    found = [draws.draw(number) for number in range(2000)]
+    starts = pd.DatetimeIndex([start for start, _ in found])
+    assert (starts.min(), starts.max()) == (pd.Timestamp("2015-09-01"), prices.index[-11])
+    assert {len(assets) for _, assets in found} == {2, 3, 4}
+    assert min(start for start, assets in found if "A" in assets) >= prices.index[260]
+
+
+def test_failures_and_undefined_ratios_are_counted():
+    def fussy(returns):
+        return {returns["A"].name: 1.0}
+
+    models = [Model("fussy", fussy), Model("cash", lambda returns: {})]
+    rows = run_study(PRICES, models, *SMALL, experiments=8, workers=1).table.set_index("model")
+    fussy = rows.loc["fussy"]
+    assert (fussy["status"] == "ok").tolist() == fussy["assets"].str.contains("A").tolist()
+    assert "KeyError" in fussy[fussy["status"] == "failed"]["message"].iloc[0]
+    assert rows.loc["cash", "sharpe"].isna().sum() == 8
+
+
+def test_any_number_of_workers_and_any_extension_give_the_same_table(cli):
+    line = f"{STUDY} --models EW,SP-MV,R-SP-MC,MP-MC-CA,LN"
+    assert cli(f"{line} --experiments 6 --workers 1 --out one")[0] == 0
+    cli(f"{line} --experiments 3 --workers 2 --out two")
+    with open("two/experiments.jsonl", "ab") as log:
+        log.write(b'{"experiment": 4, "ro')
+    cli(f"{line} --experiments 6 --workers 2 --out two")
+    assert table("one") == table("two")
+    assert finished("two") == 6
+    cli(f"{line} --experiments 6 --workers 1 --seed 1 --out three")
+    assert table("one") != table("three")
+
+
+def test_the_report_and_its_verdict(cli):
+    line = STUDY.removesuffix("--no-report")
+    code, out, _ = cli(f"{line} --models EW,SP-MV --experiments 5 --show 3 --workers 1")
+    assert (code, "5 experiments" in out) == (0, True)
+    assert "xperiment 3" in Path("study/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("--cost 2%", "cost"),
+        ("--seed 1", "seed"),
+        ("--models EW", "models"),
+        ("--days 11", "days"),
+        ("--risk-free 1%", "data"),
+        ("prices", "data"),
+        ("code", "models"),
+    ],
+)
+def test_changed_settings_data_or_code_are_refused(cli, change, message):
+    line = f"{STUDY} --models mine.py:slow --workers 1 --experiments"
+    cli(line, 1)
+    before = table("study")
+    if change == "prices":
+        (PRICES * 1.001).to_csv("p.csv")
+    if change == "code":
+        Path("mine.py").write_text(SLOW.replace("* 10", "* 2.0"))
+    code, _, error = cli(line, 2, *(change.split() if "--" in change else ()))
+    assert (code, message in error.partition("differs in")[2]) == (2, True), error
+    assert (table("study"), finished("study")) == (before, 1)
+
+
+def test_a_folder_of_other_files_or_of_a_later_format_is_refused(cli):
+    assert "other files" in cli(f"{STUDY} --out .")[2]
+    Path("later").mkdir()
+    Path("later/study.json").write_text('{"format": 2, "settings": {}}')
+    assert "upgrade" in cli(f"{STUDY} --out later")[2]
+
+
+def test_a_study_stored_in_format_one_resumes(cli):
+    stored = Path(__file__).parent / "study-format-1"
+    Path("old").mkdir()
+    for name in ("study.json", "experiments.jsonl"):
+        Path("old", name).write_bytes((stored / name).read_bytes())
+    line = "study --lookback 10 --days 5 --min-assets 2 --models EW,SP-MV-CA --no-report --workers 1"
+    assert cli(f"{line} --cost 0.1% --experiments 3 --out old", stored / "prices.csv")[0] == 0
+    cli(f"{line} --cost 0.1% --experiments 3 --out new", stored / "prices.csv")
+    old, new = (pd.read_csv(f"{folder}/experiments.csv") for folder in ("old", "new"))
+    pd.testing.assert_frame_equal(old, new, rtol=1e-5)
+    assert finished("old") == 3
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_study_resumes(cli, how):
+    line = f"{STUDY} --models SP-MV,mine.py:slow --experiments 24"
+    with started("meanrisk.cli", f"{line} --workers 2 --out broken") as process:
+        wait_for(lambda: finished("broken") >= 2)
+        workers = psutil.Process(process.pid).children()
+        (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
+        assert process.wait() == (130 if how == signal.SIGINT else -how)
+    wait_for(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers))
+    assert 2 <= finished("broken") < 24
+    cli(f"{line} --workers 1 --out broken")
+    cli(f"{line} --workers 1 --out whole")
+    assert table("broken") == table("whole")
+    assert finished("broken") == 24
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli, tmp_path_factory):
+    line = f"{STUDY} --models SP-MV,mine.py:slow --experiments 24"
+    away = tmp_path_factory.mktemp("cluster")  # the workers cannot see the prices or the function
+    local = "--host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard --scheduler-file s.json"
+    worker = f"worker {local} --no-nanny --nthreads 1"
+    with (
+        started("dask", f"scheduler {local} --port 0", away),
+        started("dask", worker, away) as doomed,
+        started("dask", worker, away),
+    ):
+        wait_for(lambda: (away / "s.json").exists() and (away / "s.json").read_text()[-1:] == "}")
+        address = json.loads((away / "s.json").read_text())["address"]
+        with started("meanrisk.cli", f"{line} --scheduler {address} --out dask") as study:
+            wait_for(lambda: finished("dask") >= 4)
+            doomed.kill()
+            assert finished("dask") < 24
+            assert study.wait() == 0
+    cli(f"{line} --workers 1 --out local")
+    assert table("dask") == table("local")
+
+
+def test_thesis_picks_its_stocks_and_years(cli):
+    prices = random_prices(1, 150, 24).set_axis([*THESIS_TICKERS, "OTHER"], axis=1)
+    prices.set_axis(pd.bdate_range("2014-08-01", periods=150)).to_csv("all.csv")
+    line = "study all.csv --thesis --lookback 50 --days 5 --models EW --workers 1 --no-report"
+    assert cli(f"{line} --benchmark OTHER --risk-free 1% --experiments 10")[0] == 0
+    rows = pd.read_csv("study/experiments.csv")
+    assert rows["start"].min() >= "2015-01-01"
+    assert set(rows["model"]) == {"EW", "OTHER"}
+    assert not rows["assets"].str.contains("OTHER").any()

@@ -1,0 +1,80 @@
+"""The layout's rules, the examples and the README's code."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LOWER = {"common", "optimizers", "feeds", "strategies", "analyzers"}
+ALLOWED = {
+    "common": set(),
+    "optimizers": {"common"},
+    "feeds": {"common"},
+    "analyzers": {"common"},
+    "strategies": {"common", "optimizers"},
+    "backtests": LOWER,
+    "cli": LOWER | {"backtests"},
+}
+
+
+def python(*arguments, cwd=None):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("package", ALLOWED)
+def test_imports_run_one_way(package):
+    used = set()
+    for path in (ROOT / package).rglob("*.py"):
+        depth = len(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert not (node.module or "").startswith("meanrisk"), path
+                if node.level == depth:
+                    used.add(node.module.split(".")[0])
+    assert used <= ALLOWED[package]
+    assert ("common" in used) == (package != "common")
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("import meanrisk.optimizers", ["backtrader", "matplotlib"]),
+        (
+            "from meanrisk.cli import app\nfor c in ([], ['backtest'], ['study'], ['frontier']):"
+            " app([*c, '--help'], standalone_mode=False)",
+            ["cvxpy", "clarabel", "matplotlib", "backtrader", "pandas", "quantstats"],
+        ),
+    ],
+)
+def test_nothing_heavy_is_imported_early(code, absent):
+    loaded = python("-c", f"{code}\nimport sys\nprint(*sys.modules)").splitlines()[-1].split()
+    assert "meanrisk.common" in loaded
+    assert not set(absent) & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("example", "output", "pattern"),
+    [
+        ("our_strategy", "plot.png", r"Final value [\d,.]+, with 0 notices\n(beta .*%\n){2}"),
+        ("our_optimizer", "sheet.html", r"Final value (?!10,000.00)"),
+        ("your_optimizer", None, r"mine +-?0\.\d+"),
+    ],
+)
+def test_examples_run(example, output, pattern, tmp_path):
+    printed = python(ROOT / "examples" / f"{example}.py", *filter(None, [output]), cwd=tmp_path)
+    assert re.search(pattern, printed), printed
+    assert output is None or (tmp_path / output).stat().st_size > 20_000
+
+
+def test_the_readme_example_runs(tmp_path):
+    from meanrisk.feeds import simulate_prices
+
+    simulate_prices(assets=3, bars=1020).to_csv(tmp_path / "prices.csv")
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    assert 5_000 < float(python("-c", code, cwd=tmp_path)) < 20_000
