@@ -1,6 +1,6 @@
 """Our optimizer in your strategy, with a quantstats tearsheet.
 
-    python examples/our_optimizer.py [TEARSHEET.html]
+python examples/our_optimizer.py [TEARSHEET.html]
 """
 
 import sys

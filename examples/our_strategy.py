@@ -1,6 +1,6 @@
 """Our strategy in your setup: Backtrader's stock broker, feeds, observers and analyzers.
 
-    python examples/our_strategy.py [PLOT.png]
+python examples/our_strategy.py [PLOT.png]
 """
 
 import sys

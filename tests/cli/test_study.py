@@ -154,7 +154,9 @@ def test_a_study_stored_in_format_one_resumes(cli):
     Path("old").mkdir()
     for name in ("study.json", "experiments.jsonl"):
         Path("old", name).write_bytes((stored / name).read_bytes())
-    line = "study --lookback 10 --days 5 --min-assets 2 --models EW,SP-MV-CA --no-report --workers 1"
+    line = (
+        "study --lookback 10 --days 5 --min-assets 2 --models EW,SP-MV-CA --no-report --workers 1"
+    )
     assert cli(f"{line} --cost 0.1% --experiments 3 --out old", stored / "prices.csv")[0] == 0
     cli(f"{line} --cost 0.1% --experiments 3 --out new", stored / "prices.csv")
     old, new = (pd.read_csv(f"{folder}/experiments.csv") for folder in ("old", "new"))
@@ -181,7 +183,9 @@ def test_an_interrupted_study_resumes(cli, how):
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli, tmp_path_factory):
     line = f"{STUDY} --models SP-MV,mine.py:slow --experiments 24"
     away = tmp_path_factory.mktemp("cluster")  # the workers cannot see the prices or the function
-    local = "--host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard --scheduler-file s.json"
+    local = (
+        "--host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard --scheduler-file s.json"
+    )
     worker = f"worker {local} --no-nanny --nthreads 1"
     with (
         started("dask", f"scheduler {local} --port 0", away),

@@ -51,7 +51,9 @@ def test_it_never_spends_more_cash_than_there_is(seed, whole):
     orders = result.orders
     spent = orders["value"].where(orders["side"] == "buy", -orders["value"]) + orders["fee"]
     assert spent.sum() <= holdings.cash
-    assert result.outlook.loc["cash", "after"] == pytest.approx(holdings.cash - spent.sum(), abs=1e-8)
+    assert result.outlook.loc["cash", "after"] == pytest.approx(
+        holdings.cash - spent.sum(), abs=1e-8
+    )
     assert (result.positions["shares_after"] >= 0).all()
 
 
