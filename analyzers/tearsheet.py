@@ -58,7 +58,7 @@ def write_tearsheet(
         "title": title,
         "dates": dates,
         "bars_per_year": per_year,
-        "rates": (1 + cash) ** per_year - 1,
+        "rates": ((1 + cash) ** per_year - 1).round(12),  # so that a tie rounds as in the report
         "benchmark": str(curves[1].name or "Benchmark") if len(curves) > 1 else None,
         "metrics": metrics,
         "remarks": remarks,

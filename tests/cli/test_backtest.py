@@ -77,7 +77,7 @@ def test_next_open_fills_and_whole_shares(cli):
     for name in "AB":
         bars = {"Open": PRICES[name] * 0.99, "Close": PRICES[name], "Adj Close": PRICES[name] / 2}
         pd.DataFrame(bars).to_csv(f"{name}.csv")
-    cli(QUICK.replace("p.csv", "A.csv B.csv"), *["--models", "EW", "--fill", "open", "--whole-shares"])
+    cli(QUICK.replace("p.csv", "A.csv B.csv --models EW --fill open --whole-shares"))
     trades = pd.read_csv("results/trades.csv", parse_dates=["date"])
     assert trades["date"].min() == PRICES.index[-20]
     assert (trades["shares"] % 1 == 0).all()
