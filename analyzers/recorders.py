@@ -1,7 +1,7 @@
 """Backtrader analyzers that keep the books of any strategy.
 
 They hold plain lists and no reference to a feed, so results pickle under ``optstrategy``. Bars on
-which the strategy has an attribute ``live`` that is False are skipped; fills never are.
+which the strategy has an attribute ``counts_bar`` that is False are skipped; fills never are.
 """
 
 from itertools import islice
@@ -36,7 +36,7 @@ class Recorder(bt.Analyzer):
 
     def _record_bar(self) -> None:
         strategy = self.strategy
-        if getattr(strategy, "live", True):
+        if getattr(strategy, "counts_bar", True):
             self._stamps.append(local_now(strategy) if self._zoned else strategy.datetime[0])
             self._values.append(account_value(strategy.broker))
 
@@ -95,7 +95,7 @@ class Weights(Recorder):
         self._holdings: list[list[float]] = []
 
     def next(self) -> None:
-        if not getattr(self.strategy, "live", True):
+        if not getattr(self.strategy, "counts_bar", True):
             return
         self._record_bar()
         positions = self.strategy.broker.positions

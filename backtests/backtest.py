@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any
 
 from ..analyzers import Backtest, ModelRun
-from ..common.errors import InputError
 from ..common.notices import Notice
 from .data import MarketData, as_data
 from .describe import describe
@@ -47,7 +46,7 @@ def run_backtest(
     dates = stage.dates
     benchmark = benchmark_on(data, dates, settings.cash)
     rates, notices = rates_on(data, dates, settings.vary_rate)
-    check_window(stage)
+    stage.check_window()
     runs: dict[str, ModelRun] = {}
     for run in run_each(_run, (stage, chosen), range(len(chosen)), workers):
         runs[run.label] = run
@@ -83,15 +82,6 @@ def data_notices(data: MarketData, first: Any, last: Any) -> list[Notice]:
     """Return what looks wrong in the data between two dates."""
     notices = (*data.prices.notices, *data.notices)
     return [notice for notice in notices if notice.date is None or first <= notice.date <= last]
-
-
-def check_window(stage: Stage) -> None:
-    window = stage.prices.close.iloc[: stage.settings.lookback + 1].notna().to_numpy()
-    if not (window[0] & window[-1] & (window[1:].mean(axis=0) >= 0.5)).any():
-        raise InputError(
-            f"Too little history: no asset that has a price on {stage.start:%Y-%m-%d} has "
-            f"{stage.settings.lookback:,} returns before it. Start later or shorten --lookback."
-        )
 
 
 def _run(shared: tuple[Stage, list[Model]], place: int) -> ModelRun:

@@ -1,5 +1,6 @@
 """The prices, benchmark and rates of a run, from wherever the user points."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from ..feeds import (
     read_table,
     sample_market,
 )
+from ..feeds.periods import merge_near_dates
 from .describe import digest
 
 _TICKER = re.compile(r"\^[\w.-]+|[A-Z0-9][A-Z0-9=-]*(\.(?!CSV|TXT|TSV|XLS)[A-Z]{1,3})?")
@@ -69,7 +71,8 @@ class Source:
         tickers: Yahoo tickers to download.
         assets: The ones to keep; by default all.
         risk_free: A rate ("2%", 0.02), a yield file, a Series of annual fractions, or "^IRX".
-        benchmark: A file, a Series, a Yahoo ticker, or one of the assets, which is then not traded.
+        benchmark: A file, a Series, a Yahoo ticker, or one of the columns, which is then traded
+            only if ``assets`` names it.
         rate_unit: "percent" or "fraction", for a yield file that could be either.
         date_order, decimal, encoding, price_column, sheet: See ``ReadOptions``. The last two apply
             to ``prices`` only.
@@ -107,7 +110,7 @@ def load_data(source: Source, seed: int = 0, until: Any = None) -> MarketData:
         sample, index = sample_market(seed)
         tables.append(sample)
     table = tables[0] if len(tables) == 1 else read_table(tables)
-    data = MarketData(table, index, risk_free, table.notes, rate_notices)
+    data = MarketData(merge_near_dates(table), index, risk_free, table.notes, rate_notices)
     if source.benchmark is not None:
         data = _with_benchmark(data, source, until)
     if source.assets:
@@ -120,9 +123,8 @@ def load_data(source: Source, seed: int = 0, until: Any = None) -> MarketData:
 def as_data(data: Any) -> MarketData:
     """Accept ``MarketData``, a ``Source``, or anything that ``read_table`` reads."""
     if isinstance(data, MarketData):
-        if isinstance(data.prices, PriceTable):
-            return data
-        return replace(data, prices=read_table(data.prices))
+        table = data.prices if isinstance(data.prices, PriceTable) else read_table(data.prices)
+        return replace(data, prices=merge_near_dates(table))
     return load_data(data if isinstance(data, Source) else Source(prices=data))
 
 
@@ -141,7 +143,9 @@ def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Noti
         if abs(rate) >= 1:
             raise InputError(f"--risk-free must be under 100% a year, not {given}.")
         return rate, (), ()
-    if _is_ticker(given):
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"risk_free must be a rate, a file or a ticker, not {given!r}.")
+    if isinstance(given, str) and _is_ticker(given):
         table = download_rates(given, end=until)
     else:
         table = read_rates(given, source.spelling, source.rate_unit)

@@ -1,5 +1,6 @@
 """Settings, models and data as plain JSON, the same in every process."""
 
+import ast
 import hashlib
 import inspect
 import math
@@ -8,6 +9,7 @@ from dataclasses import MISSING, fields, is_dataclass
 from datetime import date
 from functools import partial
 from importlib import metadata
+from pathlib import Path
 from platform import python_version
 from typing import Any
 
@@ -97,8 +99,23 @@ def _origin(code: Any) -> dict[str, str]:
     if str(code.__module__).startswith("meanrisk.") or "site-packages" in file:
         return origin
     try:
-        text = inspect.getsource(code if code.__module__ == "__main__" else module or code)
+        if code.__module__ == "__main__" or not file.endswith(".py"):
+            text = inspect.getsource(code)
+        else:
+            text = "".join(_sources(Path(file), {}).values())
     except (OSError, TypeError):
         compiled = getattr(code, "__code__", None)
         text = repr((compiled.co_code, compiled.co_names)) if compiled else ""
     return {**origin, "source": digest(text)[:16]}
+
+
+def _sources(file: Path, found: dict[Path, str]) -> dict[Path, str]:
+    """Return the text of a file and of the files beside it that it imports, directly or not."""
+    if file not in found and file.is_file():
+        found[file] = file.read_text(encoding="utf-8", errors="replace")
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", None), *(alias.name for alias in node.names)]
+                for name in filter(None, names):
+                    _sources(file.parent / f"{name.replace('.', '/')}.py", found)
+    return found

@@ -89,11 +89,15 @@ class Draws:
             covered &= self.dates >= data.risk_free.index[0]
         return covered
 
-    def draw(self, number: int) -> tuple[Any, list[str]]:
-        """Return the start date and the assets of an experiment."""
+    def draw(self, number: int) -> tuple[Any, Any, list[str]]:
+        """Return the first date, the last date and the assets of an experiment."""
         rng = np.random.default_rng([self.seed, number])
         row = self.starts[rng.integers(len(self.starts))]
         ready = np.flatnonzero(self.ready[row])
         count = rng.integers(self.design.min_assets, min(self.design.max_assets, len(ready)) + 1)
         chosen = np.sort(rng.permutation(ready)[:count])
-        return self.dates[row], [self.assets[place] for place in chosen]
+        return (
+            self.dates[row],
+            self.dates[row + self.design.days],
+            [self.assets[place] for place in chosen],
+        )

@@ -16,6 +16,8 @@ from .data import MarketData
 from .models import Model
 from .settings import Settings
 
+_LONGEST_GAP = 14  # bars
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -37,12 +39,34 @@ class Stage:
         if close.iloc[0].isna().any():
             # An asset with no price on the window's first bar starts it from its last one.
             close = close.copy()
-            close.iloc[0] = table.close.iloc[: rows.start + 1].ffill().iloc[-1]
+            close.iloc[0] = table.close.iloc[: rows.start + 1].ffill(limit=_LONGEST_GAP).iloc[-1]
             prices = PriceTable(close, prices.open)
-        per_year = settings.bars_per_year or infer_bars_per_year(close.index)
+        per_year = settings.bars_per_year or infer_bars_per_year(
+            close.index, settings.lookback if last > first else 0
+        )
         return cls(
             prices, table.close.index[first], data.risk_free, per_year, data.others, settings
         )
+
+    @classmethod
+    def latest(cls, data: MarketData, last: int, settings: Settings) -> "Stage":
+        """Return the stage of one bar, the row ``last``."""
+        if last < settings.lookback:
+            raise InputError(
+                f"Too little history: there are {max(last, 0):,} returns, and the lookback is "
+                f"{settings.lookback:,}. Give more prices up to that date or a shorter --lookback."
+            )
+        stage = cls.cut(data, last, last, settings)
+        stage.check_window()
+        return stage
+
+    def check_window(self) -> None:
+        window = self.prices.close.iloc[: self.settings.lookback + 1].notna().to_numpy()
+        if not (window[0] & window[-1] & (window[1:].mean(axis=0) >= 0.5)).any():
+            raise InputError(
+                f"Too little history: no asset that has a price on {self.start:%Y-%m-%d} has "
+                f"{self.settings.lookback:,} returns before it. Start later or shorten --lookback."
+            )
 
     @property
     def dates(self) -> pd.DatetimeIndex:

@@ -4,11 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..common.errors import InputError
 from ..common.notices import Notice
 from ..optimizers import EqualWeight
 from ..strategies import RebalanceStrategy
-from .backtest import check_window
 from .data import MarketData
 from .engine import Stage
 from .models import Model
@@ -22,7 +20,7 @@ class _Watcher(RebalanceStrategy):
     def next(self) -> None:
         self.window = self.rebalancer.window(self.p.lookback)
 
-    def stop(self) -> None:
+    def _stop(self) -> None:
         """It was not meant to trade, so there is nothing to remark on."""
 
 
@@ -32,13 +30,7 @@ def last_window(
     """Return the last ``lookback`` returns up to ``end``, and what was left out or filled in."""
     dates = data.prices.close.index
     last = len(dates) - 1 if end is None else row_until(dates, end, "--end")
-    if last < settings.lookback:
-        raise InputError(
-            f"Too little history: there are {max(last, 0):,} returns, and the lookback is "
-            f"{settings.lookback:,}. Give more prices, a later --end or a shorter --lookback."
-        )
-    stage = Stage.cut(data, last, last, settings)
-    check_window(stage)
+    stage = Stage.latest(data, last, settings)
     broker = stage.broker(settings.cash, leverage=None)
     strategy = stage.cerebro(broker, _Watcher, Model("EW", EqualWeight()), end=None).run()[0]
     return stage, strategy.window, list(strategy.notices)

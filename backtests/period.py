@@ -36,7 +36,10 @@ def row_from(dates: Any, value: Any, name: str) -> int:
 
 def row_until(dates: Any, value: Any, name: str) -> int:
     """Return the last row on or before a date."""
-    return int(dates.searchsorted(as_date(value, name) + pd.Timedelta(days=1))) - 1
+    date = as_date(value, name)
+    if date != date.normalize():
+        return int(dates.searchsorted(date, side="right")) - 1
+    return int(dates.searchsorted(date + pd.Timedelta(days=1))) - 1
 
 
 def choose_rows(
@@ -92,7 +95,16 @@ def benchmark_on(data: MarketData, dates: Any, cash: float) -> pd.Series | None:
             f"backtest from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Change the dates or "
             "leave out --benchmark."
         )
-    values = series.to_numpy()[series.index.searchsorted(dates, side="right") - 1]
+    rows = series.index.searchsorted(dates, side="right") - 1
+    ages, spacing = (dates - series.index[rows]).days, (dates[1:] - dates[:-1]).days.max()
+    coarse = len(rows) > 10 and (np.diff(rows) > 0).mean() < 0.6
+    if coarse or ages.max() > max(14, spacing):
+        raise InputError(
+            f"The benchmark has no price for many of the run's dates, such as "
+            f"{dates[ages.argmax()]:%Y-%m-%d}, so its risk would be understated. Give one with "
+            "bars as frequent as the prices."
+        )
+    values = series.to_numpy()[rows]
     return pd.Series(values / values[0] * cash, dates, name=series.name)
 
 

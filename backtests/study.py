@@ -15,7 +15,7 @@ from ..common.errors import InputError, MeanRiskError
 from ..common.limits import MAX_EXPERIMENTS, refuse_over
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
-from .backtest import Progress, check_window, data_notices, describe_model, run_backtest
+from .backtest import Progress, data_notices, describe_model, run_backtest
 from .data import MarketData, as_data
 from .describe import describe
 from .draws import Design, Draws
@@ -132,16 +132,15 @@ def _identity(job: _Job, defaults: bool) -> dict[str, Any]:
 
 
 def _experiment(job: _Job, number: int) -> tuple[int, Rows]:
-    start, assets = job.draws.draw(number)
-    data, settings, days = job.data.select(assets), job.settings, job.draws.design.days
+    start, end, assets = job.draws.draw(number)
+    data, settings = job.data.select(assets), job.settings
     labels = [model.label for model in job.models] + ([job.benchmark] if job.benchmark else [])
     try:
-        stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, days, None), settings)
-        check_window(stage)
+        stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, None, end), settings)
+        stage.check_window()
         benchmark = benchmark_on(data, stage.dates, settings.cash)
         rates, _ = rates_on(data, stage.dates, settings.vary_rate)
     except InputError as error:
-        end = job.draws.dates[job.draws.dates.get_loc(start) + days]
         outcomes = [_failure(error)] * len(labels)
     else:
         end = stage.dates[-1]
@@ -195,12 +194,10 @@ def _record(job: _Job, table: pd.DataFrame, show: int | None) -> Study:
     notices += rates_on(data, draws.dates[draws.starts], vary=True)[1]
     example: Backtest | None = None
     if show is not None:
-        start, assets = draws.draw(show)
+        start, end, assets = draws.draw(show)
         try:
-            example = run_backtest(
-                data.select(assets), job.models, settings, start=start, days=draws.design.days,
-                workers=1,
-            )  # fmt: skip
+            drawn = data.select(assets)
+            example = run_backtest(drawn, job.models, settings, start=start, end=end, workers=1)
         except MeanRiskError as error:
             notices.append(Notice("no example", f"Experiment {show} cannot be drawn: {error}"))
     shown = _identity(job, defaults=True)

@@ -16,7 +16,7 @@ from ..common.rates import per_bar
 from ..feeds import Holdings
 from ..optimizers import Plan
 from ..strategies import RebalanceStrategy
-from .backtest import check_window, data_notices, describe_model
+from .backtest import data_notices, describe_model
 from .data import MarketData, as_data
 from .describe import describe
 from .engine import Stage, check_terms
@@ -76,13 +76,7 @@ def plan_orders(
     (chosen,) = get_models([model], settings.seed)
     check_terms(data, [chosen], settings)
     last = len(data.prices.close) - 1
-    if last < settings.lookback:
-        raise InputError(
-            f"Too little history: there are {last:,} returns, and the lookback is "
-            f"{settings.lookback:,}. Give more prices or a shorter --lookback."
-        )
-    stage = Stage.cut(data, last, last, settings)
-    check_window(stage)
+    stage = Stage.latest(data, last, settings)
     rates, notices = rates_on(data, stage.dates, vary=False)
     prices, before = _value(data, holdings)
     wealth = holdings.cash + float(before @ prices.fillna(0.0))
@@ -101,7 +95,11 @@ def plan_orders(
     orders = _order_table(journal.orders, settings)
     signed = {asset: shares for _, asset, shares, _ in journal.orders}
     after = before + pd.Series(signed, dtype=float).reindex(before.index, fill_value=0.0)
-    cash = holdings.cash - float((after - before) @ prices.fillna(0.0)) - orders["fee"].sum()
+    cash = (
+        holdings.cash
+        - float((after - before) @ prices.fillna(0.0))
+        - orders["fee"].to_numpy().sum()
+    )
 
     positions = pd.DataFrame({"price": prices}).rename_axis("asset")
     outlook = {}
@@ -112,6 +110,8 @@ def plan_orders(
         figures = _outlook(values / total, strategy.window, rates.iloc[0], stage.bars_per_year)
         outlook[name] = {"wealth": total, "cash": money, **figures}
     notices += [*_staleness(stage), *data_notices(data, stage.prices.close.index[0], stage.start)]
+    if cash < -1e-9 * wealth:
+        notices.append(Notice("still in debt", f"These orders leave cash at {cash:,.2f}."))
     facts = {"date": stage.start, "risk_free": float(rates.iloc[0]), **asdict(settings)}
     facts |= {"cash": holdings.cash, "models": {chosen.label: describe_model(chosen)}}
     return Orders(

@@ -11,8 +11,8 @@ T = TypeVar("T")
 # Keys that may be written as percentages, and the bare number from which that is assumed unclear.
 _PERCENTAGES = {
     "cost": 0.05, "asset_costs": 0.05, "borrow_rate": 0.25, "band": 0.25, "target": 1.0,
-    "lower": 5.0, "upper": 5.0, "turnover": 5.0, "min_cash": 5.0, "max_cash": 5.0, "width": 1.0,
-    "beta": 1.0, "radius": 1.0,
+    "lower": 1.001, "upper": 1.001, "turnover": 2.001, "min_cash": 1.001, "max_cash": 1.001,
+    "width": 1.0, "beta": 1.0, "radius": 1.0,
 }  # fmt: skip
 
 

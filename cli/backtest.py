@@ -64,10 +64,11 @@ def _show(result: "Backtest") -> None:
         "Max\ndrawdown": ("max_drawdown", ".2%"),
         "CVaR\n95%": ("cvar", ".2%"),
     }
+    idle = {run.label for run in result.runs if run.plans.empty}
     rows = [
         [
             str(rank),
-            f"{label} (ruined)" if row["ruined"] else str(label),
+            f"{label}{' (ruined)' * row['ruined']}{' (no plan)' * (label in idle)}",
             *(figure(row[name], spec) for name, spec in columns.values()),
             "" if row["benchmark"] else figure(row["cost"], ".2%"),
         ]

@@ -62,7 +62,7 @@ def _show(result: "Orders") -> None:
     if orders:
         show_table(["Side", "Asset", "Shares", "Price", "Value", "Fee"], orders, left=2)
     else:
-        say("No trade is needed.")
+        say("No orders.")
     rows = [
         [str(asset), f"{row['weight_before']:.2%}", f"{row['weight_after']:.2%}"]
         for asset, row in result.positions.to_dict("index").items()

@@ -51,12 +51,13 @@ def rate_as_of(rates: float | pd.Series, date: datetime) -> float:
     return float(rates.iloc[row])
 
 
-def infer_bars_per_year(dates: Any) -> float:
-    """Infer the bar frequency from sorted dates.
+def infer_bars_per_year(dates: Any, first: int = 0) -> float:
+    """Infer the bar frequency from sorted dates: those from row ``first`` on, or the last 60.
 
     A five-day week has 252 bars a year, a seven-day week 365, weekly bars 52 and monthly bars 12.
     Any other calendar gets the number of bars that it really has in a year.
     """
+    dates = dates[max(min(first, len(dates) - 60), 0) :]
     stamps = pd.DatetimeIndex(dates).to_numpy().astype("datetime64[s]")
     if len(stamps) < 2:
         raise InputError("The bar frequency cannot be inferred from fewer than two dates.")
@@ -70,17 +71,20 @@ def _sessions_per_year(days: np.ndarray) -> float:
     if len(days) < 2:
         return 252.0
     gaps = np.diff(days)
-    typical = float(np.median(gaps))
+    typical, span = float(np.median(gaps)), days[-1] - days[0]
     measured = _DAYS_A_YEAR / float(gaps.mean())
     if gaps.min() == 1 and typical < 4:
         by_weekday = np.bincount(days % 7, minlength=7)
         weekdays = int((by_weekday > 0.2 * by_weekday.max()).sum())
         customary = {6: 304.0, 7: 365.0}.get(weekdays, 252.0)
-        has_holes = days[-1] - days[0] > _DAYS_A_YEAR and abs(measured / customary - 1) > 0.06
-        return float(round(measured)) if has_holes else customary
-    if len(days) < 4 and typical <= 4:
+        some_weekends = np.sort(by_weekday)[1] > 0.04 * by_weekday.max() and measured < 361
+        if some_weekends and span > 60:
+            return round(measured, 2)
+    elif len(days) < 4 and typical <= 4:
         return 252.0
-    for spacing, customary in _CUSTOMARY:
-        if abs(typical / spacing - 1) < 0.15:
-            return customary
-    return round(measured, 2)
+    else:
+        near = (count for spacing, count in _CUSTOMARY if abs(typical / spacing - 1) < 0.15)
+        customary = next(near, round(measured, 2))
+    # Holidays sway the count of a short span more than that of a long one.
+    allowed = 0.06 if span > _DAYS_A_YEAR else 0.15 if span > 60 else math.inf
+    return round(measured, 2) if abs(measured / customary - 1) > allowed else customary

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
+from ..common.notices import Notice
 from .market import Market, by_asset, check_covariance, floats, number
 
 
@@ -90,13 +91,28 @@ class DatedForecasts:
     table: pd.DataFrame
 
     def __call__(self, returns: pd.DataFrame) -> pd.DataFrame:
-        if not isinstance(returns.index, pd.DatetimeIndex):
+        dates = pd.DatetimeIndex(self.table.index.get_level_values(0))
+        return pd.DataFrame(self.table[dates == self._latest(returns.index)]).sort_index()
+
+    def _latest(self, window: Any) -> Any:
+        if not isinstance(window, pd.DatetimeIndex):
             raise InputError("Dated forecasts need returns that are indexed by date.")
         dates = pd.DatetimeIndex(self.table.index.get_level_values(0))
-        known = dates[dates <= returns.index[-1]]
+        known = dates[dates <= window[-1]]
         if len(known) == 0:
-            raise InputError(f"No forecast is dated on or before {returns.index[-1]:%Y-%m-%d}.")
-        return pd.DataFrame(self.table[dates == known.max()]).sort_index()
+            raise InputError(f"No forecast is dated on or before {window[-1]:%Y-%m-%d}.")
+        return known.max()
+
+
+def forecast_notices(estimator: Any, market: Market) -> tuple[Notice, ...]:
+    """Remark on a dated forecast that is more than 100 days old."""
+    if not isinstance(estimator, DatedForecasts):
+        return ()
+    dates: Any = market.dates
+    latest = estimator._latest(dates)
+    if (dates[-1] - latest).days <= 100:
+        return ()
+    return (Notice("old forecast", f"The latest forecast is from {latest:%Y-%m-%d}."),)
 
 
 def sample_covariance(rows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Limits on a portfolio, as the user states them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,7 +26,7 @@ class Group:
     upper: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.assets, str):
+        if isinstance(self.assets, str) or not all(isinstance(a, Hashable) for a in self.assets):
             raise InputError(f"The assets of group '{self.name}' must be a list of names.")
         if self.lower is None and self.upper is None:
             raise InputError(f"Group '{self.name}' needs a lower or an upper bound.")

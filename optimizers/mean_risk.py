@@ -3,16 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, UnreachableTargetError, unknown
 from ..common.notices import Notice
-from .estimators import estimate_mean
+from .estimators import estimate_mean, forecast_notices
 from .limits import Limits
-from .market import Market, check_horizon, number, read_market
+from .market import Market, by_asset, check_horizon, number, read_market
 from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn
 from .plan import Plan
 from .planner import Planner
@@ -40,6 +40,8 @@ class MeanRisk(ABC):
         solver: "CLARABEL", "CVXOPT" or "HIGHS". The others are tried if it fails.
     """
 
+    has_norms: ClassVar[bool] = False
+
     horizon: int = 1
     _: KW_ONLY
     target: float | None = None
@@ -65,6 +67,9 @@ class MeanRisk(ABC):
             raise InputError("limits must be a Limits, such as Limits(upper=0.3).")
         if str(self.solver).upper() not in OPTIONS:
             raise unknown("solver", self.solver, OPTIONS)
+        has_norms = self.has_norms or isinstance(self.uncertainty, EllipsoidalUncertainty)
+        if has_norms and self.solver.upper() == "HIGHS":
+            raise InputError("HIGHS does not fit this model's norms. Use CLARABEL or CVXOPT.")
 
     @abstractmethod
     def fit_risk(self, market: Market) -> Fit:
@@ -100,13 +105,18 @@ class MeanRisk(ABC):
         region = self._region(market.columns, market.kept, not market.holdings.any())
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
+        fit = replace(fit, notices=(*fit.notices, *forecast_notices(self.mean, market)))
         if self.uncertainty is not None:
             fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))
         return Planner(market, mean, fit, region, self.payback, self.solver.upper())
 
     def check_assets(self, assets: Collection[Any]) -> None:
-        """Raise if the limits name other assets than these, or plainly cannot hold on them."""
-        self._region(pd.Index(list(assets)), np.ones(len(assets), dtype=bool), entering=True)
+        """Raise if the settings do not fit these assets, or the limits plainly cannot hold."""
+        columns = pd.Index(list(assets))
+        self._region(columns, np.ones(len(assets), dtype=bool), entering=True)
+        for name, given in (("mean", self.mean), ("width", getattr(self.uncertainty, "width", 0))):
+            if isinstance(given, dict):
+                by_asset(given, columns, name, others_allowed=True)
 
     def without(self, absent: Collection[Any]) -> Self:
         """Return this optimizer for a window that lacks some assets which its limits name."""

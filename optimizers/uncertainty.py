@@ -48,6 +48,10 @@ class EllipsoidalUncertainty:
 
     def __post_init__(self) -> None:
         _check_size(self.size)
+        if isinstance(self.covariance, str):
+            raise InputError(
+                "The ellipsoid's covariance must be a matrix: that of the mean's error."
+            )
 
     def haircut(self, market: Market) -> Haircut:
         covariance = estimate_covariance(self.covariance, market)

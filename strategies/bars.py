@@ -23,6 +23,7 @@ class Calendar:
         self.intraday = is_intraday(feeds)
         self._stated = bars_per_year
         self._inferred = (0, 252.0)
+        self._start: datetime | None = None
 
     def bar(self, feed: Any) -> float:
         """Return the bar that ``feed`` is on, or 0 before its first."""
@@ -43,15 +44,17 @@ class Calendar:
         return bt.num2date(bar)
 
     def bars_per_year(self) -> float:
-        """Return the stated frequency, or else the one that the feeds' known dates show."""
+        """Return the stated frequency, or else that of the known dates since the first call."""
         if self._stated is not None:
             return self._stated
+        self._start = self._start or self.date(max(map(self.bar, self.feeds)))
         count = max(len(feed.lines.datetime.array) for feed in self.feeds)
         known = self._inferred[0]
         if count > (known if known < 64 else 2 * known):
             stamps = np.concatenate([_stamps(feed) for feed in self.feeds])
             dates = to_dates(np.unique(stamps[stamps >= 1]), self.intraday).unique()
-            self._inferred = (count, infer_bars_per_year(dates) if len(dates) > 1 else 252.0)
+            first = int(dates.to_numpy().searchsorted(np.datetime64(self._start)))
+            self._inferred = (count, infer_bars_per_year(dates, first) if len(dates) > 1 else 252.0)
         return self._inferred[1]
 
 

@@ -57,7 +57,8 @@ class RebalanceStrategy(bt.Strategy):
             raise InputError("Give an optimizer: addstrategy(RebalanceStrategy, optimizer=...).")
         return self.p.optimizer
 
-    def start(self) -> None:
+    def _start(self) -> None:
+        # Not start(), which subclasses override without calling their base.
         p = self.p
         if not isinstance(p.every, int | np.integer) or p.every < 1:
             raise InputError(f"every must be a whole number of bars, at least 1, not {p.every!r}.")
@@ -72,12 +73,14 @@ class RebalanceStrategy(bt.Strategy):
         self._last = pd.Timestamp.max if p.end is None else pd.Timestamp(p.end)
         #: The plan being followed, if any.
         self.plan: Any = None
-        #: False while waiting for the first window, and after the bar of ruin.
-        self.live = False
+        #: Whether analyzers count this bar: not before the first plan or after ruin, nor where
+        #: only a feed that is not traded has a price.
+        self.counts_bar = False
         self._bars = 0
         self._was_ruined = False
         self._wealth: list[float] = []
         self.broker.pays_interest = False
+        super()._start()
 
     @property
     def notices(self) -> list[Notice]:
@@ -89,8 +92,9 @@ class RebalanceStrategy(bt.Strategy):
 
     def next(self) -> None:
         desk = self.rebalancer
+        self.counts_bar = self._bars > 0 and desk.is_new_bar and not self._was_ruined
         if desk.is_ruined:
-            self.live, self._was_ruined = self.live and not self._was_ruined, True
+            self._was_ruined = True
             return
         date = desk.date
         if date is None or not desk.is_new_bar or date < self._first:
@@ -101,18 +105,19 @@ class RebalanceStrategy(bt.Strategy):
         period = self._bars % self.p.every
         if period == 0:
             window = desk.window(self.p.lookback)
-            if window is None and not self.live:
+            if window is None and not self._bars:
                 return
-            self.live = self.broker.pays_interest = True
+            self.counts_bar = self.broker.pays_interest = True
             self._replan(window)
         self._bars += 1
         if self.plan is not None:
             self._follow(period)
 
-    def stop(self) -> None:
+    def _stop(self) -> None:
         if not self._bars:
             message = f"No asset had {self.p.lookback} returns in time. Shorten the lookback."
             self.rebalancer.executor.note("never traded", message)
+        super()._stop()
 
     def _replan(self, window: pd.DataFrame | None) -> None:
         desk = self.rebalancer

@@ -48,7 +48,8 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         if self.p.bars_per_year is not None and not 0 < self.p.bars_per_year < math.inf:
             raise InputError(f"bars_per_year is {self.p.bars_per_year}. Give a positive number.")
         self.pays_interest = True
-        self._calendar: Calendar | None = None
+        #: The feeds whose bars earn interest: all, unless a ``Rebalancer`` names those it trades.
+        self.calendar: Calendar | None = None
         self._bar = 0.0
 
     def annual_rate(self) -> float:
@@ -66,13 +67,13 @@ class RiskFreeBroker(bt.brokers.BackBroker):
 
     def next(self) -> None:
         super().next()
-        if self._calendar is None:
-            self._calendar = Calendar(self.cerebro.datas, self.p.bars_per_year)
-        bar = max(map(self._calendar.bar, self._calendar.feeds))
+        if self.calendar is None:
+            self.calendar = Calendar(self.cerebro.datas, self.p.bars_per_year)
+        bar = max(map(self.calendar.bar, self.calendar.feeds))
         if bar > self._bar > 0 and self.pays_interest:
             borrowing = self.cash < 0 and self.p.borrow_rate is not None
             rate = self.p.borrow_rate if borrowing else self.annual_rate()
-            self.cash *= 1.0 + per_bar(rate, self._calendar.bars_per_year())
+            self.cash *= 1.0 + per_bar(rate, self.calendar.bars_per_year())
             self._get_value()
         self._bar = max(bar, self._bar)
 

@@ -129,6 +129,7 @@ class Executor:
     def after_broker(self) -> None:
         """Report what the broker did not fill in full, and withdraw it before prices go stale."""
         self.venue.restore()
+        self.venue.value_others()
         for name, order in self._sent:
             self.venue.redate(order)
             if order.status != order.Completed:

@@ -1,6 +1,6 @@
 """What a rebalancer records, and the hooks through which Backtrader drives it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from types import SimpleNamespace
@@ -55,10 +55,21 @@ class BarHook:
     Backtrader's own timers fire by the clock, and only into the strategy's ``notify_timer``.
     """
 
-    def __init__(self, cerebro: Any, call: Callable[[], None], before_broker: bool) -> None:
-        self.call, self.params = call, SimpleNamespace(cheat=before_broker)
-        self._timers = cerebro._pretimers
+    def __init__(
+        self, strategy: Any, feeds: Sequence[Any], call: Callable[[], None], before_broker: bool
+    ) -> None:
+        self.feeds, self.call, self.params = feeds, call, SimpleNamespace(cheat=before_broker)
+        self._run = strategy.cerebro.runningstrats
+        self._timers = strategy.cerebro._pretimers
         self._timers.append(self)
+
+    @classmethod
+    def running(cls, cerebro: Any) -> list["BarHook"]:
+        """Return the hooks of the current run, and remove any that a failed run left behind."""
+        for hook in [timer for timer in cerebro._pretimers if isinstance(timer, cls)]:
+            if hook._run is not cerebro.runningstrats:
+                hook.remove()
+        return [timer for timer in cerebro._pretimers if isinstance(timer, cls)]
 
     def start(self, feed: Any) -> None:
         """There is nothing to prepare."""

@@ -59,6 +59,8 @@ class Rebalancer:
         self._leverage = min(caps, default=np.inf)
         stated = getattr(strategy.broker.p, "bars_per_year", None)
         self._history = History(Calendar(self._venue.feeds, stated), list(feeds))
+        if hasattr(strategy.broker, "calendar") and strategy.broker.calendar is None:
+            strategy.broker.calendar = self._history.calendar
         self._delisted = np.zeros(len(feeds), dtype=bool)
         self._members: np.ndarray | None = None
         self._seen = self._history.count
@@ -70,8 +72,8 @@ class Rebalancer:
         #: True once wealth has fallen to zero; all positions are then closed for good.
         self.is_ruined = False
         self._hooks = (
-            BarHook(strategy.cerebro, self._before_broker, before_broker=True),
-            BarHook(strategy.cerebro, self._after_broker, before_broker=False),
+            BarHook(strategy, self._venue.feeds, self._before_broker, before_broker=True),
+            BarHook(strategy, self._venue.feeds, self._after_broker, before_broker=False),
         )
 
     @property
@@ -84,7 +86,7 @@ class Rebalancer:
 
     @property
     def wealth(self) -> float:
-        """Cash plus the traded positions at their latest closes."""
+        """The whole account at the latest closes."""
         return self._venue.account(self._history.closes).wealth
 
     def window(self, lookback: int = 1000) -> pd.DataFrame | None:
@@ -248,6 +250,12 @@ def _traded_feeds(
         if name not in feeds:
             raise unknown("feed", name, feeds)
     traded = {name: feeds[name] for name in chosen if name not in skipped}
+    taken = {id(feed) for hook in BarHook.running(strategy.cerebro) for feed in hook.feeds}
+    for name, feed in traded.items():
+        if feed.replaying:
+            raise InputError(f"The feed '{name}' is replayed. Use resampledata instead.")
+        if id(feed) in taken:
+            raise InputError(f"Two strategies would both rebalance '{name}'. Give each its assets.")
     if not traded:
         raise InputError("No feed is left to trade.")
     refuse_over(len(traded), MAX_ASSETS, "assets", "Choose fewer.")

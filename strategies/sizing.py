@@ -40,7 +40,8 @@ class Account:
     """An account at the prices on which its orders will fill.
 
     ``cost`` is the fee and slippage per unit traded. ``outlay`` gives the exact cash that each
-    order takes (negative for a sale), and ``credit`` is the most that may be borrowed.
+    order takes (negative for a sale), ``credit`` is the most that may be borrowed, and
+    ``elsewhere`` is the value of positions in other feeds.
     """
 
     cash: float
@@ -49,10 +50,11 @@ class Account:
     cost: np.ndarray
     outlay: Callable[[np.ndarray], np.ndarray]
     credit: float = 0.0
+    elsewhere: float = 0.0
 
     @property
     def wealth(self) -> float:
-        return self.cash + float(self.shares @ self.prices)
+        return self.cash + self.elsewhere + float(self.shares @ self.prices)
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,12 @@ def size_orders(
             break
         scaled = np.where(shares > 0, shares * max(1.0 - lacking / buying, 0.0), shares)
         shares = _round(scaled, account, rules, slack=0.0)
-    too_dear = (account.shares == 0) & (np.abs(wanted) * prices > 1e-6 * wealth) & (shares == 0)
-    return Sizes(shares, float((uncut - shares) @ prices), too_dear & rules.whole_shares)
+    too_dear = (
+        (account.shares == 0) & (np.abs(wanted) * prices > 1e-6 * wealth) & (np.abs(wanted) < 1)
+    )
+    return Sizes(
+        shares, float((uncut - shares) @ prices), too_dear & (shares == 0) & rules.whole_shares
+    )
 
 
 def _round(

@@ -27,6 +27,9 @@ class Venue:
                 )
         self._rates = _proportional_rates(self.schemes)
         self._gearing = np.array([scheme.get_leverage() for scheme in self.schemes])
+        ours = {id(feed) for feed in feeds}
+        self._others = [feed for feed in strategy.datas if id(feed) not in ours]
+        self._elsewhere = 0.0
         self._patches: list[tuple[Any, str, Any]] = []
 
     @property
@@ -67,7 +70,14 @@ class Venue:
             fills = prices * (1.0 + np.sign(sizes) * slippage)
             return sizes * fills + self._fees(sizes, fills)
 
-        return Account(cash, shares, prices, rates + slippage * (1 + rates), outlay, credit)
+        cost = rates + slippage * (1 + rates)
+        return Account(cash, shares, prices, cost, outlay, credit, self._elsewhere)
+
+    def value_others(self) -> None:
+        """Note what the positions in feeds that we do not trade are worth at this close."""
+        held = [feed for feed in self._others if self.broker.positions.get(feed)]
+        value = sum(self.broker.getvalue([feed]) for feed in held)
+        self._elsewhere = value if value == value else self._elsewhere
 
     def _slippage(self, prices: np.ndarray) -> np.ndarray:
         """Return the most that a fill can lose, as a share of its price."""

@@ -60,7 +60,7 @@ class CopulaeFamily:
         except ImportError as error:
             raise InputError(
                 f"The copulae package cannot be imported ({error}). "
-                "Install it with: pip install 'meanrisk[copulae]'"
+                "Install meanrisk with the extra 'copulae'."
             ) from None
         if not hasattr(package, self.copula):
             raise unknown("copulae class", self.copula, _KINDS)

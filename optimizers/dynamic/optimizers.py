@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ..estimators import estimate_covariance, estimate_mean
+from ..estimators import estimate_covariance, estimate_mean, forecast_notices
 from ..ledger import follow
 from ..market import Market, Moments, check_horizon, floats, number, read_market
 from ..plan import Plan
@@ -105,7 +105,7 @@ class DynamicOptimizer(ABC):
             risk=policy.variance,
             target=target,
             status=status,
-            notices=(*market.notices, *notices),
+            notices=(*market.notices, *forecast_notices(self.mean, market), *notices),
             diagnostics={"policy": policy},
             feedback=feedback,
         )

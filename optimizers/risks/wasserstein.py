@@ -28,6 +28,8 @@ class WassersteinMeanVariance(MeanRisk):
         covariance: An estimator of ``S``; by default the sample covariance.
     """
 
+    has_norms = True
+
     radius: float | None = None
     quantile: float = 0.5
     seed: int = 0

@@ -16,7 +16,7 @@ ANALYZERS = (Wealth, Weights, Trades, Costs, Turnover)
 
 
 class Scripted(bt.Strategy):
-    """Places the orders listed as (bar, feed, shares), and is live from the bar `first`."""
+    """Places the orders listed as (bar, feed, shares), and counts bars from the bar `first`."""
 
     params = (("orders", ()), ("first", 0))
 
@@ -24,7 +24,7 @@ class Scripted(bt.Strategy):
         self.next()
 
     def next(self):
-        self.live = len(self) > self.p.first
+        self.counts_bar = len(self) > self.p.first
         for bar, feed, shares in self.p.orders:
             if bar == len(self) - 1:
                 (self.buy if shares > 0 else self.sell)(self.datas[feed], size=abs(shares))

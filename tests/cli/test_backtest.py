@@ -23,6 +23,7 @@ QUICK = "backtest p.csv --lookback 100 --days 20 --workers 1 --no-report"
 def files(tmp_path):
     PRICES.to_csv(tmp_path / "p.csv")
     PRICES[["A"]].rename(columns={"A": "INDEX"}).to_csv(tmp_path / "index.csv")
+    PRICES[["A"]][4::5].to_csv(tmp_path / "weekly.csv")
     PRICES[["A"]][:50].to_csv(tmp_path / "short.csv")
     pd.DataFrame({"IRX": np.linspace(1, 5, 140)}, PRICES.index).to_csv(tmp_path / "irx.csv")
 
@@ -95,7 +96,7 @@ def test_users_functions_and_estimators_rank_beside_ours_on_workers(cli):
     assert code == 0
     assert "Warning for broken-CA" in out
     assert "KeyError('[red]no')" in out
-    assert "undefined" in out
+    assert "broken-CA (no plan)" in out
     code, _, error = cli(f"{QUICK} --models mine.py:broken --strict")
     assert (code, f"failed on {PRICES.index[-21]:%Y-%m-%d}" in error) == (1, True)
 
@@ -146,6 +147,7 @@ def test_tickers_index_and_yield_are_downloaded(cli, monkeypatch):
         ("missing.csv", "missing.csv"),
         ("--benchmark missing.csv", "missing.csv"),
         ("--benchmark short.csv", "The benchmark runs from"),
+        ("--benchmark weekly.csv", "risk would be understated"),
         ("--benchmark p.csv", "one series"),
         ("--risk-free 2", "ambiguous"),
         ("--risk-free 2,5%", "not a rate"),

@@ -90,6 +90,7 @@ def test_forecasts_from_a_file(cli):
     cli("backtest --no-report --models f --config", write(RUN + model))
     plans = pd.read_csv("results/plans.csv", index_col=[0, 1]).loc["f"]
     assert plans.idxmax(axis=1).tolist() == ["A"] * 3 + ["C"] * 3
+    assert pd.read_csv("results/notices.csv")["kind"].tolist() == ["old forecast"] * 3
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,7 @@ def test_forecasts_from_a_file(cli):
         ("[models.x]\nhorizn = 5", "Did you mean 'horizon'"),
         ("[models.x]\nbeta = 0.9", "Unknown key in a model based on SP-MV"),
         ("[models.x]\nlimits.uper = 0.3", "Did you mean 'upper'"),
-        ("[models.x]\nlimits.upper = 30", "ambiguous"),
+        ("[models.x]\nlimits.upper = 4", "ambiguous"),
         ("[models.x]\nlimits.upper.AA = 0.3", "Did you mean 'A'"),
         ("[models.x]\ncash = false\nlimits.upper = 0.2", "sum to 80%"),
         ("[models.x]\nlimits.groups.g = { upper = 0.3 }", "'assets' is missing"),
@@ -110,6 +111,10 @@ def test_forecasts_from_a_file(cli):
         ('[models.x]\ncash = "no"', "true or false"),
         ("[models.x]\nevery = 0", "every"),
         ('whole_shares = "false"', "true or false"),
+        ("risk_free = [1]", "a rate, a file or a ticker"),
+        ('[models.x]\nbase = "R-MP-MV"\nsolver = "HIGHS"', "does not fit"),
+        ('[models.x]\nuncertainty = { kind = "box", width.AA = 0.001 }', "no value for 'A'"),
+        ('[models.x]\nlimits.groups.g = { assets = [["A"]], upper = 0.3 }', "list of names"),
         ("every = 2.5", "whole number"),
         ("cost = 1%", "not valid TOML"),
     ],

@@ -79,10 +79,10 @@ def test_draws_cover_their_ranges_and_use_only_assets_with_a_window():
     design = Design(min_assets=2, max_assets=4, days=10, first_start="2015-09-01")
     draws = Draws(MarketData(read_table(prices)), design, SMALL[0])
     found = [draws.draw(number) for number in range(2000)]
-    starts = pd.DatetimeIndex([start for start, _ in found])
+    starts = pd.DatetimeIndex([start for start, _, _ in found])
     assert (starts.min(), starts.max()) == (pd.Timestamp("2015-09-01"), prices.index[-11])
-    assert {len(assets) for _, assets in found} == {2, 3, 4}
-    assert min(start for start, assets in found if "A" in assets) >= prices.index[260]
+    assert {len(assets) for _, _, assets in found} == {2, 3, 4}
+    assert min(start for start, _, assets in found if "A" in assets) >= prices.index[260]
 
 
 def test_failures_and_undefined_ratios_are_counted():
@@ -95,6 +95,15 @@ def test_failures_and_undefined_ratios_are_counted():
     assert (fussy["status"] == "ok").tolist() == fussy["assets"].str.contains("A").tolist()
     assert "KeyError" in fussy[fussy["status"] == "failed"]["message"].iloc[0]
     assert rows.loc["cash", "sharpe"].isna().sum() == 8
+
+
+def test_a_draw_whose_assets_are_all_delisted_is_not_lost():
+    prices = PRICES.copy()
+    prices.iloc[100:, :6] = np.nan
+    design = Design(min_assets=2, max_assets=2, days=50, last_start=prices.index[90])
+    rows = run_study(prices, ["EW"], SMALL[0], design, experiments=6, workers=1).table
+    assert (rows["status"] == "ok").all()
+    assert (rows["end"] == prices.index[99]).any()
 
 
 def test_any_number_of_workers_and_any_extension_give_the_same_table(cli):
@@ -127,14 +136,19 @@ def test_the_report_and_its_verdict(cli):
         ("--risk-free 1%", "data"),
         ("prices", "data"),
         ("code", "models"),
+        ("helper", "models"),
     ],
 )
 def test_changed_settings_data_or_code_are_refused(cli, change, message):
     line = f"{STUDY} --models mine.py:slow --workers 1 --experiments"
+    Path("mine.py").write_text(f"{SLOW}def later():\n    import helper\n")
+    Path("helper.py").write_text("size = 1")
     cli(line, 1)
     before = table("study")
     if change == "prices":
         (PRICES * 1.001).to_csv("p.csv")
+    if change == "helper":
+        Path("helper.py").write_text("size = 2")
     if change == "code":
         Path("mine.py").write_text(SLOW.replace("* 10", "* 2.0"))
     code, _, error = cli(line, 2, *(change.split() if "--" in change else ()))

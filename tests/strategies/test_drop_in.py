@@ -2,6 +2,7 @@
 
 import backtrader as bt
 import numpy as np
+import pandas as pd
 import pytest
 from markets import random_prices
 from setups import bars, our_broker, run, stock_broker
@@ -11,7 +12,7 @@ from meanrisk.analyzers import Wealth
 from meanrisk.common import InputError
 from meanrisk.feeds import add_feeds
 from meanrisk.optimizers import MeanCVaR
-from meanrisk.strategies import MeanCVaRStrategy, Rebalancer
+from meanrisk.strategies import MeanCVaRStrategy, Rebalancer, RebalanceStrategy
 
 PRICES = random_prices(5, 70, 3).round(2)
 
@@ -124,3 +125,48 @@ def test_their_function_and_their_estimator_in_our_strategy():
     estimator = run(PRICES, InverseVolatility(), lookback=40)
     np.testing.assert_allclose(function.wealth, estimator.wealth, rtol=1e-12)
     assert len(function.trades) > 60
+
+
+def test_a_benchmark_on_another_calendar_adds_no_bars_and_no_interest():
+    index = random_prices(0, 200, 1).set_axis(pd.date_range(PRICES.index[30], periods=200))
+    both = PRICES.join(index["A"].rename("INDEX"), how="outer")
+    alone, beside = (
+        run(prices, MeanCVaR(), our_broker(rate=0.05), lookback=40, assets=list("ABC"))
+        for prices in (PRICES, both)
+    )
+    pd.testing.assert_series_equal(alone.wealth, beside.wealth)
+
+
+@pytest.mark.parametrize("broker", [our_broker, stock_broker])
+def test_two_strategies_share_an_account_but_not_a_feed(broker):
+    def both(second):
+        cerebro = bt.Cerebro()
+        cerebro.broker = broker(cost=0.0)
+        add_feeds(cerebro, PRICES * 0 + 10)
+        for name in ("A", second):
+            params = {"optimizer": lambda returns: [0.4], "assets": name, "lookback": 2}
+            cerebro.addstrategy(RebalanceStrategy, warn=False, **params)
+        return [cerebro.run()[0].getpositionbyname(name).size for name in "AB"]
+
+    assert both("B") == pytest.approx([400, 400])
+    with pytest.raises(InputError, match="both rebalance 'A'"):
+        both("A")
+
+
+def test_a_replayed_feed_is_refused():
+    cerebro = bt.Cerebro()
+    feed = bt.feeds.PandasData(dataname=bars(PRICES["A"]))
+    cerebro.replaydata(feed, timeframe=bt.TimeFrame.Weeks)
+    cerebro.addstrategy(MeanCVaRStrategy, lookback=5)
+    with pytest.raises(InputError, match="resampledata"):
+        cerebro.run()
+
+
+def test_a_subclass_need_not_call_start_or_stop():
+    class Mine(MeanCVaRStrategy):
+        def start(self):
+            self.opening = self.broker.getvalue()
+
+    mine = run(PRICES, strategy=Mine, lookback=40)
+    assert mine.strategy.opening == 10_000
+    np.testing.assert_array_equal(mine.wealth, run(PRICES, MeanCVaR(), lookback=40).wealth)

@@ -7,7 +7,7 @@ import pytest
 from markets import random_prices
 from setups import Recording, bars, our_broker, run, stock_broker, table
 
-from meanrisk.backtests import Settings, run_backtest
+from meanrisk.backtests import MarketData, Model, Settings, run_backtest
 from meanrisk.common import InputError
 from meanrisk.feeds import read_prices
 from meanrisk.optimizers import EqualWeight, Limits, MeanVariance
@@ -167,3 +167,30 @@ def test_assets_join_a_real_universe_as_their_history_allows(shared):
     for name in ("GOOG", "MA", "GM", "FB"):
         assert 1000 <= prices[name][: first[name]].count() - 1 < 1005
     assert "BABA" not in first
+
+
+@pytest.mark.parametrize("listing", ["2018-12-01", "2019-07-01", "2019-11-01"])
+def test_a_seven_day_asset_that_lists_late_leaves_a_years_interest_right(listing):
+    prices = table("2017-01-02", "D", A=[10] * 1095, B=[20] * 1095)
+    prices.loc[prices.index.dayofweek > 4, "A"] = NAN
+    prices.loc[:listing, "B"] = NAN
+    data = MarketData(prices, risk_free=0.05)
+    cash = Model("cash", lambda returns: {})
+    result = run_backtest(data, [cash], Settings(lookback=400), start="2019-01-01")
+    assert result.runs[0].wealth.iloc[-1] == pytest.approx(10_500, abs=1)
+
+
+def test_monthly_bars_dated_on_different_days_are_one_bar():
+    prices = random_prices(0, 40, 2)
+    ends = {"A": "ME", "B": "BME"}
+    parts = [prices[n].set_axis(pd.date_range("2015", periods=40, freq=ends[n])) for n in ends]
+    split, joined = pd.concat(parts, axis=1, sort=True), prices.set_axis(parts[0].index)
+    one, other = (
+        run_backtest(MarketData(p, risk_free=0.05), ["SP-MV"], Settings(lookback=12))
+        for p in (split, joined)
+    )
+    pd.testing.assert_series_equal(one.runs[0].wealth, other.runs[0].wealth)
+    assert [notice.kind for notice in one.notices] == ["dates joined"]
+    in_cash = run(split, lambda returns: {}, our_broker(rate=0.05)).wealth
+    years = (in_cash.index[-1] - in_cash.index[0]).days / 365.25
+    assert in_cash.iloc[-1] == pytest.approx(10_000 * 1.05**years, rel=5e-3)
