@@ -70,7 +70,7 @@ def as_optimizer(candidate: Any) -> Optimizer:
     """Return an optimizer as it is, and a function or an estimator wrapped as one."""
     if isinstance(candidate, type):
         raise InputError(f"Give an instance, {candidate.__name__}(), and not the class.")
-    if isinstance(candidate, Optimizer):
+    if hasattr(candidate, "plan"):
         return candidate
     if callable(candidate) or hasattr(candidate, "fit"):
         return CustomWeights(candidate)

@@ -111,11 +111,11 @@ def test_any_strategy_earns_interest():
 
 def test_stocks_beside_a_seven_day_asset():
     prices = random_prices(0, 200, 2).set_axis(pd.date_range("2021-01-04", periods=200))
-    prices.loc[prices.index.dayofweek > 4, "A"] = NAN
+    prices.loc[prices.index.day_of_week > 4, "A"] = NAN
     result = run_backtest(prices, ["EW"], Settings(lookback=41), start="2021-02-15")
     trades = result.runs[0].trades
     assert result.bars_per_year == 365
-    assert trades[trades["asset"] == "A"]["date"].dt.dayofweek.max() == 4
+    assert trades[trades["asset"] == "A"]["date"].dt.day_of_week.max() == 4
     assert result.runs[0].plans.iloc[0].tolist() == [0.5, 0.5]
 
 
@@ -172,7 +172,7 @@ def test_assets_join_a_real_universe_as_their_history_allows(shared):
 @pytest.mark.parametrize("listing", ["2018-12-01", "2019-07-01", "2019-11-01"])
 def test_a_seven_day_asset_that_lists_late_leaves_a_years_interest_right(listing):
     prices = table("2017-01-02", "D", A=[10] * 1095, B=[20] * 1095)
-    prices.loc[prices.index.dayofweek > 4, "A"] = NAN
+    prices.loc[prices.index.day_of_week > 4, "A"] = NAN
     prices.loc[:listing, "B"] = NAN
     data = MarketData(prices, risk_free=0.05)
     cash = Model("cash", lambda returns: {})
