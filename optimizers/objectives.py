@@ -19,6 +19,8 @@ from .uncertainty import Ball
 # At the best reachable return one plan is left, which a solver may not find. A capped target lies
 # inside it by the first of these shares of the largest mean that can be solved.
 _MARGINS = (1e-8, 1e-6, 1e-4)
+# There the risk is so steep in the target that an answer must meet it this closely to be exact.
+_AT_EDGE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ class TargetReturn(Objective):
             return self._cap(planner, wanted, best, step + 1)
         if target == wanted:
             return Outcome(path, target)
+        shortfall = goal.shortfall(planner.earned(path))
+        binds, idle = abs(shortfall) < _AT_EDGE, shortfall < -0.9 * _MARGINS[step]
+        if not (last or binds or idle):
+            return self._cap(planner, wanted, best, step + 1)
         message = f"The target of {wanted:.4%} per bar is out of reach; using {target:.4%}."
         planner.notices.append(Notice("target capped", message))
         return Outcome(path, target, "capped")

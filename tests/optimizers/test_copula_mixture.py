@@ -286,7 +286,7 @@ def test_an_adapted_family_that_fails_is_dropped_with_the_reason(family, reason)
 
 def test_a_missing_copulae_package_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "copulae", None)
-    with pytest.raises(InputError, match=r"meanrisk\[copulae\]"):
+    with pytest.raises(InputError, match="the extra 'copulae'"):
         CopulaeFamily("ClaytonCopula")
 
 
