@@ -25,8 +25,9 @@ from meanrisk.optimizers import CopulaMixture, MeanCVaR, MeanVariance, WorstCase
 Work = Callable[[], Any]
 
 
-def real_window() -> Any:
-    return harness.real_prices().iloc[-1001:, :10].pct_change().iloc[1:]
+def real_window(years_back: int = 0) -> Any:
+    returns = harness.real_prices().iloc[:, :10].pct_change()
+    return returns.iloc[: len(returns) - 252 * years_back].iloc[-1000:]
 
 
 def backtest(label: str, assets: int) -> Work:
@@ -39,11 +40,15 @@ def replan(label: str, assets: int) -> Work:
 
 
 def scenarios(count: int, sets: int) -> Work:
-    window = real_window()
-    drawn = dict(CopulaMixture(size=count, level=1e-9)(window))
-    if sets == 1:
-        return warm(partial(MeanCVaR().plan, next(iter(drawn.values()))))
-    return warm(partial(WorstCaseCVaR(scenarios=lambda _: drawn).plan, window))
+    """Plan on ten windows, since the number of solves differs much from one to the next."""
+    plans: list[Work] = []
+    for window in map(real_window, range(10)):
+        drawn = dict(CopulaMixture(size=count, level=1e-9)(window))
+        if sets == 1:
+            plans.append(partial(MeanCVaR().plan, next(iter(drawn.values()))))
+        else:
+            plans.append(partial(WorstCaseCVaR(scenarios=lambda _, d=drawn: d).plan, window))
+    return warm(lambda: [plan() for plan in plans])
 
 
 def horizon(kind: Any, periods: int) -> Work:
@@ -71,8 +76,8 @@ GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
         f"{label} re-plan, assets": (partial(replan, label), (10, 100, 500))
         for label in THESIS_MODELS[1:]
     },
-    "SP-MC re-plan, scenarios": (partial(scenarios, sets=1), (1_000, 10_000)),
-    "R-SP-MC re-plan, scenarios in each of five sets": (
+    "ten SP-MC re-plans, scenarios": (partial(scenarios, sets=1), (1_000, 10_000)),
+    "ten R-SP-MC re-plans, scenarios in each of five sets": (
         partial(scenarios, sets=5),
         (1_000, 10_000),
     ),
@@ -85,7 +90,7 @@ GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
 
 def measure(group: str, size: int) -> None:
     work, times = GROUPS[group][0](size), []
-    while not times or ("re-plan" in group and sum(times) < 0.5):
+    while not times or sum(times) < (10 if "days" in group else 2):
         began = time.process_time()
         work()
         times.append(time.process_time() - began)

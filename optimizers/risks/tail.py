@@ -153,6 +153,8 @@ class _Tail(Risk):
             losses, alpha, risks = self.scenarios.evaluate(row)
             slack = 1e-9 * np.abs(row).sum()
             for loss, risk, old, new in zip(losses, risks, self.sides, sides, strict=True):
+                if risk < risks.max() - 0.02 * abs(risks.max()) - slack:
+                    continue  # a set that is far from the worst needs no more detail
                 wrong = (old * (loss - alpha) < slack) & (old != _SINGLE)
                 new[wrong] = _SINGLE
                 exact &= not (risk >= risks.max() - slack and wrong.any())
