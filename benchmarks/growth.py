@@ -39,6 +39,11 @@ def replan(label: str, assets: int) -> Work:
     return warm(partial(get_model(label).optimizer.plan, window))
 
 
+def copulas(selection: str, assets: int) -> Work:
+    window = simulate_prices(assets, 1001).pct_change().iloc[1:]
+    return warm(partial(CopulaMixture(selection=selection), window))
+
+
 def scenarios(count: int, sets: int) -> Work:
     """Plan on ten windows, since the number of solves differs much from one to the next."""
     plans: list[Work] = []
@@ -75,6 +80,10 @@ GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
     **{
         f"{label} re-plan, assets": (partial(replan, label), (10, 100, 500))
         for label in THESIS_MODELS[1:]
+    },
+    **{
+        f"five copulas ({selection}), assets": (partial(copulas, selection), (10, 100))
+        for selection in ("hotelling", "dependence")
     },
     "ten SP-MC re-plans, scenarios": (partial(scenarios, sets=1), (1_000, 10_000)),
     "ten R-SP-MC re-plans, scenarios in each of five sets": (
