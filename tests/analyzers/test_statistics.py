@@ -14,6 +14,7 @@ def calibration():
     return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))
 
 
+@pytest.mark.slow
 def test_study_tests_hold_their_size_where_the_naive_test_does_not(calibration):
     rates = calibration["study_rates"](seed=1, count=150, runs=200, years=9)
     assert 0.025 < rates.size < 0.075

@@ -179,6 +179,7 @@ def test_a_study_stored_in_format_one_resumes(cli):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_study_resumes(cli, how):
     line = f"{STUDY} --models SP-MV,mine.py:slow --experiments 24"
     with started("meanrisk.cli", f"{line} --workers 2 --out broken") as process:
@@ -194,6 +195,7 @@ def test_an_interrupted_study_resumes(cli, how):
     assert finished("broken") == 24
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli, tmp_path_factory):
     line = f"{STUDY} --models SP-MV,mine.py:slow --experiments 24"
     away = tmp_path_factory.mktemp("cluster")  # the workers cannot see the prices or the function

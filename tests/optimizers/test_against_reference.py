@@ -71,6 +71,7 @@ def window(seed):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_objectives_agree_on_seeded_windows(name):
     kind, options, risk = MODELS[name]
     for seed in range(24 if name in ("semivariance", "deviation") else 64):

@@ -113,6 +113,7 @@ def test_a_failed_test_is_recorded_without_a_notice_and_the_best_is_kept_if_none
     assert ranked[-1] in none.notices[0].message
 
 
+@pytest.mark.slow
 def test_the_dependence_test_keeps_the_true_family_as_often_as_its_level_says():
     p_values = np.array(
         [
