@@ -1,9 +1,15 @@
 """How much faster a study is on two workers than on one, by the wall clock and with start-up.
 
-python benchmarks/workers.py [--experiments 60]
+    python benchmarks/workers.py [--experiments 60]
+
+Each run is a fresh process. The order is one, two, two, one, so that a steady drift in the
+machine's speed cancels.
 """
 
 import argparse
+import hashlib
+import subprocess
+import sys
 import time
 
 import harness  # first: it limits the threads
@@ -12,19 +18,30 @@ import harness  # first: it limits the threads
 from meanrisk.backtests import run_study
 
 
+def measure(experiments: int, workers: int) -> None:
+    prices = harness.real_prices()
+    began = time.perf_counter()
+    table = run_study(prices, experiments=experiments, workers=workers).table
+    print(time.perf_counter() - began, hashlib.sha256(table.to_csv().encode()).hexdigest())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--experiments", type=int, default=60)
-    count = parser.parse_args().experiments
-    prices, seconds, tables = harness.real_prices(), [], []
-    for workers in (1, 2):
-        began = time.perf_counter()
-        tables.append(run_study(prices, experiments=count, workers=workers).table)
-        seconds.append(time.perf_counter() - began)
-    assert tables[0].equals(tables[1]), "the results depend on the number of workers"
+    parser.add_argument("--case", type=int, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.case:
+        return measure(arguments.experiments, arguments.case)
     print(harness.machine())
-    print(f"{count} experiments: {seconds[0]:.1f} s on one worker, {seconds[1]:.1f} s on two")
-    print(f"{seconds[0] / seconds[1]:.2f}x (goal: 1.7x)")
+    total, tables = {1: 0.0, 2: 0.0}, set()
+    for workers in (1, 2, 2, 1):
+        command = [sys.executable, __file__, *sys.argv[1:], "--case", str(workers)]
+        seconds, table = subprocess.check_output(command).split()
+        total[workers] += float(seconds)
+        tables.add(table)
+        print(f"{workers} of 2 workers: {float(seconds):.1f} s", flush=True)
+    assert len(tables) == 1, "the results depend on the number of workers"
+    print(f"{total[1] / total[2]:.2f}x (goal: 1.7x)")
 
 
 if __name__ == "__main__":
