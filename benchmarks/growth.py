@@ -30,18 +30,20 @@ def real_window(years_back: int = 0) -> Any:
     return returns.iloc[: len(returns) - 252 * years_back].iloc[-1000:]
 
 
+def simulated_window(assets: int) -> Any:
+    return simulate_prices(assets, 1001).pct_change().iloc[1:]
+
+
 def backtest(label: str, assets: int) -> Work:
     return partial(run_backtest, simulate_prices(assets, 1101), [label], days=100, workers=1)
 
 
 def replan(label: str, assets: int) -> Work:
-    window = simulate_prices(assets, 1001).pct_change().iloc[1:]
-    return warm(partial(get_model(label).optimizer.plan, window))
+    return warm(partial(get_model(label).optimizer.plan, simulated_window(assets)))
 
 
 def copulas(selection: str, assets: int) -> Work:
-    window = simulate_prices(assets, 1001).pct_change().iloc[1:]
-    return warm(partial(CopulaMixture(selection=selection), window))
+    return warm(partial(CopulaMixture(selection=selection), simulated_window(assets)))
 
 
 def scenarios(count: int, sets: int) -> Work:
@@ -99,7 +101,7 @@ GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
 
 def measure(group: str, size: int) -> None:
     work, times = GROUPS[group][0](size), []
-    while not times or sum(times) < (10 if "days" in group else 2):
+    while sum(times) < (10 if "days" in group else 2):
         began = time.process_time()
         work()
         times.append(time.process_time() - began)

@@ -64,21 +64,23 @@ class TargetReturn(Objective):
         goal = Requirement(planner.requirement(min(target, best - margin)))
         return Outcome(planner.solve(goal, doubt=True), target)
 
-    def _cap(self, planner: Planner, wanted: float, best: float, step: int = 0) -> Outcome:
-        target = min(wanted, best - _MARGINS[step] * planner.unit)
-        goal, last = Requirement(planner.requirement(target)), step + 1 == len(_MARGINS)
-        try:
-            path = planner.solve(goal, doubt=True) if last else planner.settle(goal, planner.chosen)
-        except SolverError:
-            if last:
-                raise
-            return self._cap(planner, wanted, best, step + 1)
+    def _cap(self, planner: Planner, wanted: float, best: float) -> Outcome:
+        for margin in _MARGINS[:-1]:
+            target = min(wanted, best - margin * planner.unit)
+            goal = Requirement(planner.requirement(target))
+            try:
+                path = planner.settle(goal, planner.chosen)
+            except SolverError:
+                continue
+            shortfall = goal.shortfall(planner.earned(path))
+            binds, idle = abs(shortfall) < _AT_EDGE, shortfall < -0.9 * margin
+            if target == wanted or binds or idle:
+                break
+        else:
+            target = min(wanted, best - _MARGINS[-1] * planner.unit)
+            path = planner.solve(Requirement(planner.requirement(target)), doubt=True)
         if target == wanted:
             return Outcome(path, target)
-        shortfall = goal.shortfall(planner.earned(path))
-        binds, idle = abs(shortfall) < _AT_EDGE, shortfall < -0.9 * _MARGINS[step]
-        if not (last or binds or idle):
-            return self._cap(planner, wanted, best, step + 1)
         message = f"The target of {wanted:.4%} per bar is out of reach; using {target:.4%}."
         planner.notices.append(Notice("target capped", message))
         return Outcome(path, target, "capped")

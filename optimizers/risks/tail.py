@@ -151,11 +151,11 @@ class _Tail(Risk):
         sides, exact = [side.copy() for side in self.sides], True
         for row in holdings[np.abs(holdings).max(axis=1) > 1e-8]:
             losses, alpha, risks = self.scenarios.evaluate(row)
-            slack = 1e-9 * np.abs(row).sum()
+            worst, slack = risks.max(), 1e-9 * np.abs(row).sum()
             for loss, risk, old, new in zip(losses, risks, self.sides, sides, strict=True):
-                if risk < risks.max() - 0.02 * abs(risks.max()) - slack:
+                if risk < worst - 0.02 * abs(worst) - slack:
                     continue  # a set that is far from the worst needs no more detail
                 wrong = (old * (loss - alpha) < slack) & (old != _SINGLE)
                 new[wrong] = _SINGLE
-                exact &= not (risk >= risks.max() - slack and wrong.any())
+                exact &= not (risk >= worst - slack and wrong.any())
         return None if exact else self.scenarios.term(self.unit, sides)
