@@ -3,18 +3,18 @@
 Plotting and statistics libraries are loaded only when a page or a test needs them.
 """
 
-from .comparisons import compare, verdict
 from .files import safe_file_name, write_csv
 from .frontier_records import Frontiers
-from .frontier_report import write_frontier_report
 from .metrics import Metrics, measure, ranking
+from .pages.backtest import write_report
+from .pages.frontier import write_frontier_report
+from .pages.study import write_study_report
 from .recorders import Costs, Trades, Turnover, Wealth, Weights
 from .records import Backtest, ModelRun, Study
-from .report import write_report
-from .study_report import write_study_report
-from .study_tables import summarize
-from .tearsheet import write_tearsheet
-from .tearsheet_analyzer import Tearsheet
+from .statistics.comparisons import compare, verdict
+from .statistics.study_summary import summarize
+from .tearsheets.analyzer import Tearsheet
+from .tearsheets.page import write_tearsheet
 
 __all__ = [
     "Backtest",

@@ -1,14 +1,14 @@
 """Whole jobs: a backtest, a study of many, today's orders, and their results on disk."""
 
 from .backtest import run_backtest
-from .config import Config, read_config
-from .data import MarketData, Source, load_data
-from .draws import Design
 from .frontier import run_frontiers, save_frontiers
-from .frontier_variants import Variants
-from .models import THESIS_MODELS, Model, get_model
-from .results import save_backtest
-from .settings import Settings
+from .setup.data import MarketData, Source, load_data
+from .setup.draws import Design
+from .setup.frontier_variants import Variants
+from .setup.models import THESIS_MODELS, Model, get_model
+from .setup.settings import Settings
+from .setup.toml_file import Config, read_config
+from .storage.backtest_folder import save_backtest
 from .study import run_study
 from .trade import Orders, plan_orders, save_orders
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from ..analyzers import Backtest, ModelRun
 from ..common.notices import Notice
-from .data import MarketData, as_data
-from .describe import describe
 from .engine import Stage, check_terms, run_model
-from .models import THESIS_MODELS, Model, get_models
-from .period import benchmark_on, choose_rows, rates_on
-from .settings import Settings
+from .setup.data import MarketData, as_data
+from .setup.models import THESIS_MODELS, Model, get_models
+from .setup.period import benchmark_on, choose_rows, rates_on
+from .setup.settings import Settings
+from .storage.describe import describe
 from .workers import run_each
 
 Progress = Callable[[int, int], None]

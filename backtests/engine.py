@@ -12,9 +12,9 @@ from ..common.errors import InputError, MeanRiskError, unknown
 from ..common.rates import infer_bars_per_year
 from ..feeds import PriceTable, add_feeds
 from ..strategies import ProportionalCommission, RebalanceStrategy, RiskFreeBroker
-from .data import MarketData
-from .models import Model
-from .settings import Settings
+from .setup.data import MarketData
+from .setup.models import Model
+from .setup.settings import Settings
 
 _LONGEST_GAP = 14  # bars
 

@@ -14,17 +14,17 @@ from ..common.notices import Notice
 from ..common.rates import per_bar
 from ..optimizers import Frontier, MeanRisk, NoShortSales, trace_frontier
 from ..optimizers.dynamic.optimizers import DynamicOptimizer
-from ..optimizers.frontier_records import tables
+from ..optimizers.frontiers.records import tables
 from .backtest import Progress, data_notices, describe_model
-from .data import as_data
-from .describe import describe
 from .engine import check_terms, restricted
-from .folder import FilePath, result_folder
-from .frontier_variants import Variants, has_cash, sells_short
 from .frontier_window import last_window
-from .models import Model, get_models
-from .period import rates_on
-from .settings import Settings
+from .setup.data import as_data
+from .setup.frontier_variants import Variants, has_cash, sells_short
+from .setup.models import Model, get_models
+from .setup.period import rates_on
+from .setup.settings import Settings
+from .storage.describe import describe
+from .storage.folder import FilePath, result_folder
 from .workers import run_each
 
 # One model for each of the thesis's risks: without fees, MP-MV and MP-MC repeat SP-MV and SP-MC.

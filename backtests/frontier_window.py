@@ -7,11 +7,11 @@ import pandas as pd
 from ..common.notices import Notice
 from ..optimizers import EqualWeight
 from ..strategies import RebalanceStrategy
-from .data import MarketData
 from .engine import Stage
-from .models import Model
-from .period import row_until
-from .settings import Settings
+from .setup.data import MarketData
+from .setup.models import Model
+from .setup.period import row_until
+from .setup.settings import Settings
 
 
 class _Watcher(RebalanceStrategy):

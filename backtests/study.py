@@ -12,19 +12,19 @@ import pandas as pd
 from ..analyzers import Backtest, Study, compare, measure, summarize, write_csv, write_study_report
 from ..analyzers.metrics import Metrics
 from ..common.errors import InputError, MeanRiskError
-from ..common.limits import MAX_EXPERIMENTS, refuse_over
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
+from ..common.sizes import MAX_EXPERIMENTS, refuse_over
 from .backtest import Progress, data_notices, describe_model, run_backtest
-from .data import MarketData, as_data
-from .describe import describe
-from .draws import Design, Draws
 from .engine import Stage, check_terms, run_model
-from .folder import FilePath
-from .models import THESIS_MODELS, Model, get_models, twins
-from .period import benchmark_on, choose_rows, rates_on
-from .settings import Settings, check_count
-from .store import Rows, open_store
+from .setup.data import MarketData, as_data
+from .setup.draws import Design, Draws
+from .setup.models import THESIS_MODELS, Model, get_models, twins
+from .setup.period import benchmark_on, choose_rows, rates_on
+from .setup.settings import Settings, check_count
+from .storage.describe import describe
+from .storage.folder import FilePath
+from .storage.study_folder import Rows, open_store
 from .workers import run_each
 
 _METRICS = (

@@ -17,13 +17,13 @@ from ..feeds import Holdings
 from ..optimizers import Plan
 from ..strategies import RebalanceStrategy
 from .backtest import data_notices, describe_model
-from .data import MarketData, as_data
-from .describe import describe
 from .engine import Stage, check_terms
-from .folder import FilePath, result_folder
-from .models import Model, get_models
-from .period import rates_on
-from .settings import Settings
+from .setup.data import MarketData, as_data
+from .setup.models import Model, get_models
+from .setup.period import rates_on
+from .setup.settings import Settings
+from .storage.describe import describe
+from .storage.folder import FilePath, result_folder
 
 _OLDEST_PRICE_DAYS = 14
 

@@ -16,7 +16,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from ..common.errors import InputError, MeanRiskError
-from .settings import check_count
+from .setup.settings import check_count
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ONE_AT_A_TIME = threading.Lock()

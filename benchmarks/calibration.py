@@ -16,8 +16,8 @@ import pandas as pd
 from scipy import signal, stats
 
 from meanrisk.analyzers import Study, compare
-from meanrisk.analyzers.overlap_test import Overlap
-from meanrisk.analyzers.sharpe_test import sharpe_tests
+from meanrisk.analyzers.statistics.overlapping_mean import Overlap
+from meanrisk.analyzers.statistics.sharpe_difference import sharpe_tests
 
 ASSETS, DAYS, MODELS, YEAR = 23, 100, 7, 252
 LABELS = ["EW", *(f"M{number}" for number in range(1, MODELS))]

@@ -48,7 +48,7 @@ def backtest(request: "Request") -> None:
 
 def _show(result: "Backtest") -> None:
     from ..analyzers import ranking
-    from ..analyzers.findings import headline
+    from ..analyzers.pages.backtest_findings import headline
 
     facts, table = result.settings, ranking(result)
     rate = f"{result.risk_free.iloc[0]:.2%}" + (" at first" if facts["vary_rate"] else "")

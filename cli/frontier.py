@@ -35,7 +35,7 @@ def frontier(request: "Request") -> None:
     """Trace each model's least risk at every return. With no data, it runs on a sample."""
     from ..backtests import Variants, run_frontiers, save_frontiers
     from ..backtests.frontier import DEFAULT_MODELS
-    from ..backtests.values import build
+    from ..backtests.setup.values import build
 
     priced = any(request.get(name) for name in ("cost", "asset_costs", "payback"))
     variants = build(Variants, {"fees": "with" if priced else "without", **request.values})
@@ -54,7 +54,7 @@ def frontier(request: "Request") -> None:
 
 
 def _show(result: "Frontiers") -> None:
-    from ..analyzers.frontier_report import landmarks
+    from ..analyzers.pages.frontier import landmarks
 
     say("")
     say(

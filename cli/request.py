@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ..backtests import Config, MarketData, Model, Settings, Source, load_data, read_config
-from ..backtests.folder import check_folder, unused_folder
-from ..backtests.models import get_models
-from ..backtests.values import build
+from ..backtests.setup.models import get_models
+from ..backtests.setup.values import build
+from ..backtests.storage.folder import check_folder, unused_folder
 from ..common.errors import InputError
 from .terminal import show_sources
 

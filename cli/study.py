@@ -31,8 +31,8 @@ _OWN = {
 def study(request: "Request") -> None:
     """Backtest models on many random draws of assets and dates. Run it again to resume."""
     from ..backtests import THESIS_MODELS, Design, run_study
-    from ..backtests.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS
-    from ..backtests.values import build
+    from ..backtests.setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS
+    from ..backtests.setup.values import build
 
     if request.get("thesis"):
         request.values = {

@@ -28,7 +28,7 @@ _OUTLOOK = {
 def trade(request: "Request") -> None:
     """Print and save the orders that take your account to a model's portfolio."""
     from ..backtests import Source, get_model, plan_orders, save_orders
-    from ..backtests.values import build
+    from ..backtests.setup.values import build
     from ..feeds import read_holdings
 
     for name in ("holdings", "model"):

@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .download import download_prices, download_rates
 from .forecasts import read_forecasts
 from .holdings import read_holdings
 from .options import ReadOptions
@@ -11,6 +10,7 @@ from .prices import read_prices, read_table
 from .rates import read_rates
 from .sample import sample_market, simulate_prices
 from .table import Holdings, PriceTable, RateTable
+from .yahoo.download import download_prices, download_rates
 
 if TYPE_CHECKING:
     from .cerebro import PriceFeed, add_feeds

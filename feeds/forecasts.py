@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, MeanRiskWarning
-from ..common.limits import MAX_ASSETS, MAX_HORIZON, refuse_over
-from .dated import read_one_dated
-from .dates import show, without_times
-from .files import FilePath
-from .layouts import is_counter
+from ..common.sizes import MAX_ASSETS, MAX_HORIZON, refuse_over
+from .cells.date_column import show, without_times
+from .cells.labelled_columns import Column, Sheet
+from .files.formats import FilePath
+from .layouts.from_file import read_one_dated
+from .layouts.shapes import is_counter
+from .layouts.vocabulary import fold
 from .options import ReadOptions
-from .sheet import Column, Sheet
-from .vocabulary import fold
 
 
 def read_forecasts(path: FilePath, options: ReadOptions | None = None) -> pd.DataFrame:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
-from ..common.limits import MAX_ASSETS, refuse_over
-from .files import FilePath, load
-from .grid import Grid, from_rows
+from ..common.sizes import MAX_ASSETS, refuse_over
+from .cells.labelled_columns import Column, Sheet, listed
+from .files.formats import FilePath, load
+from .files.raw_cells import Grid, from_rows
+from .layouts.vocabulary import Role, fold, rank, role, words
 from .options import ReadOptions
-from .sheet import Column, Sheet, listed
 from .table import Holdings
-from .vocabulary import Role, fold, rank, role, words
 
 _SHARES = words("""
     shares quantity qty units qtyquantity numberofshares sharesheld position stück stücke stückzahl

@@ -12,16 +12,16 @@ import pandas as pd
 
 from ..common.errors import InputError, MeanRiskWarning
 from ..common.notices import Notice
-from .assembly import assemble
-from .dated import read_dated
-from .dates import STAMP
-from .files import FilePath, list_folder
-from .frames import from_frame
-from .layouts import Layout, Quotes, find_layout
+from .cells.date_column import STAMP
+from .cells.labelled_columns import DatedSheet, listed
+from .files.formats import FilePath, list_folder
+from .layouts.from_file import read_dated
+from .layouts.from_frame import from_frame
+from .layouts.shapes import Layout, Quotes, find_layout
+from .layouts.vocabulary import is_yield_name
 from .options import ReadOptions
-from .sheet import DatedSheet, listed
+from .series.alignment import assemble
 from .table import AssetNotice, PriceTable
-from .vocabulary import is_yield_name
 
 _One = FilePath | pd.DataFrame | pd.Series | PriceTable
 Source = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]

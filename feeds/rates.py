@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
-from .checks import ordered
-from .dated import read_one_dated
-from .dates import show
-from .fields import with_role
-from .files import FilePath
-from .layouts import Layout, Quotes, find_layout
+from .cells.date_column import show
+from .cells.labelled_columns import DatedSheet, listed
+from .files.formats import FilePath
+from .layouts.fields import with_role
+from .layouts.from_file import read_one_dated
+from .layouts.shapes import Layout, Quotes, find_layout
+from .layouts.vocabulary import Role, fold, is_yield_name
 from .options import ReadOptions
-from .sheet import DatedSheet, listed
+from .series.price_checks import ordered
 from .table import RateTable
-from .vocabulary import Role, fold, is_yield_name
 
 _UNITS = ("percent", "fraction")
 _THREE_MONTHS = re.compile(r"3(mo|m|months?)|dtb3|dgs3mo|tb3ms|irx|13weekscouponequivalent")

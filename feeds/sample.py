@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
-from ..common.limits import MAX_ASSETS, refuse_over
+from ..common.sizes import MAX_ASSETS, refuse_over
 from .table import PriceTable
 
 _FIRST_DATE = np.datetime64("2015-01-02")

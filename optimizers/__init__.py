@@ -17,8 +17,8 @@ from .estimators import (
     ShrunkMean,
 )
 from .fixed import CustomWeights, EqualWeight
-from .frontier import trace_frontier
-from .frontier_records import Frontier, FrontierPoint
+from .frontiers.records import Frontier, FrontierPoint
+from .frontiers.trace import trace_frontier
 from .limits import Group, Limits
 from .market import Moments
 from .mean_risk import MeanRisk

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..common.errors import ConflictingLimitsError, InputError, unknown
 from .market import by_asset, number
-from .rules import Leverage, Region, Share, Turnover
-from .terms import Rule
+from .solving.limit_terms import Leverage, Region, Share, Turnover
+from .solving.terms import Rule
 
 _NONE = 1e9  # stands for a bound that was not given
 _SLACK = 1e-12

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
-from ..common.limits import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
 from ..common.notices import Notice
+from ..common.sizes import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
 
 
 @dataclass(frozen=True, eq=False)

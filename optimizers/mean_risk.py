@@ -15,10 +15,10 @@ from .limits import Limits
 from .market import Market, by_asset, check_horizon, number, read_market
 from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn
 from .plan import Plan
-from .planner import Planner
-from .rules import Region
-from .solvers import OPTIONS
-from .terms import Fit
+from .solving.limit_terms import Region
+from .solving.planner import Planner
+from .solving.solvers import OPTIONS
+from .solving.terms import Fit
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..common.errors import InputError, SolverError, UnreachableTargetError
 from ..common.notices import Notice
-from .goals import LeastRisk, Ratio, Requirement, Tradeoff
 from .ledger import Path
 from .limits import Limits
 from .market import number
-from .planner import Planner
-from .solvers import InfeasibleError, UnboundedError
-from .terms import Goal
+from .solving.objective_terms import LeastRisk, Ratio, Requirement, Tradeoff
+from .solving.planner import Planner
+from .solving.solvers import InfeasibleError, UnboundedError
+from .solving.terms import Goal
 from .uncertainty import Ball
 
 # At the best reachable return one plan is left, which a solver may not find. A capped target lies

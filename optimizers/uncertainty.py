@@ -9,7 +9,7 @@ import numpy as np
 from ..common.errors import InputError
 from .estimators import estimate_covariance, square_root
 from .market import Market, by_asset, number
-from .terms import Haircut
+from .solving.terms import Haircut
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..common.clock import feed_names
 from ..common.errors import InputError, MeanRiskWarning, unknown
-from ..common.limits import MAX_ASSETS, MAX_SCENARIOS, refuse_over
 from ..common.rates import per_bar
+from ..common.sizes import MAX_ASSETS, MAX_SCENARIOS, refuse_over
 from ..optimizers.fixed import as_optimizer
 from ..optimizers.market import by_asset, number
 from ..optimizers.plan import Plan

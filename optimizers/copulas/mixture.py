@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ...common.errors import InputError, unknown
-from ...common.limits import MAX_SCENARIOS, refuse_over
 from ...common.notices import Notice
+from ...common.sizes import MAX_SCENARIOS, refuse_over
 from .adapter import CopulaeFamily
 from .archimedean import Clayton, Frank, Gumbel
 from .candidate import Candidate

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.limits import MAX_ASSETS, refuse_over
+from ...common.sizes import MAX_ASSETS, refuse_over
 
 # Returns this close differ only by the rounding of the division that made them.
 _TIE = 1e-13

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.limits import MAX_ASSETS, refuse_over
+from ...common.sizes import MAX_ASSETS, refuse_over
 from ..market import check_covariance, floats
 
 _SINGULAR = 1e-10

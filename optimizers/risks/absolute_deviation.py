@@ -8,7 +8,7 @@ import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..terms import Fit, Risk, typical_spread
+from ..solving.terms import Fit, Risk, typical_spread
 
 
 @dataclass(frozen=True)

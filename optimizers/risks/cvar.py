@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ...common.errors import InputError
 from ..market import Market, number
 from ..mean_risk import MeanRisk
-from ..terms import Fit
+from ..solving.terms import Fit
 from .tail import tail_risk
 
 

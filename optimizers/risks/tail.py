@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..estimators import sample_covariance
-from ..terms import Risk, typical_spread
+from ..solving.terms import Risk, typical_spread
 from .variance import Variance
 
 _DEEP, _SINGLE, _REST = 1, 0, -1

@@ -11,7 +11,7 @@ from ...common.errors import InputError
 from ..estimators import estimate_covariance, square_root
 from ..market import Market, number
 from ..mean_risk import MeanRisk
-from ..terms import Fit, Risk, typical_spread
+from ..solving.terms import Fit, Risk, typical_spread
 from ..uncertainty import Ball
 
 _RESAMPLES = 500

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.limits import MAX_SCENARIOS, refuse_over
+from ...common.sizes import MAX_SCENARIOS, refuse_over
 from ..copulas import CopulaMixture
 from ..market import Market, floats
-from ..terms import Fit
+from ..solving.terms import Fit
 from .cvar import MeanCVaR
 from .tail import tail_risk
 

@@ -11,7 +11,7 @@ import pytest
 import reference
 from markets import random_prices
 
-from meanrisk.backtests import results
+from meanrisk.backtests.storage import backtest_folder as results
 from meanrisk.common import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -112,7 +112,7 @@ def test_with_no_data_the_first_line_says_what_ran(cli, monkeypatch, demo):
 
 
 def test_tickers_index_and_yield_are_downloaded(cli, monkeypatch):
-    from meanrisk.backtests import data
+    from meanrisk.backtests.setup import data
     from meanrisk.feeds import PriceTable, RateTable
 
     asked = []

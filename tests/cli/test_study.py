@@ -15,7 +15,7 @@ import reference
 from markets import random_prices
 
 from meanrisk.backtests import Design, MarketData, Model, Settings, run_study
-from meanrisk.backtests.draws import THESIS_TICKERS, Draws
+from meanrisk.backtests.setup.draws import THESIS_TICKERS, Draws
 from meanrisk.feeds import read_table
 
 PRICES = random_prices(0, 400, 7)

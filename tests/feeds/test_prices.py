@@ -10,7 +10,7 @@ import pytest
 from markets import random_prices, random_returns
 
 from meanrisk.common import InputError, MeanRiskWarning
-from meanrisk.common.limits import MAX_ASSETS, MAX_FILE_BYTES
+from meanrisk.common.sizes import MAX_ASSETS, MAX_FILE_BYTES
 from meanrisk.feeds import read_prices, read_table, sample, sample_market, simulate_prices
 
 ODD_NAMES = ["<b>x", "a$_$b", "=1+1", "../x", "NA", "7203", "0700", "nan"]

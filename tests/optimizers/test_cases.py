@@ -28,9 +28,9 @@ from meanrisk.optimizers import (
     UnreachableTargetError,
     WassersteinMeanVariance,
     WorstCaseCVaR,
-    solvers,
 )
 from meanrisk.optimizers.ledger import wealth_after_trade
+from meanrisk.optimizers.solving import solvers
 
 RISKS = [MeanVariance, MeanCVaR, WorstCaseCVaR, WassersteinMeanVariance]
 RETURNS = random_returns(1, 400)

@@ -5,13 +5,7 @@ import pytest
 from markets import random_returns
 
 from meanrisk.common import InputError
-from meanrisk.optimizers import (
-    Limits,
-    MaximumRatio,
-    MeanVariance,
-    MinimumRisk,
-    RiskAversion,
-)
+from meanrisk.optimizers import Limits, MaximumRatio, MeanVariance, MinimumRisk, RiskAversion
 from meanrisk.optimizers.closed_form import (
     efficient_frontier,
     efficient_portfolio,

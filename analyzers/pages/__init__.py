@@ -1,0 +1,1 @@
+"""The HTML page of each command, with its charts and templates."""

@@ -1,0 +1,145 @@
+"""What one backtest shows: its Sharpe differences, and a few plain sentences."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..curves import bar_returns, cash_returns, checked_wealth
+from ..metrics import wealth_curves
+from ..records import EQUAL_WEIGHTS, Backtest
+from ..statistics.sharpe_difference import FEWEST_BARS, LEVEL, is_testable, sharpe_tests
+from .formats import counted, listed, number, percent
+
+
+@dataclass(frozen=True)
+class Difference:
+    """``model`` less ``against`` with its corrected interval, or else why there is no test."""
+
+    model: str
+    against: str
+    difference: float
+    low: float = math.nan
+    high: float = math.nan
+    p_value: float = math.nan
+    untested: str = ""
+
+    @property
+    def clear(self) -> bool:
+        return self.p_value <= LEVEL
+
+
+def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Difference]:
+    """Compare annual Sharpe ratios with EW's (or else the first model's) and the benchmark's."""
+    curves = {label: checked_wealth(curve) for label, curve in wealth_curves(backtest).items()}
+    labels = [run.label for run in backtest.runs]
+    references = [
+        EQUAL_WEIGHTS if EQUAL_WEIGHTS in labels else labels[0],
+        *list(curves)[len(labels) :],
+    ]
+    sharpe = table["sharpe_annual"].to_dict()
+    excess, obstacles = _excess_returns(backtest, curves, sharpe)
+    rows = [
+        Difference(
+            model,
+            against,
+            sharpe[model] - sharpe[against],
+            untested=obstacles.get(model) or obstacles.get(against, ""),
+        )
+        for against in references
+        for model in sharpe
+        if model in labels and model != against
+    ]
+    tested = [place for place, row in enumerate(rows) if not row.untested]
+    if tested:
+        column = list(excess).index
+        pairs = [(column(rows[place].model), column(rows[place].against)) for place in tested]
+        tests = sharpe_tests(np.column_stack(list(excess.values())), pairs)
+        margins = tests.margin * math.sqrt(backtest.bars_per_year)
+        for place, margin, p_value in zip(tested, margins, tests.p_value, strict=True):
+            gap = rows[place].difference
+            rows[place] = replace(rows[place], low=gap - margin, high=gap + margin, p_value=p_value)
+    return rows
+
+
+def _excess_returns(
+    backtest: Backtest, curves: dict[str, pd.Series], sharpe: dict[str, float]
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """Return the series that can be tested, and what stands in the way of each other one."""
+    dates = max(curves.values(), key=len).index
+    cash = cash_returns(dates, backtest.risk_free, backtest.bars_per_year)
+    excess, obstacles = {}, {}
+    for label, curve in curves.items():
+        values = curve.to_numpy()
+        if values[-1] <= 0:
+            obstacles[label] = f"{label} was ruined"
+        elif len(cash) < FEWEST_BARS:
+            obstacles[label] = f"needs {FEWEST_BARS} returns"
+        elif math.isnan(sharpe[label]):
+            obstacles[label] = f"{label} has no Sharpe ratio"
+        elif not curve.index.equals(dates):
+            obstacles[label] = f"{label} covers other dates"
+        elif not is_testable(bar_returns(values) - cash):
+            obstacles[label] = f"{label} was at risk on too few bars"
+        else:
+            excess[label] = bar_returns(values) - cash
+    return excess, obstacles
+
+
+def headline(table: pd.DataFrame) -> str:
+    """Say who had the best annual Sharpe ratio, and say so plainly if no optimizer did."""
+    rated = table.dropna(subset="sharpe_annual").to_dict("index")
+    if not rated:
+        return "No run has a Sharpe ratio, so there is no ranking."
+    label, best = next(iter(rated.items()))
+    figures = (
+        f"an annual Sharpe ratio of {number(best['sharpe_annual'])} "
+        f"and a total return of {percent(best['total_return'], 1)}"
+    )
+    if len(table) == 1:
+        return f"{label} had {figures}."
+    if len(rated) + table["ruined"].to_numpy().sum() < len(table):
+        return f"Of the runs that have a Sharpe ratio, {label} came first, with {figures}."
+    if best["benchmark"]:
+        return f"The benchmark, {label}, beat every model, with {figures}."
+    if label == EQUAL_WEIGHTS:
+        return f"Equal weights (EW) came first, with {figures}."
+    return f"{label} came first, with {figures}."
+
+
+def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
+    """Say how many models beat each reference, whether that could be luck, and who was ruined."""
+    lines = []
+    rows = {str(label): row for label, row in table.to_dict("index").items()}
+    for against in dict.fromkeys(row.against for row in differences):
+        gaps = {row.model: row.difference for row in differences if row.against == against}
+        ahead = [model for model, gap in gaps.items() if gap > 1e-9]
+        if math.isnan(rows[against]["sharpe_annual"]):
+            continue
+        name = "equal weights" if against == EQUAL_WEIGHTS else against
+        name = f"the benchmark, {against}" if rows[against]["benchmark"] else name
+        who = listed(ahead) if 0 < len(ahead) <= 3 else f"{len(ahead)} of {len(gaps)} models"
+        lines.append(f"{who if ahead else 'No model'} had a higher Sharpe ratio than {name}.")
+    tested = [row for row in differences if not row.untested]
+    clear = [row for row in tested if row.clear]
+    if clear:
+        cases = [
+            f"{row.model} {'above' if row.difference > 0 else 'below'} {row.against}"
+            for row in clear
+        ]
+        share = f"{len(clear)} of {counted(len(tested), 'difference')}"
+        lines.append(f"Unlikely to be luck: {listed(cases) if len(cases) <= 4 else share}.")
+    elif tested:
+        lines.append(
+            "Every difference tested could be luck: this run alone does not show which is better."
+        )
+    elif differences:
+        lines.append("No difference could be tested, so the order may be luck.")
+    ruined = [label for label, row in rows.items() if row["ruined"]]
+    flat = [label for label, row in rows.items() if math.isnan(row["sharpe"]) and row["bars"] > 1]
+    if riskless := [label for label in flat if label not in ruined]:
+        lines.append(f"{listed(riskless)} took no risk, so there is no Sharpe ratio to compare.")
+    if ruined:
+        lines.append(f"{listed(ruined)} lost everything and stopped early.")
+    return lines

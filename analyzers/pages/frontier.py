@@ -1,0 +1,185 @@
+"""The page of several models' frontiers."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...common.rates import per_bar
+from ..frontier_records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve, Frontiers
+from .formats import bar_name
+from .palette import CASH, COLOURS, GREY, Pen, dash_overlaps, pens
+from .shell import group_notices, write_page
+
+_OWN, _COMMON = ["risk", "expected_return"], ["annual_volatility", "annual_return"]
+
+
+def write_frontier_report(frontiers: Frontiers, path: str | os.PathLike[str]) -> None:
+    """Write one self-contained HTML page; the same frontiers give the same bytes."""
+    from .figures import page_style
+
+    models: dict[str, list[Curve]] = {}
+    policies: dict[int, list[Curve]] = {}
+    for curve in frontiers.curves:
+        if curve.dynamic:
+            policies.setdefault(curve.horizon, []).append(curve)
+        elif not curve.is_rule:
+            models.setdefault(curve.label, []).append(curve)
+    colours, legend = _asset_colours(frontiers.curves)
+    with page_style():
+        overview = _overview(frontiers, models) if models or not policies else None
+        groups = [*models.values(), *policies.values()]
+        sections = [_section(frontiers, curves, colours) for curves in groups]
+    notices = [(label or "whole run", [notice]) for label, notice in frontiers.all_notices()]
+    context = {
+        "frontiers": frontiers,
+        "bar": bar_name(frontiers.bars_per_year),
+        "overview": overview,
+        "landmarks": landmarks(frontiers),
+        "sections": sections,
+        "asset_legend": legend,
+        "notices": group_notices(notices),
+    }
+    write_page("frontier.html", context, path)
+
+
+def landmarks(frontiers: Frontiers) -> list[dict[str, Any]]:
+    """Return the marked portfolios, each once: a cash asset does not change them."""
+    found: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for curve in frontiers.curves:
+        terms = ", ".join(filter(None, ["short sales" * curve.short_sales, "fees" * curve.fees]))
+        for kind in (MINIMUM_RISK, TANGENCY, RULE):
+            for row in _listed(curve, kind):
+                row |= {"label": curve.label, "measure": curve.measure, "terms": terms}
+                found.setdefault((curve.label, terms, kind), row)
+    return list(found.values())
+
+
+def _listed(curve: Curve, kind: str) -> list[dict[str, Any]]:
+    """Return rows of points with their four largest positions."""
+    rows = curve.rows(kind).to_dict("index")
+    for place, row in rows.items():
+        held = [item for item in curve.weights.loc[place].items() if abs(item[1]) >= 0.005]
+        row["largest"] = sorted(held, key=lambda item: -abs(item[1]))[:4]
+    return list(rows.values())
+
+
+def _overview(frontiers: Frontiers, models: Mapping[str, Sequence[Curve]]) -> dict[str, Any]:
+    """Draw one curve of each model by the sample mean and volatility of its weights."""
+    from .frontier_charts import Scene, frontier_chart
+
+    shown = {
+        label: min(curves, key=lambda c: (c.fees, c.short_sales, c.cash_asset))
+        for label, curves in models.items()
+    }
+    chosen = _pens_apart(shown, "annual_volatility")
+
+    def drawn(kind: str) -> list[tuple[Pen, Any]]:
+        return [(chosen[label], c.rows(kind)[_COMMON].to_numpy()) for label, c in shown.items()]
+
+    rate = per_bar(frontiers.risk_free, frontiers.bars_per_year) * frontiers.bars_per_year
+    rules = {c.label: c.points[_COMMON].to_numpy()[0] for c in frontiers.curves if c.is_rule}
+    scene = Scene(
+        lines=drawn(FRONTIER),
+        least=drawn(MINIMUM_RISK),
+        tangent=drawn(TANGENCY),
+        assets=_by_name(frontiers.assets[_COMMON], 1.0),
+        rules=rules,
+        cash=rate if any(curve.cash_asset for curve in shown.values()) else None,
+        x_title="Volatility a year",
+        y_title="Mean return a year",
+    )
+    terms = {curve.terms for curve in shown.values()}
+    return {
+        "image": frontier_chart(scene, (11.0, 5.2)),
+        "pens": {
+            label if len(terms) == 1 else f"{label} ({shown[label].terms})": pen
+            for label, pen in chosen.items()
+        },
+        "terms": terms.pop() if len(terms) == 1 else None,
+        "scene": scene,
+    }
+
+
+def _section(
+    frontiers: Frontiers, curves: Sequence[Curve], colours: Mapping[str, str]
+) -> dict[str, Any]:
+    """Draw one model's curves, or the policies', by their own return and risk."""
+    from .frontier_charts import Scene, frontier_chart
+
+    year, first = frontiers.bars_per_year, min(curves, key=lambda curve: curve.fees)
+    shown = {curve.label if curve.dynamic else curve.terms: curve for curve in curves}
+    chosen = _pens_apart(shown, "risk") if first.dynamic else _variant_pens(shown)
+
+    def drawn(kind: str) -> list[tuple[Pen, Any]]:
+        return [(chosen[k], c.rows(kind)[_OWN].to_numpy() * [1, year]) for k, c in shown.items()]
+
+    rate = per_bar(frontiers.risk_free, year)
+    if first.dynamic:
+        rate = ((1 + rate) ** first.horizon - 1) / first.horizon
+    scene = Scene(
+        lines=drawn(FRONTIER),
+        least=drawn(MINIMUM_RISK),
+        tangent=drawn(TANGENCY),
+        assets=_by_name(first.assets[_OWN], year),
+        rules=_by_name(first.portfolios[_OWN], year),
+        cash=rate * year if any(curve.cash_asset for curve in curves) else None,
+        x_title=f"{first.measure[0].upper()}{first.measure[1:]}, per {bar_name(year)}",
+        y_title="Expected return a year",
+    )
+    return {
+        "title": "Dynamic policies" if first.dynamic else first.label,
+        "first": first,
+        "payback": next((curve.payback for curve in curves if curve.fees), None),
+        "pens": chosen,
+        "scene": scene,
+        "image": frontier_chart(scene, (7.0, 4.75)),
+        "weights": _compositions(shown, colours, year),
+        "tables": {name: _listed(curve, FRONTIER) for name, curve in shown.items()},
+    }
+
+
+def _compositions(
+    shown: Mapping[str, Curve], colours: Mapping[str, str], year: float
+) -> list[tuple[str, Any]]:
+    from .frontier_charts import composition_chart
+
+    images = []
+    for name, curve in shown.items():
+        if len(rows := curve.rows(FRONTIER)) > 1:
+            returns = rows["expected_return"].to_numpy() * year
+            touch = list(curve.rows(TANGENCY)["expected_return"] * year)
+            held = curve.weights.loc[rows.index]
+            images.append((name, composition_chart(returns, held, colours, touch)))
+    return images
+
+
+def _pens_apart(shown: Mapping[str, Curve], risk: str) -> dict[str, Pen]:
+    """Give each curve a colour, and dash any that would hide another."""
+    risks = {name: curve.rows(FRONTIER)[risk] for name, curve in shown.items()}
+    return dash_overlaps(pens(shown), risks) if shown else {}
+
+
+def _variant_pens(shown: Mapping[str, Curve]) -> dict[str, Pen]:
+    """Give curves that differ only in cash one colour, and dash the one with cash."""
+    families = list(dict.fromkeys((curve.short_sales, curve.fees) for curve in shown.values()))
+    both = len({curve.cash_asset for curve in shown.values()}) > 1
+    return {
+        name: Pen(COLOURS[families.index((c.short_sales, c.fees))], both and c.cash_asset)
+        for name, c in shown.items()
+    }
+
+
+def _by_name(table: Any, year: float) -> dict[Any, Any]:
+    return dict(zip(table.index, table.to_numpy() * [1, year], strict=True))
+
+
+def _asset_colours(curves: Sequence[Curve]) -> tuple[dict[str, str], list[tuple[str, str]]]:
+    """Give a colour each to the assets that the frontiers hold most, and return their legend."""
+    sizes: Any = pd.concat([c.weights.abs().mean() * (not c.is_rule) for c in curves], axis=1)
+    ranked = sizes.sum(axis=1).sort_values(ascending=False, kind="stable")
+    names = [str(name) for name in ranked.index[ranked > 1e-6]]
+    colours = dict(zip(names, COLOURS, strict=False))
+    others = [(f"{len(names) - len(colours)} more", GREY)] if len(names) > len(colours) else []
+    return colours, [*colours.items(), *others, ("cash", CASH)]

@@ -1,0 +1,114 @@
+"""The page of a study."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..metrics import ranking, wealth_curves
+from ..records import Study
+from ..statistics.comparisons import NEGLIGIBLE, compare, independent_stretches, verdict
+from ..statistics.study_summary import DECIMALS, Grid, summarize
+from .backtest import wealth_plots
+from .formats import bar_name
+from .palette import dash_overlaps, pens
+from .shell import group_notices, write_page
+
+_MOST_ROWS = 50
+_MOST_REASONS = 100
+_MOST_NUMBERS = 12
+# The column, its heading, and the factor and decimals that it is shown with.
+_THESIS_TABLES = (
+    ("mean", "Mean return", 1e3, 3),
+    ("variance", "Variance", 1e4, 3),
+    ("sharpe", "Sharpe ratio", 1e3, 1),
+    ("sharpe_alternative", "Alternative Sharpe ratio", 1e2, 2),
+)
+
+
+@dataclass(frozen=True)
+class _Table:
+    """One metric: the first experiments' figures, and totals over all experiments."""
+
+    heading: str
+    factor: float
+    digits: int
+    figures: np.ndarray
+    best: np.ndarray
+    means: np.ndarray
+    wins: np.ndarray
+    missing: np.ndarray
+
+
+def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
+    """Write one self-contained HTML page whose size does not grow with the experiments."""
+    grid, summary = Grid(study), summarize(study)
+    drawn = list(wealth_curves(study.example)) if study.example else []
+    chosen = pens(dict.fromkeys([*grid.labels, *drawn]), study.benchmark)
+    places = grid.places("sharpe") / len(grid.experiments)
+    context = {
+        "study": study,
+        "bar": bar_name(study.bars_per_year),
+        "labels": grid.labels,
+        "pens": chosen,
+        "experiments": grid.experiments,
+        "sizes": grid.experiments["assets"].fillna("").astype(str).str.count(r"\|") + 1,
+        "stretches": independent_stretches(grid),
+        "verdict": verdict(study),
+        "summary": summary.to_dict("index"),
+        "comparisons": compare(study).to_dict("records"),
+        "negligible": NEGLIGIBLE,
+        "places": dict(zip(grid.labels, places.tolist(), strict=True)),
+        "shown": grid.experiments[:_MOST_ROWS].to_dict("index"),
+        "status": grid.status[:_MOST_ROWS],
+        "tables": [_table(grid, *layout) for layout in _THESIS_TABLES],
+        "faults": _faults(study.table),
+        "most_reasons": _MOST_REASONS,
+        "notices": group_notices([("whole study", study.notices)]),
+        "example": None,
+    }
+    if study.example:
+        chosen = dash_overlaps(chosen, wealth_curves(study.example))
+        context["example"] = {
+            "rows": ranking(study.example).to_dict("index"),
+            "pens": {label: chosen[label] for label in drawn},
+            "dates": max(wealth_curves(study.example).values(), key=len).index,
+            "assets": [str(name) for name in study.example.runs[0].weights.columns],
+            **wealth_plots(study.example, chosen),
+        }
+    write_page("study.html", context, path)
+
+
+def _table(grid: Grid, metric: str, heading: str, factor: float, digits: int) -> _Table:
+    values = grid.values(metric)
+    scores = np.where(grid.status == "ok", grid.scores(metric), np.nan)[:_MOST_ROWS].round(DECIMALS)
+    return _Table(
+        heading,
+        factor,
+        digits,
+        figures=values[:_MOST_ROWS] * factor,
+        best=scores == np.fmax.reduce(scores, axis=1, keepdims=True),
+        means=np.asarray(pd.DataFrame(values).mean()) * factor,
+        wins=grid.places(metric)[:, 0],
+        missing=np.isnan(values).sum(axis=0),
+    )
+
+
+def _faults(table: Any) -> list[dict[str, Any]]:
+    """Group failed and ruined runs by model and reason, the commonest first."""
+    faulty = table[table["status"] != "ok"]
+    reasons = faulty["message"].astype(object).where(faulty["status"] == "failed", "")
+    keys = [faulty["model"].astype(str), faulty["status"].astype(str), reasons.fillna("")]
+    groups = [
+        {
+            "model": model,
+            "status": status,
+            "reason": reason,
+            "count": len(numbers),
+            "numbers": sorted(numbers)[:_MOST_NUMBERS],
+        }
+        for (model, status, reason), numbers in faulty["experiment"].groupby(keys)
+    ]
+    return sorted(groups, key=lambda group: -group["count"])

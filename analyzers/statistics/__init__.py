@@ -1,0 +1,1 @@
+"""Whether a difference in results is more than luck."""

@@ -1,0 +1,155 @@
+"""Paired differences between the models of a study, and what they add up to."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..pages.formats import counted, listed, number
+from ..records import EQUAL_WEIGHTS, Study
+from .overlapping_mean import FEWEST_STRETCHES, Overlap
+from .sharpe_difference import LEVEL
+from .study_summary import DECIMALS, HIGHER_IS_BETTER, Grid, summarize
+
+_COLUMNS = (
+    *("model", "against", "relation", "pairs", "left_out", "ruined", "stretches"),
+    *("difference", "ahead", "low", "high", "p_value", "p_uncorrected", "finding"),
+)
+_MOST_NAMES = 4
+# In the Sharpe ratio per bar; on daily bars, 0.016 a year.
+NEGLIGIBLE = 0.001
+
+
+def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
+    """Return each model's paired difference from equal weights, its twins and the benchmark.
+
+    Columns:
+        model, against, relation: The last is "equal weights", "twin" or "benchmark".
+        pairs, left_out: Experiments in which both have the metric, and all the others.
+        ruined: Experiments in which either was ruined.
+        stretches: How many independent runs the pairs are worth, given their overlap in time.
+        difference: The mean of ``model`` less ``against``, in the metric's own unit.
+        ahead: The share of pairs in which ``model`` is better; for a risk or a cost, lower.
+        low, high, p_value: Corrected (Bonferroni) for all rows, so the intervals hold jointly at
+            95%. They and ``p_uncorrected`` are NaN with fewer than four stretches.
+        finding: "better", "worse", "unclear" or "untested". A side that was ruined in an
+            experiment is never called better.
+    """
+    grid = Grid(study)
+    scores, sign = grid.scores(metric), 1 if metric in HIGHER_IS_BETTER else -1
+    starts, ends = spans(grid)
+    rows, tests, overlaps = [], [], {}
+    for (model, against), relation in _pairs(study, grid.labels).items():
+        sides = [grid.labels.index(model), grid.labels.index(against)]
+        gains = (scores[:, sides[0]] - scores[:, sides[1]]).round(DECIMALS)
+        used = np.isfinite(gains) & (ends > starts)
+        if used.tobytes() not in overlaps:
+            overlaps = {used.tobytes(): Overlap(starts[used], ends[used])}
+        tests.append(overlaps[used.tobytes()].test(sign * gains[used]))
+        ruined = grid.status[:, sides] == "ruined"
+        counts = (int(used.sum()), int((~used).sum()), int(ruined.any(axis=1).sum()))
+        ahead = float((gains[used] > 0).mean()) if used.any() else math.nan
+        rows.append(((model, against, relation, *counts), ahead, ruined.any(axis=0)))
+    family = max(1, sum(math.isfinite(test.error) for test in tests))
+    records = []
+    for (head, ahead, ruined), test in zip(rows, tests, strict=True):
+        margin, p_value = test.margin(LEVEL / family), float(np.minimum(family * test.p_value(), 1))
+        interval = (test.mean - margin, test.mean + margin)
+        finding = _finding(sign * test.mean, p_value, ruined)
+        records.append(
+            (*head, test.stretches, test.mean, ahead, *interval, p_value, test.p_value(), finding)
+        )
+    return pd.DataFrame(records, columns=pd.Index(_COLUMNS))
+
+
+def verdict(study: Study) -> str:
+    """Return one plain sentence on what the study's Sharpe ratios do and do not show."""
+    grid, summary = Grid(study), summarize(study)
+    rows = compare(study).to_dict("records")
+    stretches = independent_stretches(grid)
+    whole = round(stretches) if stretches >= FEWEST_STRETCHES else int(stretches + 1e-9)
+    worth = counted(whole, "independent stretch", "independent stretches")
+    opening = f"Over {counted(len(grid.experiments), 'experiment')} (about {worth} of time)"
+    lacking = [
+        f"{counted(total, 'run')} {words}"
+        for column, words in (
+            ("failed", "failed"),
+            ("ruined", "ended in ruin"),
+            ("undefined", "had no Sharpe ratio"),
+        )
+        if (total := int(summary[column].to_numpy().sum()))
+    ]
+    caveat = f" ({listed(lacking)})" if lacking else ""
+    if not rows:
+        return f"{opening}, nothing was compared: that needs EW, a benchmark or twins{caveat}."
+    if all(row["finding"] == "untested" for row in rows):
+        return (
+            f"{opening}, no interval can be given and no model is shown to be better: that needs "
+            f"results from at least {number(FEWEST_STRETCHES, 0)} stretches{caveat}."
+        )
+    return f"{opening}, {_conclusions(rows)}{caveat}."
+
+
+def spans(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return each experiment's start and end in days, or NaN where the table has none."""
+    origin, day = grid.experiments["start"].min(), pd.Timedelta(days=1)
+    starts, ends = (
+        ((grid.experiments[side] - origin) / day).to_numpy(float) for side in ("start", "end")
+    )
+    return starts, ends
+
+
+def independent_stretches(grid: Grid) -> float:
+    """Return how many independent runs all of a study's experiments are worth."""
+    starts, ends = spans(grid)
+    return Overlap(starts[ends > starts], ends[ends > starts]).stretches
+
+
+def _pairs(study: Study, labels: list[str]) -> dict[tuple[str, str], str]:
+    models = [label for label in labels if label != study.benchmark]
+    wanted = [(model, EQUAL_WEIGHTS, "equal weights") for model in models]
+    wanted += [(model, twin, "twin") for model in models for twin in study.twins.get(model, ())]
+    wanted += [(model, study.benchmark, "benchmark") for model in models]
+    pairs: dict[tuple[str, str], str] = {}
+    for model, against, relation in wanted:
+        if against in labels and against != model and (against, model) not in pairs:
+            pairs.setdefault((model, against), relation)
+    return pairs
+
+
+def _finding(gain: float, p_value: float, ruined: np.ndarray) -> str:
+    if math.isnan(p_value):
+        return "untested"
+    if p_value > LEVEL or ruined[0 if gain > 0 else 1]:
+        return "unclear"
+    return "better" if gain > 0 else "worse"
+
+
+def _conclusions(rows: list[Any]) -> str:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for row in rows:
+        if row["finding"] in ("better", "worse"):
+            against = "equal weights" if row["against"] == EQUAL_WEIGHTS else row["against"]
+            if max(abs(row["low"]), abs(row["high"])) < NEGLIGIBLE:
+                against += ", though negligibly so"
+            groups.setdefault((row["finding"], against), []).append(row["model"])
+    if not groups:
+        return (
+            "no difference in Sharpe ratio is shown to be more than chance, "
+            "which neither ranks the models nor shows that they are equal"
+        )
+    sides = {"better": "higher", "worse": "lower"}
+    clauses = [
+        f"{listed(models) if len(models) <= _MOST_NAMES else counted(len(models), 'model')} "
+        f"had a reliably {sides[finding]} {'one' if place else 'Sharpe ratio'} than {against}"
+        for place, ((finding, against), models) in enumerate(groups.items())
+    ]
+    against_equal = [row["finding"] for row in rows if row["against"] == EQUAL_WEIGHTS]
+    if against_equal and "better" not in against_equal:
+        clauses.insert(0, "no model is shown to beat equal weights")
+    rest = len(rows) - sum(map(len, groups.values()))
+    if rest:
+        clauses.append(f"the data do not settle {counted(rest, 'other comparison')}")
+    joined = f"{'; '.join(clauses[:-1])}; and {clauses[-1]}" if clauses[1:] else clauses[0]
+    return joined

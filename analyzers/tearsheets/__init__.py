@@ -1,0 +1,1 @@
+"""quantstats' tables and plots of one wealth curve."""

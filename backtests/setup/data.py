@@ -1,0 +1,170 @@
+"""The prices, benchmark and rates of a run, from wherever the user points."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...common.errors import InputError
+from ...common.notices import Notice
+from ...common.rates import parse_rate
+from ...feeds import (
+    PriceTable,
+    ReadOptions,
+    download_prices,
+    download_rates,
+    read_rates,
+    read_table,
+    sample_market,
+)
+from ...feeds.series.near_dates import merge_near_dates
+from ..storage.describe import digest
+
+_TICKER = re.compile(r"\^[\w.-]+|[A-Z0-9][A-Z0-9=-]*(\.(?!CSV|TXT|TSV|XLS)[A-Z]{1,3})?")
+
+
+@dataclass(frozen=True, eq=False)
+class MarketData:
+    """Everything that a run knows about the market.
+
+    Attributes:
+        prices: The assets that may be traded.
+        benchmark: The closes of an index to compare with.
+        risk_free: An annual fraction, or a Series of them by date.
+        sources: Where the data came from and how it was read.
+        notices: What looks wrong in the benchmark or the rates.
+        others: Assets that the source holds but the run leaves out. Limits and costs may name them.
+    """
+
+    prices: PriceTable
+    benchmark: pd.Series | None = None
+    risk_free: float | pd.Series = 0.0
+    sources: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    others: tuple[str, ...] = ()
+
+    @property
+    def assets(self) -> list[str]:
+        return self.prices.close.columns.tolist()
+
+    def select(self, assets: Sequence[str]) -> "MarketData":
+        """Keep only ``assets`` for trading."""
+        prices = self.prices.select(assets)
+        dropped = (name for name in self.assets if name not in prices.close.columns)
+        return replace(self, prices=prices, others=(*self.others, *dropped))
+
+    def digest(self) -> str:
+        """Return a SHA-256 of the names, dates and numbers, whatever file they were read from."""
+        return digest(self.prices.close, self.prices.open, self.benchmark, self.risk_free)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where a run's data is.
+
+    Attributes:
+        prices: Files, folders or DataFrames. With neither these nor ``tickers``, a sample.
+        tickers: Yahoo tickers to download.
+        assets: The ones to keep; by default all.
+        risk_free: A rate ("2%", 0.02), a yield file, a Series of annual fractions, or "^IRX".
+        benchmark: A file, a Series, a Yahoo ticker, or one of the columns, which is then traded
+            only if ``assets`` names it.
+        rate_unit: "percent" or "fraction", for a yield file that could be either.
+        date_order, decimal, encoding, price_column, sheet: See ``ReadOptions``. The last two apply
+            to ``prices`` only.
+    """
+
+    prices: Sequence[Any] = ()
+    tickers: Sequence[str] = ()
+    assets: Sequence[str] = ()
+    risk_free: Any = None
+    benchmark: Any = None
+    rate_unit: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    price_column: str | None = None
+    sheet: str | None = None
+
+    @property
+    def spelling(self) -> ReadOptions:
+        return ReadOptions(self.date_order, self.decimal, self.encoding)
+
+
+def load_data(source: Source, seed: int = 0, until: Any = None) -> MarketData:
+    """Read or download everything that ``source`` names; downloads end at ``until``."""
+    risk_free, rate_notes, rate_notices = _rates(source, until)
+    index = None
+    given: Any = source.prices if isinstance(source.prices, list | tuple) else [source.prices]
+    tables: list[Any] = []
+    if given:
+        options = replace(source.spelling, column=source.price_column, sheet=source.sheet)
+        tables.append(read_table(list(given), options))
+    if source.tickers:
+        tables.append(download_prices(source.tickers, end=until))
+    if not tables:
+        sample, index = sample_market(seed)
+        tables.append(sample)
+    table = tables[0] if len(tables) == 1 else read_table(tables)
+    data = MarketData(merge_near_dates(table), index, risk_free, table.notes, rate_notices)
+    if source.benchmark is not None:
+        data = _with_benchmark(data, source, until)
+    if source.assets:
+        data = data.select(source.assets)
+    elif isinstance(source.benchmark, str) and source.benchmark in data.assets:
+        data = data.select([name for name in data.assets if name != source.benchmark])
+    return replace(data, sources=(*data.sources, *rate_notes))
+
+
+def as_data(data: Any) -> MarketData:
+    """Accept ``MarketData``, a ``Source``, or anything that ``read_table`` reads."""
+    if isinstance(data, MarketData):
+        table = data.prices if isinstance(data.prices, PriceTable) else read_table(data.prices)
+        return replace(data, prices=merge_near_dates(table))
+    return load_data(data if isinstance(data, Source) else Source(prices=data))
+
+
+def _is_ticker(given: Any) -> bool:
+    return isinstance(given, str) and bool(_TICKER.fullmatch(given)) and not Path(given).exists()
+
+
+def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Notice, ...]]:
+    given = source.risk_free
+    if given is None:
+        return 0.0, ("Cash earns nothing: no risk-free rate was given.",), ()
+    if isinstance(given, pd.Series):
+        return given.dropna().sort_index(), (), ()
+    if isinstance(given, int | float) or re.fullmatch(r"[-+.,\de\s]+%?|.*%|nan|inf", str(given)):
+        rate = parse_rate(given, "--risk-free")
+        if abs(rate) >= 1:
+            raise InputError(f"--risk-free must be under 100% a year, not {given}.")
+        return rate, (), ()
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"risk_free must be a rate, a file or a ticker, not {given!r}.")
+    if isinstance(given, str) and _is_ticker(given):
+        table = download_rates(given, end=until)
+    else:
+        table = read_rates(given, source.spelling, source.rate_unit)
+    return table.rates, tuple(f"Risk-free rate: {note}" for note in table.notes), table.notices
+
+
+def _with_benchmark(data: MarketData, source: Source, until: Any) -> MarketData:
+    given = source.benchmark
+    if isinstance(given, str) and given in data.assets:
+        return replace(data, benchmark=pd.Series(data.prices.close[given]).dropna())
+    if _is_ticker(given):
+        table = download_prices(given, end=until)
+    else:
+        table = read_table(given, source.spelling)
+    if table.close.shape[1] != 1:
+        raise InputError(f"--benchmark must hold one series, but has {table.close.shape[1]}.")
+    return replace(
+        data,
+        benchmark=table.close.iloc[:, 0].dropna(),
+        sources=(*data.sources, *(f"Benchmark: {note}" for note in table.notes)),
+        notices=(*data.notices, *table.notices),
+    )

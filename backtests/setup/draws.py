@@ -1,0 +1,103 @@
+"""Which assets and dates each experiment of a study gets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError
+from ...common.notices import Notice
+from .data import MarketData
+from .period import DEFAULT_DAYS, benchmark_reach, row_from, row_until
+from .settings import Settings, check_count
+
+THESIS_TICKERS = (
+    "AAPL", "AMZN", "JPM", "XOM", "GE", "INTC", "DIS", "IBM", "MMM", "HD", "WMT", "ORCL",
+    "MRK", "BA", "WFC", "GS", "BMY", "GILD", "COP", "CAT", "SBUX", "F", "PG",
+)  # fmt: skip
+THESIS_STARTS = ("2015-01-01", "2023-12-31")
+THESIS_LAST_PRICE = "2024-05-31"  # past the 100th bar after the last start
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """Each experiment draws a start date, then ``min_assets`` to ``max_assets`` of the assets that
+    have a full window on it, and runs for ``days`` bars. By default any date can start one."""
+
+    min_assets: int = 5
+    max_assets: int = 15
+    first_start: Any = None
+    last_start: Any = None
+    days: int = DEFAULT_DAYS
+
+    def __post_init__(self) -> None:
+        check_count(self.min_assets, "min_assets", 1)
+        check_count(self.max_assets, "max_assets", self.min_assets)
+        check_count(self.days, "days", 2)
+
+
+class Draws:
+    """The draws of a study. Each depends only on the seed and its number, given the data."""
+
+    def __init__(self, data: MarketData, design: Design, settings: Settings) -> None:
+        close = data.prices.close
+        self.design, self.seed = design, settings.seed
+        self.dates: Any = close.index
+        self.assets = data.assets
+        if design.min_assets > len(self.assets):
+            raise InputError(
+                f"An experiment needs {design.min_assets} assets, but there are "
+                f"{len(self.assets)}. Lower --min-assets."
+            )
+        priced = close.notna().to_numpy()
+        self.ready = priced & (priced.cumsum(axis=0) > settings.lookback)
+        rows = np.arange(len(close))
+        possible = (self.ready.sum(axis=1) >= design.min_assets) & (rows + design.days < len(rows))
+        wanted = np.ones(len(rows), dtype=bool)
+        if design.first_start is not None:
+            wanted &= rows >= row_from(self.dates, design.first_start, "--first-start")
+        if design.last_start is not None:
+            wanted &= rows <= row_until(self.dates, design.last_start, "--last-start")
+        covered = self._covered(data, self.dates[np.minimum(rows + design.days, len(rows) - 1)])
+        self.starts = rows[possible & wanted & covered]
+        if not len(self.starts):
+            raise InputError(
+                f"No start date has {design.min_assets} assets with {settings.lookback:,} returns "
+                f"before it, {design.days} bars after it, and the benchmark and rates. Give more "
+                "history, widen the dates, or lower --lookback, --days or --min-assets."
+            )
+        self.first, self.last = self.dates[self.starts[0]], self.dates[self.starts[-1]]
+        self.notices: list[Notice] = []
+        lost = rows[wanted & ~(possible & covered)]
+        early = design.first_start is not None and (lost < self.starts[0]).any()
+        late = design.last_start is not None and (lost > self.starts[-1]).any()
+        if early or late or (possible & wanted & ~covered).any():
+            message = f"The data allow starts from {self.first:%Y-%m-%d} to {self.last:%Y-%m-%d}."
+            self.notices.append(Notice("starts narrowed", message))
+        fewest = int(self.ready[self.starts].sum(axis=1).min())
+        if fewest < design.max_assets:
+            message = f"On some start dates only {fewest} assets can be drawn."
+            self.notices.append(Notice("fewer assets", message))
+
+    def _covered(self, data: MarketData, ends: Any) -> np.ndarray:
+        covered = np.ones(len(ends), dtype=bool)
+        if data.benchmark is not None:
+            first, last = benchmark_reach(data.benchmark.dropna())
+            covered &= (self.dates >= first) & (ends <= last)
+        if isinstance(data.risk_free, pd.Series):
+            covered &= self.dates >= data.risk_free.index[0]
+        return covered
+
+    def draw(self, number: int) -> tuple[Any, Any, list[str]]:
+        """Return the first date, the last date and the assets of an experiment."""
+        rng = np.random.default_rng([self.seed, number])
+        row = self.starts[rng.integers(len(self.starts))]
+        ready = np.flatnonzero(self.ready[row])
+        count = rng.integers(self.design.min_assets, min(self.design.max_assets, len(ready)) + 1)
+        chosen = np.sort(rng.permutation(ready)[:count])
+        return (
+            self.dates[row],
+            self.dates[row + self.design.days],
+            [self.assets[place] for place in chosen],
+        )

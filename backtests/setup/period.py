@@ -1,0 +1,124 @@
+"""Which bars a backtest covers, and the benchmark and rates on them."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError
+from ...common.notices import Notice
+from ...common.rates import rate_as_of
+from .data import MarketData
+from .settings import check_count
+
+DEFAULT_DAYS = 100
+_OLD_RATE_DAYS = 45
+
+
+def as_date(value: Any, name: str) -> pd.Timestamp:
+    """Read a date. Text must begin with the year, since 03/04/2020 could be either day."""
+    try:
+        if isinstance(value, str) and not re.match(r"\d{4}", value.strip()):
+            raise ValueError(value)
+        date = pd.Timestamp(str(value) if isinstance(value, int) else value)
+        if not isinstance(date, pd.Timestamp):
+            raise ValueError(value)
+        return date.tz_localize(None).as_unit("ns")
+    except (ValueError, TypeError):
+        raise InputError(f"{name}: '{value}' is not a date. Write it like 2019-06-28.") from None
+
+
+def row_from(dates: Any, value: Any, name: str) -> int:
+    """Return the first row on or after a date."""
+    return int(dates.searchsorted(as_date(value, name)))
+
+
+def row_until(dates: Any, value: Any, name: str) -> int:
+    """Return the last row on or before a date."""
+    date = as_date(value, name)
+    if date != date.normalize():
+        return int(dates.searchsorted(date, side="right")) - 1
+    return int(dates.searchsorted(date + pd.Timedelta(days=1))) - 1
+
+
+def choose_rows(
+    data: MarketData, lookback: int, start: Any, days: int | None, end: Any
+) -> tuple[int, int]:
+    """Return the first and last row. Without a start, the run is the last ``days`` bars."""
+    dates: Any = data.prices.close.index
+    if days is not None:
+        check_count(days, "days", 1)
+    if not any(value is None for value in (start, days, end)):
+        raise InputError("Give at most two of --start, --days and --end.")
+    last = len(dates) - 1 if end is None else row_until(dates, end, "--end")
+    if last <= lookback:
+        raise InputError(
+            f"Too little history: there are {last + 1:,} prices, and a lookback of {lookback:,} "
+            f"needs at least {lookback + 2:,}. Give more prices or a shorter --lookback."
+        )
+    if start is None:
+        first = max(last - DEFAULT_DAYS, lookback) if days is None else last - days
+    else:
+        first = row_from(dates, start, "--start")
+    if first < lookback:
+        raise InputError(
+            f"Too little history: {max(first, 0):,} returns lie before the start, and the lookback "
+            f"is {lookback:,}. Start on {dates[lookback]:%Y-%m-%d} or later, or shorten --lookback."
+        )
+    if first >= last:
+        raise InputError(f"--start must be before the last date, {dates[last]:%Y-%m-%d}.")
+    if start is not None and days is not None:
+        if first + days > last:
+            raise InputError(
+                f"--days is {days:,}, but only {last - first:,} bars follow "
+                f"{dates[first]:%Y-%m-%d}. Start earlier or ask for fewer."
+            )
+        last = first + days
+    return first, last
+
+
+def benchmark_reach(benchmark: Any) -> tuple[Any, Any]:
+    """Return the first and last date that the benchmark covers, allowing for a holiday."""
+    return benchmark.index[0], benchmark.index[-1] + pd.Timedelta(days=4)
+
+
+def benchmark_on(data: MarketData, dates: Any, cash: float) -> pd.Series | None:
+    """Return the benchmark as of each date, starting from ``cash``."""
+    if data.benchmark is None:
+        return None
+    series: Any = data.benchmark.dropna()
+    first, last = benchmark_reach(series)
+    if dates[0] < first or dates[-1] > last:
+        raise InputError(
+            f"The benchmark runs from {first:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}, but the "
+            f"backtest from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Change the dates or "
+            "leave out --benchmark."
+        )
+    rows = series.index.searchsorted(dates, side="right") - 1
+    ages, spacing = (dates - series.index[rows]).days, (dates[1:] - dates[:-1]).days.max()
+    coarse = len(rows) > 10 and (np.diff(rows) > 0).mean() < 0.6
+    if coarse or ages.max() > max(14, spacing):
+        raise InputError(
+            f"The benchmark has no price for many of the run's dates, such as "
+            f"{dates[ages.argmax()]:%Y-%m-%d}, so its risk would be understated. Give one with "
+            "bars as frequent as the prices."
+        )
+    values = series.to_numpy()[rows]
+    return pd.Series(values / values[0] * cash, dates, name=series.name)
+
+
+def rates_on(data: MarketData, dates: Any, vary: bool) -> tuple[pd.Series, list[Notice]]:
+    """Return the annual rate that cash earns from each date, and a notice if it is out of date."""
+    rates: Any = data.risk_free
+    values = np.full(len(dates), rate_as_of(rates, dates[0]))
+    notices = []
+    if isinstance(data.risk_free, pd.Series):
+        used = dates if vary else dates[:1]
+        rows = rates.index.searchsorted(used, side="right") - 1
+        values[:] = rates.to_numpy()[rows]
+        ages = (used - rates.index[rows]).days
+        if ages.max() > _OLD_RATE_DAYS:
+            message = f"The latest risk-free rate is {ages.max()} days old."
+            notices.append(Notice("old rate", message, used[ages.argmax()]))
+    return pd.Series(values, dates, name="risk_free"), notices

@@ -1,0 +1,106 @@
+"""Result folders that are whole or absent, and that spare whatever was there."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...analyzers.files import write_text
+from ...common.errors import InputError
+from .describe import versions
+
+FORMAT = 1
+MANIFEST = "run.json"
+FilePath = str | os.PathLike[str]
+
+
+def check_folder(folder: FilePath, overwrite: bool = False) -> None:
+    """Raise unless results can be written to ``folder`` without destroying anything unasked."""
+    folder = Path(folder)
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"Cannot write to {folder}: {nearest} is not a writable folder.")
+        if not overwrite and folder.exists() and any(folder.iterdir()):
+            raise InputError(
+                f"{folder} is not empty. Choose another --out, or pass --overwrite to replace the "
+                "results in it."
+            )
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
+
+
+def unused_folder(name: str) -> Path:
+    """Return ``name``, or the first of ``name-2``, ``name-3`` and so on that does not exist."""
+    folder, number = Path(name), 1
+    while folder.exists():
+        number += 1
+        folder = Path(f"{name}-{number}")
+    return folder
+
+
+def write_json(content: Mapping[str, Any], path: Path) -> None:
+    write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", path)
+
+
+@contextmanager
+def result_folder(
+    folder: FilePath, kind: str, facts: Mapping[str, Any], overwrite: bool = False
+) -> Iterator[Path]:
+    """Give a hidden folder to write in, and move its files to ``folder`` if all goes well.
+
+    ``run.json`` is added, with ``facts``, the format version and the list of files. With
+    ``overwrite``, the files that an earlier ``run.json`` lists go, and so do files of the same
+    names as ours; all others stay.
+    """
+    folder = Path(folder)
+    check_folder(folder, overwrite)
+    home = folder if folder.exists() else folder.absolute().parent
+    draft = home / f".meanrisk-{uuid.uuid4().hex[:12]}"
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        files = sorted(p.relative_to(draft).as_posix() for p in draft.rglob("*") if p.is_file())
+        manifest = {"format": FORMAT, "kind": kind, **facts, "versions": versions(), "files": files}
+        write_json(manifest, draft / MANIFEST)
+        if folder.exists():
+            _move_into(folder, draft, files, overwrite)
+        else:
+            draft.rename(folder)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _move_into(folder: Path, draft: Path, files: list[str], overwrite: bool) -> None:
+    """Swap files by renaming, and put the earlier ones back if any step fails."""
+    if not overwrite and any(path != draft for path in folder.iterdir()):
+        raise InputError(f"{folder} has been filled in the meantime. Choose another --out.")
+    earlier = dict.fromkeys([MANIFEST, *_listed_files(folder), *files])
+    moves = [(folder / name, draft / ".earlier" / name) for name in earlier]
+    moves = [(old, new) for old, new in moves if old.is_file()]
+    moves += [(draft / name, folder / name) for name in (*files, MANIFEST)]
+    done = []
+    try:
+        for old, new in moves:
+            new.parent.mkdir(parents=True, exist_ok=True)
+            old.rename(new)
+            done.append((old, new))
+    except BaseException:
+        for old, new in reversed(done):
+            new.rename(old)
+        raise
+
+
+def _listed_files(folder: Path) -> list[str]:
+    try:
+        names = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"]
+        inside = [n for n in names if not Path(n).is_absolute() and ".." not in Path(n).parts]
+        return [n for n in inside if (folder / n).resolve().is_relative_to(folder.resolve())]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []

@@ -1,0 +1,92 @@
+"""Modules under the paths of earlier releases, which programs and pickles may still name."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "analyzers.charts": "analyzers.pages.backtest_charts",
+    "analyzers.comparisons": "analyzers.statistics.comparisons",
+    "analyzers.figures": "analyzers.pages.figures",
+    "analyzers.findings": "analyzers.pages.backtest_findings",
+    "analyzers.formats": "analyzers.pages.formats",
+    "analyzers.frontier_charts": "analyzers.pages.frontier_charts",
+    "analyzers.frontier_report": "analyzers.pages.frontier",
+    "analyzers.overlap_test": "analyzers.statistics.overlapping_mean",
+    "analyzers.page": "analyzers.pages.shell",
+    "analyzers.palette": "analyzers.pages.palette",
+    "analyzers.quantstats_session": "analyzers.tearsheets.quantstats_session",
+    "analyzers.report": "analyzers.pages.backtest",
+    "analyzers.sharpe_test": "analyzers.statistics.sharpe_difference",
+    "analyzers.study_report": "analyzers.pages.study",
+    "analyzers.study_tables": "analyzers.statistics.study_summary",
+    "analyzers.tearsheet": "analyzers.tearsheets.page",
+    "analyzers.tearsheet_analyzer": "analyzers.tearsheets.analyzer",
+    "analyzers.tearsheet_plots": "analyzers.tearsheets.plots",
+    "analyzers.tearsheet_table": "analyzers.tearsheets.tables",
+    "backtests.config": "backtests.setup.toml_file",
+    "backtests.data": "backtests.setup.data",
+    "backtests.describe": "backtests.storage.describe",
+    "backtests.draws": "backtests.setup.draws",
+    "backtests.folder": "backtests.storage.folder",
+    "backtests.frontier_variants": "backtests.setup.frontier_variants",
+    "backtests.model_config": "backtests.setup.toml_models",
+    "backtests.models": "backtests.setup.models",
+    "backtests.period": "backtests.setup.period",
+    "backtests.plugins": "backtests.setup.plugins",
+    "backtests.results": "backtests.storage.backtest_folder",
+    "backtests.settings": "backtests.setup.settings",
+    "backtests.store": "backtests.storage.study_folder",
+    "backtests.values": "backtests.setup.values",
+    "common.limits": "common.sizes",
+    "feeds.assembly": "feeds.series.alignment",
+    "feeds.body": "feeds.layouts.data_rows",
+    "feeds.cache": "feeds.yahoo.cache",
+    "feeds.checks": "feeds.series.price_checks",
+    "feeds.choice": "feeds.layouts.which_price",
+    "feeds.dated": "feeds.layouts.from_file",
+    "feeds.dates": "feeds.cells.date_column",
+    "feeds.decoding": "feeds.files.encodings",
+    "feeds.download": "feeds.yahoo.download",
+    "feeds.fields": "feeds.layouts.fields",
+    "feeds.frames": "feeds.layouts.from_frame",
+    "feeds.grid": "feeds.files.raw_cells",
+    "feeds.headers": "feeds.layouts.headers",
+    "feeds.months": "feeds.cells.month_names",
+    "feeds.numbers": "feeds.cells.numbers",
+    "feeds.periods": "feeds.series.near_dates",
+    "feeds.sheet": "feeds.cells.labelled_columns",
+    "feeds.stamps": "feeds.cells.date_text",
+    "feeds.vocabulary": "feeds.layouts.vocabulary",
+    "optimizers.compiled": "optimizers.solving.compiled",
+    "optimizers.frontier": "optimizers.frontiers.trace",
+    "optimizers.frontier_policies": "optimizers.frontiers.of_policies",
+    "optimizers.frontier_records": "optimizers.frontiers.records",
+    "optimizers.frontier_search": "optimizers.frontiers.of_mean_risk",
+    "optimizers.frontier_tracer": "optimizers.frontiers.points",
+    "optimizers.goals": "optimizers.solving.objective_terms",
+    "optimizers.planner": "optimizers.solving.planner",
+    "optimizers.problem": "optimizers.solving.problem",
+    "optimizers.rules": "optimizers.solving.limit_terms",
+    "optimizers.solvers": "optimizers.solving.solvers",
+    "optimizers.terms": "optimizers.solving.terms",
+}
+
+
+class _Redirect(MetaPathFinder, Loader):
+    """Asked last, so that a module which exists always wins."""
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        root, _, old = fullname.partition(".")
+        return ModuleSpec(fullname, self) if root == "meanrisk" and old in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        new = MOVED[module.__name__.removeprefix("meanrisk.")]
+        sys.modules[module.__name__] = import_module(f"meanrisk.{new}")
+
+
+def redirect_imports() -> None:
+    sys.meta_path.append(_Redirect())

@@ -1,0 +1,158 @@
+"""A column of dates: one order for all of them, and the local day that the file shows."""
+
+import calendar
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ...common.errors import InputError
+from ..options import DATE_ORDERS
+from .date_text import Stamp, split_any
+
+STAMP = "datetime64[ns]"
+DAY = "datetime64[D]"
+ISO = re.compile(r"(?:1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}")
+_ORDER_NAMES = {"dmy": "day-month-year", "mdy": "month-day-year", "ymd": "year-month-day"}
+_EPOCH = date(1970, 1, 1).toordinal()
+
+Where = Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Naive ``values``, how they were read, and their ``order`` if the day came first or second."""
+
+    values: np.ndarray
+    note: str
+    order: str = "ymd"
+    utc: bool = False
+
+
+def parse_dates(texts: Sequence[str], order: str | None, where: Where) -> Dates:
+    """Read ``texts``; ``where`` names a row's place. A zone's offset is dropped, not applied."""
+    if all(map(ISO.fullmatch, texts)):
+        try:
+            return Dates(np.array(texts, DAY).astype(STAMP), "dates year-month-day")
+        except ValueError:
+            pass  # The slow path names the line.
+    stamps = _split_all(texts, where)
+    open_ended = {text: stamp for text, stamp in stamps.items() if stamp.order is None}
+    if open_ended and order is None:
+        order = _infer_order(open_ended, lambda text: where(texts.index(text)))
+    moments = {}
+    for text, stamp in stamps.items():
+        used = stamp.order or order or "ymd"
+        day = _day(stamp.numbers, used)
+        if day is None or stamp.clock > 86_400 * 10**6:
+            remedy = "Correct it." if stamp.order else "Correct it, or give another --date-order."
+            raise InputError(
+                f"{where(texts.index(text))}: '{text}' is not a valid date when read as "
+                f"{_ORDER_NAMES.get(used, 'a month')}. {remedy}"
+            )
+        moments[text] = (day * 86_400 * 10**6 + stamp.clock) * 1000
+    values = np.array([moments[text] for text in texts], np.int64).view(STAMP)
+    first = next(iter((open_ended or stamps).values()))
+    used = first.order or order or "ymd"
+    if first.order == "my" and first.numbers[1] < 100 and _typical_gap(values) > 300:
+        raise InputError(f"{where(0)}: dates such as '{texts[0]}' have no year. Write it out.")
+    note = f"dates {_ORDER_NAMES[used]}" if used in _ORDER_NAMES else "periods dated at their end"
+    if first.form not in ("", "dotted"):
+        note = f"dates as {first.form}" if first.order in DATE_ORDERS else f"{note} ({first.form})"
+    return Dates(values, note, used, all(stamp.utc for stamp in stamps.values()))
+
+
+def _split_all(texts: Sequence[str], where: Where) -> dict[str, Stamp]:
+    stamps = {}
+    for text in dict.fromkeys(texts):
+        stamp = split_any(text)
+        if stamp is None:
+            raise InputError(
+                f"{where(texts.index(text))}: '{text}' is not a date. Write it like 2020-01-31."
+            )
+        stamps[text] = stamp
+    if all(re.fullmatch(r"(18|19|20)\d\d(0[1-9]|1[0-2])", text) for text in stamps):
+        months = {text: Stamp((int(text[:4]), int(text[4:])), "ym") for text in stamps}
+        return months
+    whole = {stamp.order in ("ym", "my") for stamp in stamps.values()}
+    if len(whole) > 1:
+        text = next(text for text, stamp in stamps.items() if stamp.order in ("ym", "my"))
+        raise InputError(f"{where(texts.index(text))}: '{text}' is not a whole date. Complete it.")
+    return stamps
+
+
+def _day(numbers: tuple[int, ...], order: str) -> int | None:
+    """Return days since 1970. A two-digit year is the latest that is not after next year."""
+    year, month = numbers[order.index("y")], numbers[order.index("m")]
+    if year < 100:
+        year += 2000 if 2000 + year <= date.today().year + 1 else 1900
+    try:
+        day = numbers[order.index("d")] if "d" in order else calendar.monthrange(year, month)[1]
+        return date(year, month, day).toordinal() - _EPOCH if 1700 <= year < 2200 else None
+    except ValueError:
+        return None
+
+
+def _typical_gap(values: np.ndarray) -> float:
+    gaps = np.diff(np.unique(values.astype(DAY))).astype(float)
+    return float(np.median(gaps)) if len(gaps) else 0.0
+
+
+def _infer_order(stamps: dict[str, Stamp], place: Callable[[str], str]) -> str:
+    forms = {stamp.form for stamp in stamps.values()}
+    orders = ("dmy", "ymd") if forms == {"month names"} else DATE_ORDERS
+    days = {order: [_day(stamp.numbers, order) for stamp in stamps.values()] for order in orders}
+    valid = {o: np.array(found) for o, found in days.items() if None not in found}
+    if not valid:
+        return min(days, key=lambda order: days[order].count(None))
+    if "ymd" in valid and len(valid) > 1:
+        # Taking days for two-digit years scatters the rows over decades.
+        gap = {o: np.diff(np.unique(found)).max(initial=0) for o, found in valid.items()}
+        others = min(size for order, size in gap.items() if order != "ymd")
+        if gap["ymd"] > 2 * others:
+            del valid["ymd"]
+        elif others > 2 * gap["ymd"]:
+            return "ymd"
+    if forms == {"dotted"} and "dmy" in valid:
+        valid.pop("mdy", None)
+    first, *rest = valid
+    for other in rest:
+        for text, one, two in zip(stamps, valid[first], valid[other], strict=True):
+            if one != two:
+                readings = (f"{date.fromordinal(int(d) + _EPOCH):%d %B %Y}" for d in (one, two))
+                raise InputError(
+                    f"{place(text)}: the dates are ambiguous: '{text}' could be "
+                    f"{' or '.join(readings)}. Give --date-order {' or '.join(valid)}."
+                )
+    return first
+
+
+def weekdays(values: np.ndarray) -> np.ndarray:
+    """Return 0 for Monday to 6 for Sunday."""
+    return (values.astype(DAY).astype(np.int64) + 3) % 7
+
+
+def local_days(dates: Dates) -> Dates:
+    """Undo a conversion of eastern midnights to UTC, which shows Monday's bar on Sunday."""
+    if not dates.utc or not (weekdays(dates.values) == 6).any():
+        return dates
+    moved = (dates.values + np.timedelta64(9, "h")).astype(DAY)
+    if (weekdays(moved) >= 5).any() or len(np.unique(moved)) < len(np.unique(dates.values)):
+        return dates
+    note = f"{dates.note}; evening stamps in UTC, Sunday to Thursday, moved to the next local day"
+    return Dates(moved.astype(STAMP), note, dates.order)
+
+
+def without_times(values: np.ndarray) -> np.ndarray:
+    """Drop the time of day, unless most days have several bars."""
+    days = values.astype(DAY).astype(STAMP)
+    if np.array_equal(days, values):
+        return values
+    counts = np.unique(np.unique(values).astype(DAY), return_counts=True)[1]
+    return values if (counts > 1).mean() > 0.5 else days
+
+
+def show(moment: np.datetime64) -> str:
+    return str(moment.astype("datetime64[s]")).removesuffix("T00:00:00").replace("T", " ")

@@ -1,0 +1,129 @@
+"""One date as people write it, taken apart without deciding which number is the day."""
+
+import re
+import unicodedata
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from .month_names import month_number
+
+_CLOCK = re.compile(
+    r"(?i)(?:[T_,\s]+|(?<=日)|(?<=\d{4}):)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
+    r"\s*(?:([ap])\.?\s?m\b\.?)?\s*((?:Z|[A-Z]{3,4})?\s*(?:[-+]\d{1,2}:?\d{0,2})?)"
+    r"(?:\s*\[?[A-Z]+/[A-Z_/]+\]?|\s*\([A-Z ]+\))?( \d{4})?$"
+)
+_UTC = re.compile(r"(?i)(Z|UTC|GMT)|(UTC|GMT)?\s*[-+]00:?(00)?")
+_COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?Z?)?(?:\.0+)?")
+_QUARTER = re.compile(r"(?i)(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})")
+_FILLER = re.compile(
+    r"(?i)de|del|of|st|nd|rd|th|er|[mr\u0433年月日년월일火水木金土]|(mon|tue|wed|thu|fri|sat|sun)\w*"
+    r"|\w+(tag|dag|di)|mo|di|mi|do|fr|sa|so|mittwoch|dimanche|lunes|martes|miércoles|jueves|viernes"
+    r"|lun|mer|mié|jeu|jue|ven|vie"
+)
+
+
+class Stamp(NamedTuple):
+    """A date's numbers as written, with ``order`` if its spelling leaves only one reading.
+
+    ``order`` is "ymd", "dmy", "mdy", or "ym" or "my" for a whole month. ``form`` names an unusual
+    spelling. ``clock`` is in microseconds after midnight.
+    """
+
+    numbers: tuple[int, ...]
+    order: str | None
+    clock: int = 0
+    form: str = ""
+    utc: bool = False
+
+
+def split_date(text: str) -> Stamp | None:
+    """Take apart a date that has separators or a month's name; None if it is no such date."""
+    if len(text) > 70:
+        return None
+    text = unicodedata.normalize("NFKC", text)
+    clock, utc = 0, False
+    if found := _CLOCK.search(text):
+        hour = int(found[1])
+        if found[5]:
+            hour = hour % 12 + 12 * (found[5].lower() == "p")
+        seconds = 3600 * hour + 60 * int(found[2]) + int(found[3] or 0)
+        clock = seconds * 10**6 + int((found[4] or "").ljust(6, "0")[:6])
+        utc = bool(_UTC.fullmatch(found[6].strip()))
+        text = text[: found.start()] + (found[7] or "")
+    stamp = (found and split_number(text)) or _calendar(text)
+    return stamp._replace(clock=clock, utc=utc) if stamp else None
+
+
+def _calendar(text: str) -> Stamp | None:
+    if found := _QUARTER.fullmatch(text):
+        return Stamp((int(found[1] or found[4]), 3 * int(found[2] or found[3])), "ym")
+    tokens = re.findall(r"[0-9]+|[^\W\d_]+", text)
+    digits = [token for token in tokens if token.isascii() and token.isdigit()]
+    letters = [token for token in tokens if token not in digits]
+    months = [month for word in letters if (month := month_number(word))]
+    if any(not (month_number(word) or _FILLER.fullmatch(word)) for word in letters):
+        return None
+    sizes = "".join("y" if len(d) == 4 else "n" if len(d) <= 2 else "?" for d in digits)
+    numbers = tuple(map(int, digits))
+    if months:  # The last one, since "mar." is also Tuesday in French and Spanish.
+        return _named_month(sizes, numbers, months[-1])
+    if sizes in ("yn", "ny") and re.fullmatch(r"\d+ ?[-/Mm年년] ?\d+[月월]?", text):
+        return Stamp(numbers, "ym" if sizes == "yn" else "my")
+    if sizes == "ynn":
+        return Stamp(numbers, "ymd")
+    if sizes in ("nny", "nnn") and not re.search(r"\d[,:]\d", text):
+        return Stamp(numbers, None, form="dotted" if text.count(".") >= 2 else "")
+    return None
+
+
+def _named_month(sizes: str, numbers: tuple[int, ...], month: int) -> Stamp | None:
+    if sizes in ("y", "n"):
+        return Stamp((month, numbers[0]), "my", form="month names")
+    if sizes in ("yn", "ny", "nn"):
+        order = {"yn": "ymd", "ny": "dmy", "nn": None}[sizes]
+        return Stamp((numbers[0], month, numbers[1]), order, form="month names")
+    return None
+
+
+def _compact(text: str) -> Stamp | None:
+    found = _COMPACT.fullmatch(text)
+    if not found or (found[4] and not found[5]):
+        return None
+    year, month, day, hour, minute, second = (int(part or 0) for part in found.groups())
+    clock = (3600 * hour + 60 * minute + second) * 10**6
+    return Stamp((year, month, day), "ymd", clock, "yyyymmdd") if month <= 12 else None
+
+
+def split_number(text: str) -> Stamp | None:
+    """Take apart a date that is one number: 20200131, 202001, 2020, 43861 or 1580428800."""
+    if stamp := _compact(text):
+        return stamp
+    found = re.fullmatch(r"([0-9]{4,19})(?:[.,]([0-9]+))?", text)
+    if not found:
+        return None
+    digits, fraction = found[1], float(f"0.{found[2] or 0}")
+    number, size = int(digits), len(digits)
+    if size == 4 and 1800 <= number < 2100 and not fraction:
+        return Stamp((number, 12), "ym")
+    if size == 5 and 10_000 <= number < 73_000:
+        moment = datetime(1899, 12, 30) + timedelta(number, round(fraction * 86_400))
+        return _from_moment(moment, "Excel serial numbers", utc=False)
+    if size == 6 and not fraction:
+        return Stamp((number // 10_000, number // 100 % 100, number % 100), None, form="six digits")
+    if size in (7, 8) and 1900 <= number % 10_000 < 2100 and not fraction:
+        return Stamp((number // 10**6, number // 10_000 % 100, number % 10_000), None)
+    if size >= 9:
+        per_second = 1000 ** ((size - 8) // 3)
+        if number // per_second < 4_200_000_000:
+            moment = datetime(1970, 1, 1) + timedelta(microseconds=number * 10**6 // per_second)
+            return _from_moment(moment, "Unix time in UTC", utc=True)
+    return None
+
+
+def _from_moment(moment: datetime, form: str, utc: bool) -> Stamp:
+    clock = (moment - datetime(moment.year, moment.month, moment.day)) // timedelta(microseconds=1)
+    return Stamp((moment.year, moment.month, moment.day), "ymd", clock, form, utc)
+
+
+def split_any(text: str) -> Stamp | None:
+    return split_date(text) or split_number(text)

@@ -1,0 +1,158 @@
+"""Labelled columns whose text turns into numbers on demand, under one decimal mark."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.notices import Notice
+from ..files.raw_cells import as_text
+from . import numbers
+from .date_column import Dates
+
+
+@dataclass(eq=False)
+class Column:
+    """``cells`` are floats, text, or both. ``asset`` is the label from a second header row."""
+
+    label: str
+    cells: np.ndarray
+    asset: str = ""
+
+    @property
+    def typed(self) -> bool:
+        return self.cells.dtype.kind == "f"
+
+    def texts(self) -> list[str]:
+        cells = self.cells.tolist()
+        return cells if self.cells.dtype.kind == "T" else [as_text(cell) for cell in cells]
+
+    @cached_property
+    def tidied(self) -> str:
+        """The text cells, one a line; a cell that is already a float is an empty line."""
+        cells = [] if self.typed else self.cells.tolist()
+        if self.cells.dtype.kind == "O":
+            cells = [cell if isinstance(cell, str) else "" for cell in cells]
+        return numbers.tidy(cells)
+
+    @cached_property
+    def floats(self) -> np.ndarray:
+        """The cells that are already floats, with NaN for the others."""
+        if self.typed:
+            return self.cells
+        if self.cells.dtype.kind == "T":
+            return np.broadcast_to(np.nan, len(self.cells))
+        return np.array([np.nan if isinstance(cell, str) else cell for cell in self.cells], float)
+
+    @cached_property
+    def numeric(self) -> bool:
+        return numbers.has_number(self.tidied) or not np.isnan(self.floats).all()
+
+    @property
+    def empty(self) -> bool:
+        return not self.numeric and not self.tidied.strip()
+
+    def percents(self) -> np.ndarray:
+        """Say of each cell whether it is written with a percent sign."""
+        if self.typed:
+            return np.zeros(len(self.cells), bool)
+        text = self.cells if self.cells.dtype.kind == "T" else np.array(self.texts())
+        return np.strings.endswith(text, "%")
+
+
+@dataclass
+class Sheet:
+    """The body of one table. ``name`` stands in for an asset that the table does not name."""
+
+    source: str
+    name: str
+    columns: list[Column]
+    lines: np.ndarray | None = None
+    decimal: str | None = None
+    """The decimal mark that the user stated."""
+    customary: str | None = None
+    """The mark that files of this kind have, for when no number proves one."""
+    over_time: bool = True
+    """Whether neighbouring rows can be expected to hold similar values."""
+    titles: str = ""
+    notes: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def where(self, row: int) -> str:
+        if self.lines is None:
+            return f"{self.source}, row {row + 1}"
+        return f"{self.source}, line {self.lines[row]}"
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def values(self, column: Column) -> np.ndarray:
+        """Return a column's numbers, with NaN where one is missing. Anything else is an error."""
+        values = column.floats
+        if column.tidied.strip():
+            mark = self.decimal or self._mark(column)
+            row = numbers.first_invalid(column.tidied, mark)
+            if row is not None:
+                raise self._not_a_number(column, row, mark)
+            if mark == "," and re.search("[.,]", column.tidied):
+                self.note("decimal comma")
+            values = np.where(np.isnan(values), numbers.convert(column.tidied, mark), values)
+        if np.isinf(values).any():
+            raise self._not_a_number(column, int(np.isinf(values).argmax()), ".")
+        return values
+
+    def _not_a_number(self, column: Column, row: int, mark: str) -> InputError:
+        text = column.texts()[row]
+        remedy = "Correct it or leave the cell empty."
+        if numbers.has_number(numbers.tidy([text])) and re.search("[.,]", text):
+            remedy = f"The decimal mark was taken to be '{mark}': correct it, or give --decimal."
+        name = f"{column.asset} {column.label}".strip()
+        return InputError(f"{self.where(row)}: '{text}' under '{name}' is not a number. {remedy}")
+
+    @cached_property
+    def _proven(self) -> set[str]:
+        return set().union(*(numbers.proven_marks(column.tidied) for column in self.columns))
+
+    def _mark(self, column: Column) -> str:
+        text = column.tidied
+        proven = numbers.proven_marks(text)
+        if proven:
+            return numbers.commoner_mark(text) if len(proven) > 1 else proven.pop()
+        doubtful = re.search(r"(?m)^[-+]?\d+([.,])\d+$", text)
+        if doubtful is None:
+            return "."
+        if len(self._proven) == 1:
+            return next(iter(self._proven))
+        if self.over_time and (smoother := numbers.smoother_mark(text)):
+            return smoother
+        if doubtful[1] == self.customary:
+            self.note(f"'{doubtful[1]}' taken as the decimal mark (--decimal overrides)")
+            return doubtful[1]
+        row = text.count("\n", 0, doubtful.start())
+        raise InputError(
+            f"{self.where(row)}: '{doubtful[0]}' under '{column.label}' is ambiguous: the "
+            f"'{doubtful[1]}' could mark decimals or thousands. Give --decimal . or --decimal ,"
+        )
+
+
+@dataclass
+class DatedSheet:
+    """A sheet, without its date column, and the date of each row."""
+
+    sheet: Sheet
+    dates: Dates
+
+    def summary(self, *first: str) -> str:
+        """Return the line that says how the table was read."""
+        parts = [*first, self.dates.note, *self.sheet.notes]
+        name = os.path.basename(self.sheet.source)  # a report goes to others: keep folders out
+        return f"{name}: {'; '.join(part for part in parts if part)}."
+
+
+def listed(names: list[str], limit: int = 8) -> str:
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(f"'{name}'" for name in names[:limit]) + rest

@@ -1,0 +1,1 @@
+"""From bytes to cells: file formats and encodings."""

@@ -1,0 +1,144 @@
+"""From a file to its dated tables."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError
+from ...common.notices import Notice
+from ..cells.date_column import local_days, parse_dates
+from ..cells.date_text import split_date
+from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
+from ..files.formats import load, stem
+from ..files.raw_cells import Grid, as_text
+from ..options import ReadOptions
+from .data_rows import Body, NoDatesError, dated_rows, find_body
+from .from_frame import from_frame, with_clock
+from .headers import Header, find_header
+from .vocabulary import Role, fold, role
+
+
+def read_dated(path: Path, options: ReadOptions) -> list[DatedSheet]:
+    """Return the table in a file: several if they stand side by side, each with its own dates."""
+    loaded = load(path, options)
+    if isinstance(loaded, pd.DataFrame):
+        return [from_frame(loaded, str(path), stem(path), options)]
+    found, errors = {}, []
+    for name, grid in loaded.items():
+        try:
+            found[name] = _upright(grid)
+        except NoDatesError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    # A cover sheet may well mention a date or two.
+    sizes = {name: len(dated_rows(*found[name])[0]) for name in found} if len(found) > 1 else {}
+    tables = [n for n in found if not sizes or sizes[n] > 3 or max(sizes.values()) <= 10]
+    if len(tables) > 1:
+        raise InputError(f"{path} has dated sheets {listed(tables)}. Choose one with --sheet.")
+    grid, body = found[tables[0]]
+    return [_dated(part, at, stem(path), options) for part, at in _side_by_side(grid, body)]
+
+
+def read_one_dated(path: Path, options: ReadOptions) -> DatedSheet:
+    first, *others = read_dated(path, options)
+    if others:
+        raise InputError(f"{path} has several columns of dates. Keep one.")
+    return first
+
+
+def _upright(grid: Grid) -> tuple[Grid, Body]:
+    """Find the dates, turning the grid if they run along a row."""
+    width = grid.cells.shape[1]
+    for row in range(min(5, len(grid.cells)) if width > 3 else 0):
+        dates = {text for text in grid.row(row)[1:50] if split_date(text)}
+        if len(dates) == min(width, 50) - 1:
+            notes = [*grid.notes, "dates run along a row"]
+            cells = grid.cells[row:].T
+            lines, lengths = np.full(width, grid.lines[row]), np.full(width, cells.shape[1])
+            grid = replace(grid, cells=cells, lines=lines, lengths=lengths, notes=notes)
+            break
+    return grid, find_body(grid)
+
+
+def _side_by_side(grid: Grid, body: Body) -> list[tuple[Grid, Body]]:
+    if body.start == 0:
+        return [(grid, body)]
+    above, first = grid.row(body.start - 1), grid.row(body.start)
+    labels = [fold(re.sub(r"[._ ]?\d+$", "", label)) for label in above]
+    starts = [
+        column
+        for column, label in enumerate(labels)
+        if label == labels[body.column] and (role(label) is Role.DATE or split_date(first[column]))
+    ]
+    if len(starts) < 2 or starts[0] != 0 or min(np.diff([*starts, len(labels)])) < 2:
+        return [(grid, body)]
+    parts = []
+    for left, right in zip(starts, [*starts[1:], len(labels)], strict=True):
+        cells = grid.cells[:, left:right].copy()
+        title = as_text(cells[body.start - 2, 0]) if body.start > 1 else ""
+        if title and not (cells[body.start - 2, 1:] != "").any():
+            cells[body.start - 2] = ["Ticker", *[title] * (right - left - 1)]
+        keep = (cells != "").any(axis=1)
+        lengths = np.full(int(keep.sum()), right - left)
+        source = f"{grid.source}, columns {left + 1} to {right}"
+        part = replace(
+            grid, source=source, cells=cells[keep], lines=grid.lines[keep], lengths=lengths
+        )
+        parts.append((part, find_body(part)))
+    return parts
+
+
+def _dated(grid: Grid, body: Body, name: str, options: ReadOptions) -> DatedSheet:
+    rows, skipped = dated_rows(grid, body)
+    unbroken = rows[-1] - rows[0] == len(rows) - 1
+    cells = grid.cells[rows[0] : rows[-1] + 1] if unbroken else grid.cells[rows]
+    filled = (cells != "").any(axis=0)
+    header = find_header(grid, body, int(np.flatnonzero(filled)[-1]) + 1)
+    sheet = Sheet(grid.source, name, [], grid.lines[rows], options.decimal, notes=list(grid.notes))
+    sheet.notices += grid.notices
+    _check_lengths(grid, header, rows, sheet)
+    sheet.columns = [
+        Column(label, cells[:, index], asset)
+        for index, (label, asset) in enumerate(zip(header.labels, header.assets, strict=True))
+        if index != body.column and (label or filled[index])
+    ]
+    titles = [r for r in range(body.start) if r not in header.rows and not _names_dates(grid, r)]
+    sheet.titles = " ".join(cell for row in titles for cell in grid.row(row))
+    if titles or skipped:
+        lines = [str(grid.lines[row]) for row in titles + skipped]
+        sheet.note(f"skipped line {listed(lines)}".replace("'", ""))
+    texts = with_clock(Column("", cells[:, body.column]).texts(), sheet)
+    dates = local_days(parse_dates(texts, options.date_order, sheet.where))
+    if grid.separator == ";":
+        sheet.customary = ","
+    elif dates.order != "dmy":
+        sheet.customary = "."
+    return DatedSheet(sheet, dates)
+
+
+def _names_dates(grid: Grid, row: int) -> bool:
+    return role("".join(grid.row(row))) is Role.DATE
+
+
+def _check_lengths(grid: Grid, header: Header, rows: np.ndarray, sheet: Sheet) -> None:
+    """A row with more or fewer cells than its header may have its values under the wrong names."""
+    named = [index for index, label in enumerate(header.labels) if label]
+    if grid.separator is None or not named:
+        return
+    extra = (grid.cells[rows, named[-1] + 1 :] != "").any(axis=1)
+    if extra.any() and (len(named) > 1 or grid.lengths[header.rows[0]] <= named[-1] + 1):
+        raise InputError(
+            f"{sheet.where(int(extra.argmax()))}: the row has more cells than the header has "
+            f"names. Name every column, and quote numbers that contain '{grid.separator}'."
+        )
+    short = np.flatnonzero(grid.lengths[rows] <= named[-1])
+    if len(short):
+        message = (
+            f"{sheet.where(int(short[0]))}: {len(short)} row(s) have fewer cells than the header. "
+            "Their last columns were taken to be empty; check that the file is whole."
+        )
+        sheet.notices.append(Notice("short rows", message))

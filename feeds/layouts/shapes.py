@@ -1,0 +1,190 @@
+"""From a dated table to each asset's prices: wide, long, one asset, or fields by asset."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.sizes import MAX_ASSETS, refuse_over
+from ..cells.date_text import split_date
+from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
+from . import fields
+from .fields import with_role
+from .vocabulary import CLOSES, Role, role
+from .which_price import choose_prices
+
+_COUNTER = re.compile(r"(?i)|unnamed: ?\d+|index|level_0|#|n[or]\.?|row|id|x")
+
+
+@dataclass
+class Quotes:
+    """One asset's prices as a source gave them: in any order, with gaps and repeats."""
+
+    asset: str
+    source: str
+    dates: np.ndarray
+    close: np.ndarray
+    open: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a table holds, a phrase that says so, and the columns that the closes came from."""
+
+    quotes: list[Quotes]
+    description: str
+    columns: list[Column]
+
+
+def find_layout(dated: DatedSheet, wanted: str | None) -> Layout:
+    """Interpret the columns. ``wanted`` is the price column that the user chose, if any."""
+    sheet = dated.sheet
+    fields.name_headerless(sheet)
+    fields.spell_out_letters(sheet)
+    named = any(column.label for column in sheet.columns)
+    sheet.columns = [c for c in sheet.columns if not (named and is_counter(c))]
+    symbols = _symbol_column(dated)
+    columns = [c for c in sheet.columns if c is not symbols and (c.numeric or c.empty)]
+    numeric = [column for column in columns if column.numeric]
+    if not numeric:
+        raise _no_numbers(sheet, symbols)
+    if symbols is not None:
+        return _long(dated, symbols, wanted)
+    if wanted is None or all(column.label != wanted for column in columns):
+        fields.split_compound_labels([column for column in columns if column.label])
+    if any(column.asset for column in numeric):
+        return _by_asset(dated, columns, wanted)
+    if wanted is not None or fields.is_one_asset(sheet, numeric):
+        price, close, opens = choose_prices(sheet, sheet.columns, wanted)
+        name = price.label if wanted and not role(price.label) else sheet.name
+        quotes = Quotes(name, sheet.source, dated.dates.values, close, opens)
+        return Layout([quotes], f"{name} from column '{price.label}'", [price])
+    return _wide(dated, columns)
+
+
+def _no_numbers(sheet: Sheet, symbols: Column | None) -> InputError:
+    for column in sheet.columns:
+        if column is not symbols and role(column.label) in CLOSES:
+            sheet.values(column)
+    labels = listed([column.label for column in sheet.columns])
+    return InputError(
+        f"{sheet.source} has dates but no numbers" + (labels and f" in {labels}") + "."
+    )
+
+
+def is_counter(column: Column) -> bool:
+    """Recognise the row numbers that pandas and R write."""
+    if not _COUNTER.fullmatch(column.label) or column.asset:
+        return False
+    texts = column.texts()
+    if not all(text.isdecimal() for text in texts):
+        return False
+    steps = np.abs(np.diff([float(text) for text in texts]))
+    consecutive = (steps == 1).all() and min(map(float, texts)) <= 1
+    from_pandas = column.label.lower().startswith(("unnamed", "level_"))
+    return bool(consecutive or from_pandas or column.label in ("", "index"))
+
+
+def _symbol_column(dated: DatedSheet) -> Column | None:
+    """Find the column that names each row's asset, by its header or by telling rows apart."""
+    columns = [column for column in dated.sheet.columns if not column.asset]
+    labelled = with_role(columns, Role.ASSET)
+    if not labelled and all(column.typed for column in columns):
+        return None
+    dates = dated.dates.values
+    repeats = len(np.unique(dates)) < 0.9 * len(dates)
+    for column in sorted(labelled, key=lambda column: "" in column.texts()):
+        names = set(column.texts()) - {""}
+        codes = repeats or len(names) == 1 or not fields.could_be_ticker(column.label)
+        decimals = any(re.fullmatch(r"[\d,]*\.\d+|\d+,\d+", name) for name in names)
+        if names and not decimals and (codes or not column.numeric):
+            return column
+    for column in columns if repeats else ():
+        if not column.numeric and len(set(zip(dates, column.texts(), strict=True))) == len(dates):
+            return column
+    return None
+
+
+def _long(dated: DatedSheet, symbols: Column, wanted: str | None) -> Layout:
+    sheet, names = dated.sheet, symbols.texts()
+    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
+    refuse_over(len(codes), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
+    if "" in codes:
+        raise InputError(f"{sheet.where(names.index(''))}: the asset's name is missing. Add it.")
+    price, close, opens = choose_prices(
+        sheet, [c for c in sheet.columns if c is not symbols], wanted
+    )
+    numbered = np.array([codes[name] for name in names])
+    groups = np.split(np.argsort(numbered, kind="stable"), np.bincount(numbered).cumsum()[:-1])
+    quotes = [
+        Quotes(
+            name,
+            sheet.source,
+            dated.dates.values[rows],
+            close[rows],
+            None if opens is None else opens[rows],
+        )
+        for name, rows in zip(codes, groups, strict=True)
+    ]
+    description = f"{_count(quotes)} named in '{symbols.label}', prices from column '{price.label}'"
+    return Layout(quotes, description, [price])
+
+
+def _by_asset(dated: DatedSheet, columns: list[Column], wanted: str | None) -> Layout:
+    sheet, groups = dated.sheet, {}
+    for column in columns:
+        if column.asset:
+            groups.setdefault(column.asset, []).append(column)
+    refuse_over(len(groups), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
+    quotes, used = [], []
+    for asset, own in groups.items():
+        close, opens = np.full(len(dated.dates.values), np.nan), None
+        if any(c.numeric and role(c.label) not in (Role.VOLUME, Role.OTHER) for c in own):
+            price, close, opens = choose_prices(sheet, own, wanted)
+            used.append(price)
+        quotes.append(Quotes(asset, sheet.source, dated.dates.values, close, opens))
+    labels = listed(list(dict.fromkeys(column.label for column in used)))
+    return Layout(quotes, f"{_count(quotes)}, prices from column {labels}", used)
+
+
+def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
+    sheet = dated.sheet
+    refuse_over(len(columns), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
+    extras = with_role(columns, Role.VOLUME, Role.OTHER)
+    dropped = {column for column in extras if not fields.could_be_ticker(column.label)}
+    dropped |= {c for c in with_role(columns, Role.DATE) if all(map(str.isdecimal, c.texts()))}
+    kept = [c for c in columns if c not in dropped and (c.numeric or c.label)]
+    if not kept or (len(kept) > 1 and not all(column.label for column in kept)):
+        problem = "a column of numbers has no name" if kept else "no column holds prices"
+        raise InputError(f"{sheet.source}: {problem}. Head each column of prices with its asset.")
+    ignored = [column for column in sheet.columns if column not in kept and not column.empty]
+    for column in ignored:
+        _check_ignorable(dated, column)
+    if ignored:
+        sheet.note(f"ignored {listed([column.label for column in ignored])}")
+    quotes = [
+        Quotes(c.label or sheet.name, sheet.source, dated.dates.values, sheet.values(c))
+        for c in kept
+    ]
+    each = ", a price column each" if len(kept) > 1 else " from the only price column"
+    return Layout(quotes, _count(quotes) + each, kept)
+
+
+def _check_ignorable(dated: DatedSheet, column: Column) -> None:
+    """Refuse to pass over prices in an unknown spelling, or dates that belong to other columns."""
+    texts = [text for text in column.texts() if text]
+    if split_date(texts[0]):
+        position = dated.sheet.columns.index(column)
+        before, after = dated.sheet.columns[:position], dated.sheet.columns[position:]
+        if any(other.numeric for other in before) and any(other.numeric for other in after):
+            raise InputError(
+                f"{dated.sheet.source} has a second column of dates, '{column.label}'. Remove "
+                "it, or head it like the first if it dates the columns to its right."
+            )
+    elif all(re.fullmatch(r"\D{0,4}\d[\d ]*[.,]\d[\d.,]*\D{0,4}", text) for text in texts[:20]):
+        dated.sheet.values(column)
+
+
+def _count(quotes: list[Quotes]) -> str:
+    return quotes[0].asset if len(quotes) == 1 else f"{len(quotes)} assets"

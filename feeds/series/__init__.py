@@ -1,0 +1,1 @@
+"""From named series to one checked table."""

@@ -1,0 +1,95 @@
+"""What cannot be a price, and what probably is not."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from ...common.errors import InputError
+from ..cells.date_column import show, without_times
+from ..layouts.shapes import Quotes
+from ..table import AssetNotice
+
+_SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10])
+_MAX_SPLIT_NOTICES = 5
+
+
+def ordered(quotes: Quotes) -> Quotes:
+    """Drop the gaps, sort by date and merge repeats. A date with two values is an error."""
+    rows = np.flatnonzero(~np.isnan(quotes.close))
+    dates = without_times(quotes.dates[rows])
+    if not (dates[1:] > dates[:-1]).all():
+        order = np.argsort(dates, kind="stable")
+        rows, dates = rows[order], dates[order]
+        close, repeat = quotes.close[rows], dates[1:] == dates[:-1]
+        clash = repeat & ~np.isclose(close[1:], close[:-1], rtol=1e-9, atol=0)
+        if clash.any():
+            at = int(clash.argmax())
+            raise InputError(
+                f"{quotes.source}: {quotes.asset} has two different values on {show(dates[at])}: "
+                f"{close[at]:.10g} and {close[at + 1]:.10g}. Remove the wrong one."
+            )
+        first = np.concatenate([[True], ~repeat])
+        rows, dates = rows[first], dates[first]
+    opens = None if quotes.open is None else quotes.open[rows]
+    return replace(quotes, dates=dates, close=quotes.close[rows], open=opens)
+
+
+def require_positive(quotes: Quotes) -> None:
+    bad = quotes.close <= 0
+    if not bad.any():
+        return
+    at = int(bad.argmax())
+    remedy = "Prices must be above zero: correct it, or leave the cell empty."
+    if (quotes.close < 0).mean() > 0.15 and np.median(np.abs(quotes.close)) < 10:
+        remedy = "These look like returns. Give prices, such as 100 * (1 + returns).cumprod()."
+    raise InputError(
+        f"{quotes.source}: {quotes.asset} has the price {quotes.close[at]:.10g} on "
+        f"{show(quotes.dates[at])}. {remedy}"
+    )
+
+
+def without_bad_opens(quotes: Quotes) -> tuple[Quotes, list[AssetNotice]]:
+    """Vendors write 0 for an open that they do not know."""
+    if quotes.open is None or not (bad := quotes.open <= 0).any():
+        return quotes, []
+    message = f"{quotes.asset} has {bad.sum()} open(s) of zero or less, taken as unknown."
+    when = _when(quotes.dates[bad.argmax()])
+    notice = AssetNotice("unknown opens", message, when, asset=quotes.asset)
+    return replace(quotes, open=np.where(bad, np.nan, quotes.open)), [notice]
+
+
+def suspicions(quotes: Quotes) -> list[AssetNotice]:
+    """Return notices for positive values that look like returns, or that jump like a split."""
+    close = quotes.close
+    if len(close) >= 30 and close.max() < 2 and close.std() > 0.003 * close.mean():
+        # Prices wander, so neighbours are close; returns are scattered around their mean.
+        scattered = np.diff(close).var() > 1.4 * close.var()
+        if scattered and (abs(close.mean() - 1) < 0.05 or close.std() > 0.2 * close.mean()):
+            message = f"{quotes.asset} looks like returns or 1 + returns, not like prices."
+            return [AssetNotice("suspected returns", message, asset=quotes.asset)]
+    ratios = close[1:] / close[:-1]
+    rows = [row for row in np.flatnonzero((ratios < 0.68) | (ratios > 1.8)) if _splits(ratios[row])]
+    notices = []
+    for row in rows[:_MAX_SPLIT_NOTICES]:
+        message = (
+            f"{quotes.asset} moves from {close[row]:.6g} to {close[row + 1]:.6g} "
+            f"({ratios[row] - 1:+.0%}) in one bar, as after an unadjusted split. "
+            "If it was one, use adjusted prices."
+        )
+        when = _when(quotes.dates[row + 1])
+        notices.append(AssetNotice("suspected split", message, when, asset=quotes.asset))
+    if len(rows) > _MAX_SPLIT_NOTICES:
+        message = f"{quotes.asset} has {len(rows) - _MAX_SPLIT_NOTICES} more such jumps later on."
+        notices.append(AssetNotice("suspected split", message, asset=quotes.asset))
+    return notices
+
+
+def _splits(ratio: float) -> bool:
+    """Say whether a price ratio is near 2/3, 1/n or n, or beyond fivefold."""
+    size = max(ratio, 1 / ratio)
+    return bool(size > 5 or np.abs(size / _SPLITS - 1).min() < 0.08 or abs(ratio - 2 / 3) < 0.01)
+
+
+def _when(moment: np.datetime64) -> datetime:
+    return datetime.fromisoformat(show(moment))

@@ -1,0 +1,75 @@
+"""Downloaded histories on disk, one JSON file for each ticker."""
+
+import hashlib
+import json
+import os
+import re
+import tempfile
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from ..files.formats import FilePath
+from .client import History
+
+FORMAT_VERSION = 1
+
+
+class UnreadableCacheError(Exception):
+    """A cache file is damaged or has another format."""
+
+
+def cache_folder(chosen: FilePath | None) -> Path:
+    import platformdirs
+
+    folder = chosen or os.environ.get("MEANRISK_CACHE") or platformdirs.user_cache_dir("meanrisk")
+    return Path(os.path.expanduser(folder))
+
+
+def _path(folder: Path, ticker: str) -> Path:
+    """Any ticker gives a plain name of its own that is valid on every system."""
+    symbol = ticker.upper()
+    digest = hashlib.sha256(symbol.encode(errors="replace")).hexdigest()[:12]
+    return folder / f"yahoo-{re.sub('[^A-Z0-9]', '_', symbol)[:30]}-{digest}.json"
+
+
+def load(folder: Path, ticker: str) -> History | None:
+    try:
+        saved = json.loads(_path(folder, ticker).read_bytes())
+        if saved["format_version"] != FORMAT_VERSION:
+            raise ValueError("another format")
+        close, opens = np.array([saved["close"], saved["open"]], float)
+        dates = np.array(saved["dates"], "datetime64[D]")
+        if dates.shape != close.shape or np.isnan(close).all():
+            raise ValueError("incomplete")
+        through, fetched = date.fromisoformat(saved["through"]), float(saved["fetched"])
+        flags = bool(saved["current"]), bool(saved["lacks_dividends"])
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise UnreadableCacheError from error
+    return History(dates, close, opens, through, fetched, *flags)
+
+
+def store(folder: Path, ticker: str, history: History) -> None:
+    """Replace the ticker's file in one step, so that no reader sees half of it."""
+    saved = {
+        "format_version": FORMAT_VERSION,
+        "ticker": ticker.upper(),
+        "through": history.through.isoformat(),
+        "fetched": history.fetched,
+        "current": history.current,
+        "lacks_dividends": history.lacks_dividends,
+        "dates": history.dates.astype(str).tolist(),
+        "close": [None if value != value else value for value in history.close.tolist()],
+        "open": [None if value != value else value for value in history.open.tolist()],
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    handle, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")
+    try:
+        with os.fdopen(handle, "w") as stream:
+            json.dump(saved, stream)
+        os.replace(draft, _path(folder, ticker))
+    finally:
+        Path(draft).unlink(missing_ok=True)

@@ -1,0 +1,159 @@
+"""One ticker's whole daily history from Yahoo Finance, through yfinance."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, timedelta
+from time import sleep
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import DownloadError
+
+_PAUSES = (1.0, 3.0)
+_SETTLING = timedelta(hours=1)
+_LONGEST_CLOSURE = timedelta(days=5)
+
+
+class OfflineError(DownloadError):
+    """Yahoo could not be reached."""
+
+
+@dataclass(frozen=True)
+class History:
+    """Adjusted bars as of ``fetched`` (Unix time). Nothing more will come up to ``through``.
+
+    ``close`` is NaN on a day that Yahoo lists without a price. ``current`` says that the bars
+    reached the last finished session.
+    """
+
+    dates: np.ndarray
+    close: np.ndarray
+    open: np.ndarray
+    through: date
+    fetched: float
+    current: bool
+    lacks_dividends: bool
+
+
+def now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
+
+
+def fetch(ticker: str, session: Any) -> History:
+    """Download ``ticker``, trying three times in all if Yahoo limits the rate."""
+    from yfinance.exceptions import YFRateLimitError
+
+    for pause in (0.0, *_PAUSES):
+        sleep(pause)
+        try:
+            with _raising_quietly():
+                return _history(ticker, *_request(ticker, session))
+        except YFRateLimitError:
+            continue
+        except DownloadError:
+            raise
+        except Exception as error:  # yfinance lets out whatever a bad reply causes in its parser.
+            raise _explained(ticker, error) from error
+    raise DownloadError(
+        f"Yahoo's rate limit refused {ticker} {len(_PAUSES) + 1} times. Try again in a few minutes."
+    )
+
+
+@contextmanager
+def _raising_quietly() -> Iterator[None]:
+    """Make yfinance raise its errors instead of logging them, and put its settings back."""
+    import yfinance
+
+    debug: Any = yfinance.config.debug
+    logger = logging.getLogger("yfinance")
+    before = debug.hide_exceptions, logger.disabled
+    debug.hide_exceptions, logger.disabled = False, True
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        debug.hide_exceptions, logger.disabled = before
+
+
+def _request(ticker: str, session: Any) -> tuple[pd.DataFrame, Mapping[str, Any]]:
+    import yfinance
+
+    client = yfinance.Ticker(quote(ticker, safe="^=&"), session=session)
+    bars = client.history(start="1900-01-02", auto_adjust=False, keepna=True, timeout=20)
+    if bars.empty or bars["Adj Close"].isna().to_numpy().all():
+        raise DownloadError(f"Yahoo sent no prices for {ticker}. Check the ticker, or try later.")
+    return bars, client.get_history_metadata()
+
+
+def _explained(ticker: str, error: Exception) -> DownloadError:
+    from yfinance.exceptions import YFTickerMissingError
+
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    if isinstance(error, YFTickerMissingError) or status == 404:
+        return DownloadError(
+            f"Yahoo has no prices for {ticker}: it is unknown or delisted. "
+            "Check how finance.yahoo.com spells it."
+        )
+    if isinstance(error, OSError) and not isinstance(error, ValueError) and not status:
+        return OfflineError(
+            f"Yahoo could not be reached for {ticker} ({type(error).__name__}). "
+            "Check the network, or give price files."
+        )
+    return DownloadError(
+        f"Yahoo's reply for {ticker} is incomplete or unreadable ({type(error).__name__}). "
+        "Check the ticker, or try again later."
+    )
+
+
+def _history(ticker: str, bars: pd.DataFrame, meta: Mapping[str, Any]) -> History:
+    index = pd.DatetimeIndex(bars.index)
+    local = now().tz_convert(index.tz)
+    through = _last_finished_day(local, meta)
+    dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    final = dates <= np.datetime64(through)
+    close, raw, opens = (
+        bars[name].to_numpy(float)[final] for name in ("Adj Close", "Close", "Open")
+    )
+    dates, priced = dates[final], ~np.isnan(close)
+    if not priced.any():
+        raise DownloadError(f"{ticker} has no finished session on Yahoo yet. Try again tomorrow.")
+    last: date = dates[priced][-1].item()
+    traded = _moment(meta.get("regularMarketTime"), local)
+    if traded is not None and min(traded.date(), through) - last > 2 * _LONGEST_CLOSURE:
+        raise DownloadError(
+            f"Yahoo's reply for {ticker} is incomplete: its prices end on {last}, though it "
+            f"traded on {traded.date()}. Try again later."
+        )
+    lags = traded is not None and last < traded.date() <= through
+    current = bool(priced[-1]) and through - last <= _LONGEST_CLOSURE and not lags
+    paid = "Dividends" in bars and (bars["Dividends"].to_numpy()[final][1:] > 0).any()
+    return History(
+        dates=dates,
+        close=close,
+        open=opens * (close / np.where(raw != 0, raw, np.nan)),
+        through=through if current else last,
+        fetched=local.timestamp(),
+        current=current,
+        lacks_dividends=bool(paid and np.array_equal(close, raw, equal_nan=True)),
+    )
+
+
+def _last_finished_day(local: pd.Timestamp, meta: Mapping[str, Any]) -> date:
+    """Today counts once its session has been over for an hour, by the exchange's clock."""
+    regular = (meta.get("currentTradingPeriod") or {}).get("regular") or {}
+    end = _moment(regular.get("end"), local)
+    over = end is not None and end.date() == local.date() and local >= end + _SETTLING
+    return local.date() if over else local.date() - timedelta(days=1)
+
+
+def _moment(value: Any, local: pd.Timestamp) -> Any:
+    if value is None:
+        return None
+    moment = value if isinstance(value, pd.Timestamp) else pd.Timestamp(value, unit="s", tz="UTC")
+    return moment.tz_convert(local.tz)

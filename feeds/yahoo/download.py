@@ -1,0 +1,199 @@
+"""Prices and yields from Yahoo Finance, with a cache on disk.
+
+A split or dividend re-bases every earlier adjusted price, so new bars are never appended to cached
+ones: a history that falls short is downloaded whole, which is one request either way.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import DownloadError, InputError
+from ...common.notices import Notice
+from ...common.sizes import MAX_ASSETS, refuse_over
+from ..cells.date_column import STAMP, weekdays
+from ..files.formats import FilePath
+from ..layouts.shapes import Quotes
+from ..layouts.vocabulary import is_yield_name
+from ..series.alignment import assemble
+from ..series.price_checks import ordered
+from ..table import AssetNotice, PriceTable, RateTable
+from . import cache as disk
+from . import client as yahoo
+from .client import History
+
+_FRESH_SECONDS = 900
+_SOURCE = "Yahoo Finance"
+
+
+def download_prices(
+    tickers: str | Iterable[str],
+    start: str | date | None = None,
+    end: str | date | None = None,
+    *,
+    cache: FilePath | None = None,
+    session: Any = None,
+) -> PriceTable:
+    """Return adjusted daily opens and closes from ``start`` to ``end``, both included.
+
+    The default is the whole history up to the last finished session. ``cache`` is a folder: by
+    default MEANRISK_CACHE, or else the user's cache folder. ``session`` is an HTTP session for
+    yfinance, which keeps it for the whole process. If any ticker fails, ``DownloadError`` names it
+    and nothing is cached.
+    """
+    names = _tickers(tickers)
+    for name in names:
+        if name.startswith("^") and is_yield_name(name):
+            raise InputError(f"{name} is a yield, not a price. Give it to --risk-free.")
+    job = _Job(_day(start, "start"), _day(end, "end"), disk.cache_folder(cache), session)
+    quotes = job.run(names)
+    return assemble(quotes, [job.note("adjusted opens and closes")], job.notices)
+
+
+def download_rates(
+    ticker: str = "^IRX",
+    start: str | date | None = None,
+    end: str | date | None = None,
+    *,
+    cache: FilePath | None = None,
+    session: Any = None,
+) -> RateTable:
+    """Return a yield that Yahoo quotes in percent a year, as annual fractions.
+
+    ^IRX is the 13-week Treasury bill. The other arguments are those of ``download_prices``.
+    """
+    if not is_yield_name(ticker):
+        raise InputError(f"{ticker} is not one of Yahoo's yields: ^IRX, ^FVX, ^TNX and ^TYX.")
+    job = _Job(_day(start, "start"), _day(end, "end"), disk.cache_folder(cache), session)
+    quotes = ordered(job.run([ticker.strip()])[0])
+    rates = pd.Series(quotes.close / 100, pd.DatetimeIndex(quotes.dates, name="Date"), name=ticker)
+    notices = [notice for notice in job.notices if notice.kind != "missing prices"]
+    return RateTable(rates, (job.note("yields in percent a year"),), tuple(notices))
+
+
+def _tickers(tickers: str | Iterable[str]) -> list[str]:
+    given = re.split(r"[,\s]+", tickers.strip(", ")) if isinstance(tickers, str) else tickers
+    names = [str(name).strip() for name in given]
+    if not names or not all(name.strip(".") for name in names):
+        raise InputError("A ticker is empty. Give them like AAPL,MSFT.")
+    refuse_over(len(names), MAX_ASSETS, "tickers", "Ask for fewer.")
+    symbols = [name.upper() for name in names]
+    for position, symbol in enumerate(symbols):
+        if symbol in symbols[:position]:
+            raise InputError(f"The ticker {symbol} is given twice. Give it once.")
+    return names
+
+
+def _day(value: str | date | None, name: str) -> date | None:
+    try:
+        moment = datetime.fromisoformat(str(value)) if value is not None else None
+    except ValueError:
+        raise InputError(f"The {name} '{value}' is not a date like 2020-01-31.") from None
+    return moment and moment.date()
+
+
+@dataclass
+class _Job:
+    start: date | None
+    end: date | None
+    folder: Path
+    session: Any
+    notices: list[Notice] = field(default_factory=list)
+    fetched: dict[str, History] = field(default_factory=dict)
+    cached: list[str] = field(default_factory=list)
+    offline: yahoo.OfflineError | None = None
+
+    def run(self, tickers: list[str]) -> list[Quotes]:
+        if self.start and self.end and self.start > self.end:
+            raise InputError(f"The start {self.start} is after the end {self.end}. Swap them.")
+        quotes = [self._cut(ticker, self._history(ticker)) for ticker in tickers]
+        try:
+            for ticker, history in self.fetched.items():
+                disk.store(self.folder, ticker, history)
+        except OSError as error:
+            message = f"Cannot write to {self.folder} ({error.strerror}). Set MEANRISK_CACHE."
+            self.notices.append(Notice("not cached", message))
+        return quotes
+
+    def note(self, what: str) -> str:
+        parts = [what]
+        if self.fetched:
+            parts.append(f"downloaded {', '.join(self.fetched)}")
+        if self.cached:
+            parts.append(f"{', '.join(self.cached)} from the cache in {self.folder}")
+        return f"{_SOURCE}: {'; '.join(parts)}."
+
+    def _notify(self, kind: str, ticker: str, message: str) -> None:
+        self.notices.append(AssetNotice(kind, message, asset=ticker))
+
+    def _history(self, ticker: str) -> History:
+        try:
+            old = disk.load(self.folder, ticker)
+        except disk.UnreadableCacheError:
+            old = None
+            self._notify("cache replaced", ticker, f"The cache of {ticker} was unreadable.")
+        if old is None or not (self._reaches(old) or _is_fresh(old)):
+            try:
+                return self._fetch(ticker, old)
+            except yahoo.OfflineError as error:
+                if old is None:
+                    raise
+                self.offline = error
+            message = f"Yahoo could not be reached; the cache of {ticker} reaches {old.through}."
+            self._notify("stale prices", ticker, message)
+        self.cached.append(ticker)
+        return old
+
+    def _fetch(self, ticker: str, old: History | None) -> History:
+        if self.offline and old:
+            raise self.offline  # One time-out is enough.
+        new = yahoo.fetch(ticker, self.session)
+        if old is not None:
+            lost = np.setdiff1d(old.dates[~np.isnan(old.close)], new.dates[~np.isnan(new.close)])
+            if len(lost) > min(10, len(old.dates) // 20):
+                raise DownloadError(
+                    f"Yahoo's reply for {ticker} is incomplete: it lacks {len(lost)} cached days "
+                    f"from {lost[0]}. Try later, or delete its file in {self.folder} to accept it."
+                )
+        self.fetched[ticker] = new
+        if not new.current and not self._reaches(new):
+            self._notify("prices end early", ticker, f"Yahoo's {ticker} ends on {new.through}.")
+        return new
+
+    def _reaches(self, history: History) -> bool:
+        today = yahoo.now().date()
+        wanted = min(self.end or today, today)
+        if (weekdays(history.dates[-30:]) >= 5).any():
+            return wanted <= history.through
+        day = timedelta(days=1)
+        return wanted <= history.through or not np.busday_count(history.through + day, wanted + day)
+
+    def _cut(self, ticker: str, history: History) -> Quotes:
+        first, last = np.datetime64(self.start or date.min), np.datetime64(self.end or date.max)
+        rows = (history.dates >= first) & (history.dates <= last)
+        dates, close = history.dates[rows], history.close[rows]
+        gaps = np.isnan(close)
+        if gaps.all():
+            raise DownloadError(
+                f"{ticker} has no prices in the dates asked for: those at hand run from "
+                f"{history.dates[0]} to {history.dates[-1]}. Change the dates or leave it out."
+            )
+        if gaps.any():
+            message = (
+                f"Yahoo has no price of {ticker} on {gaps.sum()} day(s), last {dates[gaps][-1]}."
+            )
+            self._notify("missing prices", ticker, message)
+        if history.lacks_dividends:
+            message = f"Yahoo lists dividends of {ticker} but has not adjusted its prices for them."
+            self._notify("unadjusted prices", ticker, message)
+        return Quotes(ticker, _SOURCE, dates.astype(STAMP), close, history.open[rows])
+
+
+def _is_fresh(history: History) -> bool:
+    return history.current and 0 <= yahoo.now().timestamp() - history.fetched < _FRESH_SECONDS

@@ -1,0 +1,1 @@
+"""The least risk at each return, for any optimizer."""
