@@ -21,6 +21,11 @@ class ModelRun:
         trades: A row per fill: ``date``, ``asset``, ``shares`` (negative for a sale), ``price``,
             ``value`` (signed like the shares) and ``fee``.
         plans: The first row of weights of each plan, by the date on which it was made.
+        flows: Money paid in (or, if negative, taken out) by date. It is part of that date's
+            wealth, so the bar's return is ``(wealth - flow) / previous wealth - 1``.
+        costs: All costs by date, a column for each kind, such as "commission", "market impact"
+            and "stock loan". A trade's ``fee`` is its commission plus its impact. None means that
+            the trades' fees are all there is.
     """
 
     label: str
@@ -29,6 +34,8 @@ class ModelRun:
     trades: pd.DataFrame
     plans: pd.DataFrame
     notices: tuple[Notice, ...] = ()
+    flows: pd.Series | None = None
+    costs: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

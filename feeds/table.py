@@ -23,13 +23,17 @@ class PriceTable:
     ``close`` has a naive, sorted, unique ``datetime64[ns]`` index named "Date" and positive
     floats, with NaN where an asset has no price. ``open`` has the same shape and is adjusted like
     the closes; it is None if no source has opens. ``notes`` say how each source was read, and
-    ``notices`` what looks wrong.
+    ``notices`` what looks wrong. ``volume`` has that shape too, in units such that volume times
+    close is the amount traded, with NaN where it is unknown; it is None if no source has any.
+    ``from_returns`` marks an index compounded from returns, whose levels are not prices.
     """
 
     close: pd.DataFrame
     open: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
+    volume: pd.DataFrame | None = None
+    from_returns: bool = False
 
     def select(self, assets: Iterable[str]) -> "PriceTable":
         """Keep ``assets``, in that order, and the dates and notices that concern them."""

@@ -7,7 +7,9 @@ from ..common.errors import (
     SolverError,
     UnreachableTargetError,
 )
+from ..common.rates import Years
 from .copulas import CopulaMixture
+from .costs import CostModel
 from .dynamic import FreeCashFlow, LiNg, NoShortSales, TimeConsistent
 from .estimators import (
     DatedForecasts,
@@ -36,6 +38,7 @@ __all__ = [
     "BoxUncertainty",
     "ConflictingLimitsError",
     "CopulaMixture",
+    "CostModel",
     "CustomWeights",
     "DatedForecasts",
     "EllipsoidalUncertainty",
@@ -69,5 +72,6 @@ __all__ = [
     "UnreachableTargetError",
     "WassersteinMeanVariance",
     "WorstCaseCVaR",
+    "Years",
     "trace_frontier",
 ]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..common.errors import InputError, unknown
 from ..common.notices import Notice
+from ..common.rates import Years, in_bars, infer_bars_per_year
 from ..common.sizes import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
 
 
@@ -45,6 +46,23 @@ class Market:
     exits: np.ndarray
     exit_fee: float
     notices: tuple[Notice, ...]
+    stated_bars_per_year: float | None = None
+
+    @cached_property
+    def bars_per_year(self) -> float:
+        """The window's ``attrs["bars_per_year"]``; else that of its dates; else 252."""
+        if self.stated_bars_per_year:
+            return self.stated_bars_per_year
+        dated = isinstance(self.dates, pd.DatetimeIndex | pd.PeriodIndex) and len(self.dates) > 1
+        if not dated:
+            return 252.0
+        dates: Any = self.dates
+        dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+        return infer_bars_per_year(dates.tz_localize(None).sort_values())
+
+    def bars(self, span: float) -> float:
+        """Return a span, which may be in ``Years``, as a number of this market's bars."""
+        return in_bars(span, self.bars_per_year) if isinstance(span, Years) else span
 
     @cached_property
     def assets(self) -> pd.Index:
@@ -94,7 +112,7 @@ def read_market(returns: Any, holdings: Any, risk_free: float, cost: Any) -> Mar
     exit_fee = float(rates @ np.abs(exits))
     return Market(
         columns, kept, sample, dates, moments, held[kept], float(risk_free), rates[kept],
-        exits, exit_fee, notices,
+        exits, exit_fee, notices, getattr(returns, "attrs", {}).get("bars_per_year"),
     )  # fmt: skip
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ...common.errors import InputError, unknown
 from ...optimizers.market import number
@@ -16,9 +17,16 @@ class Settings:
 
     Attributes:
         lookback: The number of returns in a window.
-        every: The number of bars from one plan to the next.
+        every: The number of bars from one plan to the next, or one of ``CALENDARS``.
+        trim: With a number of bars, trade back to the plan on each bar between plans.
         cost: The fee as a share of each trade's value; ``asset_costs`` overrides it by name.
+        order_fee, share_fee, min_fee: Amounts for each order, for each share, and at least.
+        short_fee: The annual rate for borrowing shares that are sold short.
+        impact: An order of value ``v`` moves its price by ``impact * s * sqrt(v / V)``, where
+            ``s`` is a bar's volatility and ``V`` the amount traded in one. About 1 is usual.
         cash: The initial wealth.
+        deposit: An amount paid in on each ``deposit_every`` (like ``every``) after the start, or
+            a Series of amounts by date. A negative amount is taken out.
         vary_rate: Follow a dated risk-free rate, instead of holding that of the start date.
         fill: "close" trades at the close of the decision, "open" at the next open.
         whole_shares, band, min_order: See ``OrderRules``.
@@ -31,10 +39,18 @@ class Settings:
     """
 
     lookback: int = 1000
-    every: int = 5
+    every: int | str = 5
+    trim: bool = True
     cost: float = 0.01
     asset_costs: Mapping[str, float] = field(default_factory=dict)
+    order_fee: float = 0.0
+    share_fee: float = 0.0
+    min_fee: float = 0.0
+    short_fee: float = 0.0
+    impact: float = 0.0
     cash: float = 10_000.0
+    deposit: Any = 0.0
+    deposit_every: int | str = "month"
     vary_rate: bool = False
     fill: str = "close"
     whole_shares: bool = False

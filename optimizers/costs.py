@@ -1,0 +1,53 @@
+"""The one cost model, which the ledger, the order sizing and the optimizer share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class CostModel:
+    """What trading and holding cost. Each field is one number, or one for each asset.
+
+    An order for ``q`` shares worth ``v`` pays the commission
+    ``max(rate |v| + share_fee |q| + order_fee, min_fee)`` and the impact ``impact |v| ** 1.5``.
+    A short position worth ``v`` pays ``short_fee |v|`` from one bar to the next.
+
+    Amounts are in the account's currency. An optimizer plans from a wealth of 1, so its ``cost``
+    may be a model in those units with only ``rate``, ``impact`` and ``short_fee``: see ``convex``.
+    """
+
+    rate: Any = 0.0
+    share_fee: Any = 0.0
+    order_fee: Any = 0.0
+    min_fee: Any = 0.0
+    impact: Any = 0.0
+    short_fee: Any = 0.0
+
+    @property
+    def is_proportional(self) -> bool:
+        """Whether an order costs a share of its value and nothing else."""
+        return not any(map(np.any, (self.share_fee, self.order_fee, self.min_fee, self.impact)))
+
+    def commission(self, shares: Any, prices: Any) -> Any:
+        fee = np.abs(shares) * (self.rate * prices + self.share_fee) + self.order_fee
+        return np.maximum(fee, self.min_fee) * (shares != 0)
+
+    def market_impact(self, values: Any) -> Any:
+        return self.impact * np.abs(values) ** 1.5
+
+    def stock_loan(self, values: Any) -> Any:
+        """Return the fee for holding positions worth ``values`` over one bar."""
+        return self.short_fee * np.maximum(-values, 0.0)
+
+    def convex(self, prices: Any, wealth: float) -> "CostModel":
+        """Return the part that an optimizer can weigh, for amounts that are shares of ``wealth``.
+
+        Fees by order and minimum fees are not convex, and are left out.
+        """
+        return CostModel(
+            rate=self.rate + self.share_fee / prices,
+            impact=self.impact * wealth**0.5,
+            short_fee=self.short_fee,
+        )
