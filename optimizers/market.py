@@ -13,6 +13,7 @@ from ..common.errors import InputError, unknown
 from ..common.notices import Notice
 from ..common.rates import Years, in_bars, infer_bars_per_year
 from ..common.sizes import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
+from .costs import CostModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,8 @@ class Market:
     """The facts of one call. Arrays cover the usable ``assets``, which are ``columns[kept]``.
 
     ``exits`` are the holdings of all ``columns`` that were left out; a plan sells them, which
-    costs ``exit_fee``. Exactly one of ``sample`` and ``moments`` is set.
+    costs ``exit_fee``. ``cost`` holds the rates; ``impact`` and ``short_fee`` are those of a
+    ``CostModel``, or None where there are none. Exactly one of ``sample`` and ``moments`` is set.
     """
 
     columns: pd.Index
@@ -47,6 +49,8 @@ class Market:
     exit_fee: float
     notices: tuple[Notice, ...]
     stated_bars_per_year: float | None = None
+    impact: np.ndarray | None = None
+    short_fee: np.ndarray | None = None
 
     @cached_property
     def bars_per_year(self) -> float:
@@ -105,15 +109,44 @@ def read_market(returns: Any, holdings: Any, risk_free: float, cost: Any) -> Mar
     held = by_asset(0.0 if holdings is None else holdings, columns, "holdings", missing=0.0)
     if np.abs(held).sum() > 50:
         raise InputError("holdings must be fractions of wealth, not amounts or percentages.")
-    rates = by_asset(cost, columns, "cost", others_allowed=True)
-    if rates.min() < 0 or rates.max() >= 0.5:
-        raise InputError("cost must be a fraction of the amount traded, from 0 to under 0.5.")
+    rates, impact, short_fee = _read_cost(cost, columns)
     exits = np.where(kept, 0.0, held)
-    exit_fee = float(rates @ np.abs(exits))
+    exit_fee = float(trading_costs(exits, rates, impact))
     return Market(
         columns, kept, sample, dates, moments, held[kept], float(risk_free), rates[kept],
         exits, exit_fee, notices, getattr(returns, "attrs", {}).get("bars_per_year"),
+        *(None if fee is None else fee[kept] for fee in (impact, short_fee)),
     )  # fmt: skip
+
+
+def trading_costs(trades: np.ndarray, rates: np.ndarray, impact: np.ndarray | None) -> Any:
+    """Return what each row of ``trades`` costs."""
+    fees = np.abs(trades) @ rates
+    return fees if impact is None else fees + CostModel(impact=impact).market_impact(trades).sum(-1)
+
+
+def _read_cost(
+    cost: Any, columns: pd.Index
+) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+    """Return the rates, the impact and the stock-loan fee."""
+    model = cost if isinstance(cost, CostModel) else None
+    rates = by_asset(model.rate if model else cost, columns, "cost", others_allowed=True)
+    if rates.min() < 0 or rates.max() >= 0.5:
+        raise InputError("cost must be a fraction of the amount traded, from 0 to under 0.5.")
+    if model is None:
+        return rates, None, None
+    if any(map(np.any, (model.share_fee, model.order_fee, model.min_fee))):
+        raise InputError(
+            "A plan knows no prices or amounts, so it cannot weigh share_fee, order_fee or "
+            "min_fee. Pass cost.convex(prices, wealth)."
+        )
+    impact = by_asset(model.impact, columns, "impact", others_allowed=True)
+    short_fee = by_asset(model.short_fee, columns, "short_fee", others_allowed=True)
+    if impact.min() < 0:
+        raise InputError("impact cannot be negative.")
+    if short_fee.min() < 0 or short_fee.max() >= 1:
+        raise InputError("short_fee must be a fraction per bar, such as 0.0001.")
+    return rates, impact if impact.any() else None, short_fee if short_fee.any() else None
 
 
 def number(value: Any, name: str) -> float:

@@ -108,7 +108,8 @@ class MeanRisk(ABC):
         fit = replace(fit, notices=(*fit.notices, *forecast_notices(self.mean, market)))
         if self.uncertainty is not None:
             fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))
-        return Planner(market, mean, fit, region, self.payback, self.solver.upper())
+        payback = self.payback or (self.objective.payback if self.objective else None)
+        return Planner(market, mean, fit, region, payback, self.solver.upper())
 
     def check_assets(self, assets: Collection[Any]) -> None:
         """Raise if the settings do not fit these assets, or the limits plainly cannot hold."""

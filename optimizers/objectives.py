@@ -7,10 +7,11 @@ import numpy as np
 
 from ..common.errors import InputError, SolverError, UnreachableTargetError
 from ..common.notices import Notice
+from ..common.rates import Years
 from .ledger import Path
 from .limits import Limits
 from .market import number
-from .solving.objective_terms import LeastRisk, Ratio, Requirement, Tradeoff
+from .solving.objective_terms import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
 from .solving.planner import Planner
 from .solving.solvers import InfeasibleError, UnboundedError
 from .solving.terms import Goal
@@ -34,6 +35,11 @@ class Objective:
     """The base of all objectives. ``invests_fully`` is the default where ``cash`` is not given."""
 
     invests_fully: ClassVar[bool] = False
+
+    @property
+    def payback(self) -> float | None:
+        """The payback of a model that gives none."""
+        return None
 
     def pursue(self, planner: Planner) -> Outcome:
         raise NotImplementedError
@@ -88,12 +94,28 @@ class TargetReturn(Objective):
 
 @dataclass(frozen=True)
 class MinimumRisk(Objective):
-    """The least risk. The portfolio is fully invested unless ``cash`` says otherwise."""
+    """The least risk. The portfolio is fully invested unless ``cash`` says otherwise.
+
+    With ``omega`` it weighs fees: the least of ``sum_t omega * risk(u_t) + c_t / payback``, where
+    the payback is a year unless the model has its own.
+    """
 
     invests_fully = True
 
+    omega: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.omega is not None:
+            _check_aversion(self.omega)
+
+    @property
+    def payback(self) -> float | None:
+        return None if self.omega is None else Years(1)
+
     def pursue(self, planner: Planner) -> Outcome:
-        return Outcome(_solve(planner, LeastRisk()))
+        if self.omega is None:
+            return Outcome(_solve(planner, LeastRisk()))
+        return Outcome(_solve(planner, LeastRiskAndFees(_reward(planner, self.omega))))
 
 
 @dataclass(frozen=True)
@@ -103,12 +125,10 @@ class RiskAversion(Objective):
     omega: float
 
     def __post_init__(self) -> None:
-        if number(self.omega, "omega") <= 0:
-            raise InputError(f"The risk aversion must be above zero, not {self.omega}.")
+        _check_aversion(self.omega)
 
     def pursue(self, planner: Planner) -> Outcome:
-        reward = planner.unit / (self.omega * planner.fit.risk.unit)
-        return Outcome(_solve(planner, Tradeoff(reward)))
+        return Outcome(_solve(planner, Tradeoff(_reward(planner, self.omega))))
 
 
 @dataclass(frozen=True)
@@ -144,10 +164,20 @@ def midpoint_target(planner: Planner) -> float:
         high = haircuts[0].best(mean)
     else:
         market, none = planner.market, np.zeros(len(mean))
-        free = replace(market, holdings=none, cost=none, exit_fee=0.0)
+        free = replace(market, holdings=none, cost=none, exit_fee=0.0, impact=None)
         region = Limits().region(market.columns, market.kept, max_cash=0.0, entering=True)
         high = Planner(free, mean[None], planner.fit, region, None, planner.chosen).best_return()
     return float(low + high) / 2
+
+
+def _check_aversion(omega: float) -> None:
+    if number(omega, "omega") <= 0:
+        raise InputError(f"The risk aversion must be above zero, not {omega}.")
+
+
+def _reward(planner: Planner, omega: float) -> float:
+    """Return what a unit of return is worth in units of risk, as the problem scales both."""
+    return planner.unit / (omega * planner.fit.risk.unit)
 
 
 def _solve(planner: Planner, goal: Goal) -> Path:

@@ -57,6 +57,17 @@ class LeastRisk(Goal):
 
 
 @dataclass
+class LeastRiskAndFees(Goal):
+    """The least risk plus ``weight`` times the fees that are charged."""
+
+    weight: float
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        charged = cp.Variable()
+        return risk + self.weight * charged, [charged == cp.sum(books.charged)]
+
+
+@dataclass
 class Tradeoff(Goal):
     """The least risk less ``reward`` times the summed earnings."""
 

@@ -36,7 +36,7 @@ class Planner:
         self.chosen = self.solver = solver
         self.notices: list[Notice] = []
         self.unit = max(float(np.abs(mean).max()), abs(market.risk_free), 1e-6)
-        self.charge = 0.0 if payback is None else 1.0 / payback
+        self.charge = 0.0 if payback is None else 1.0 / market.bars(payback)
 
     def solve(self, goal: Goal, doubt: bool = False) -> Path:
         """Return the checked optimum, from the first solver that gives one.

@@ -68,7 +68,7 @@ class Problem(Term):
             constraints.append(x[1:] == (worth + self.unit * gain - lost)[:-1])
 
         earned = gain - haircut - traded @ self.charge
-        books = Books(u, traded, x, worth, earned, self.rate * worth)
+        books = Books(u, traded, x, worth, earned, self.rate * worth, traded @ self.charge)
         risk, for_risk = self.risk.state(u) if self.risk else (0.0, [])
         objective, for_goal = self.goal.state(books, risk)
         limits = [rule.state(books) for rule in self.rules]

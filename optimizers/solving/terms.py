@@ -39,6 +39,7 @@ class Books:
     worth: Any
     earned: Any
     hurdle: Any
+    charged: Any
 
 
 @dataclass
@@ -106,6 +107,7 @@ class Goal(Term, ABC):
     uses_risk: ClassVar[bool] = True
     only_risk: ClassVar[bool] = False
     free_scale: ClassVar[bool] = False
+    needs_all_assets: ClassVar[bool] = False
 
     @abstractmethod
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:

@@ -1,0 +1,32 @@
+"""A covariance that is never formed in full."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class LowRank:
+    """The covariance ``loadings @ loadings.T + diag(specific)``, with a row for each asset."""
+
+    loadings: np.ndarray
+    specific: np.ndarray
+
+    @classmethod
+    def of_rows(cls, rows: np.ndarray) -> "LowRank":
+        """Return the sample covariance of a table of returns."""
+        centred = rows - rows.mean(axis=0)
+        centred *= max(len(rows) - 1, 1) ** -0.5
+        return cls(centred.T, np.zeros(rows.shape[1]))
+
+    def diagonal(self) -> np.ndarray:
+        return np.einsum("ij,ij->i", self.loadings, self.loadings) + self.specific
+
+    def block(self, assets: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return the matrix of some assets, by default of all."""
+        loadings = self.loadings[assets]
+        return loadings @ loadings.T + np.diag(self.specific[assets])
+
+    def times(self, holdings: np.ndarray) -> np.ndarray:
+        """Return ``holdings @ covariance``."""
+        return holdings @ self.loadings @ self.loadings.T + holdings * self.specific
