@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,9 @@ from .setup.models import THESIS_MODELS, Model, get_models, twins
 from .setup.period import benchmark_on, choose_rows, rates_on
 from .setup.settings import Settings, check_count
 from .storage.describe import describe
-from .storage.folder import FilePath
-from .storage.study_folder import Rows, open_store
-from .workers import run_each
+from .storage.folder import FilePath, result_folder
+from .storage.revisions import revision_notices
+from .storage.study_folder import Store, open_store
 
 _METRICS = (
     "mean", "variance", "cvar", "sharpe", "sharpe_alternative", "sharpe_annual", "total_return",
@@ -45,6 +45,11 @@ class _Job:
     settings: Settings
     draws: Draws
     benchmark: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _StoredStudy(Study):
+    store: Store = field(repr=False, compare=False)
 
 
 def run_study(
@@ -82,25 +87,33 @@ def run_study(
     job = _prepare(as_data(data), models, settings or Settings(), design or Design())
     folder = None if out is None else Path(out)
     numbers = range(1, experiments + 1)
-    with open_store(folder, _identity(job, defaults=False)) as store:
-        missing = [number for number in numbers if number not in store.done]
-        tell = progress or (lambda done, total: None)
-        tell(experiments - len(missing), experiments)
-        results = run_each(_experiment, job, missing, workers, scheduler)
-        for done, (number, rows) in enumerate(results, experiments - len(missing) + 1):
-            store.add(number, rows)
-            tell(done, experiments)
-        table = _table(row for number in numbers for row in store.done[number])
-        study = _record(job, table, show if report and folder else None)
+    with open_store(folder, "study", _identity(job, defaults=False)) as store:
+        found = store.complete(_experiment, job, numbers, workers, scheduler, progress)
+        table = _table(row for rows in found for row in rows)
+        study = _record(job, table, store, show if report else None)
         if folder:
-            write_csv(table, folder / "experiments.csv")
-            write_csv(summarize(study), folder / "summary.csv")
-            write_csv(compare(study), folder / "comparisons.csv")
-            if report:
-                write_study_report(study, folder / "report.html")
-            else:
-                (folder / "report.html").unlink(missing_ok=True)  # it would show another table
+            _write(study, folder, report)
     return study
+
+
+def save_study(
+    study: Study, folder: FilePath, *, report: bool = True, overwrite: bool = False
+) -> None:
+    """Write the result of ``run_study`` to a folder, in which a later call can extend it."""
+    with result_folder(folder, "study", {}, overwrite) as draft:
+        if isinstance(study, _StoredStudy):
+            study.store.copy_to(draft)
+        _write(study, draft, report)
+
+
+def _write(study: Study, folder: Path, report: bool) -> None:
+    write_csv(study.table, folder / "experiments.csv")
+    write_csv(summarize(study), folder / "summary.csv")
+    write_csv(compare(study), folder / "comparisons.csv")
+    if report:
+        write_study_report(study, folder / "report.html")
+    else:
+        (folder / "report.html").unlink(missing_ok=True)  # it would show another table
 
 
 def _prepare(
@@ -131,7 +144,7 @@ def _identity(job: _Job, defaults: bool) -> dict[str, Any]:
     return describe(facts)
 
 
-def _experiment(job: _Job, number: int) -> tuple[int, Rows]:
+def _experiment(job: _Job, number: int) -> tuple[int, list[list[Any]]]:
     start, end, assets = job.draws.draw(number)
     data, settings = job.data.select(assets), job.settings
     labels = [model.label for model in job.models] + ([job.benchmark] if job.benchmark else [])
@@ -187,10 +200,13 @@ def _table(rows: Iterable[list[Any]]) -> pd.DataFrame:
     return table.assign(start=pd.to_datetime(table["start"]), end=pd.to_datetime(table["end"]))
 
 
-def _record(job: _Job, table: pd.DataFrame, show: int | None) -> Study:
+def _record(job: _Job, table: pd.DataFrame, store: Store, show: int | None) -> Study:
     data, draws, settings = job.data, job.draws, job.settings
     first = draws.dates[max(draws.starts[0] - settings.lookback, 0)]
-    notices = [*draws.notices, *data_notices(data, first, table["end"].max())]
+    per_year = settings.bars_per_year or infer_bars_per_year(draws.dates)
+    revisions = [store.revisions[number] for number in set(table["experiment"])]
+    notices = revision_notices(revisions, job.models, settings, per_year)
+    notices += [*draws.notices, *data_notices(data, first, table["end"].max())]
     notices += rates_on(data, draws.dates[draws.starts], vary=True)[1]
     example: Backtest | None = None
     if show is not None:
@@ -202,12 +218,13 @@ def _record(job: _Job, table: pd.DataFrame, show: int | None) -> Study:
             notices.append(Notice("no example", f"Experiment {show} cannot be drawn: {error}"))
     shown = _identity(job, defaults=True)
     shown["models"] = {model.label: describe_model(model) for model in job.models}
-    return Study(
+    return _StoredStudy(
+        store=store,
         table=table,
         benchmark=job.benchmark,
         twins={model.label: twins(model.label) for model in job.models},
         days=draws.design.days,
-        bars_per_year=settings.bars_per_year or infer_bars_per_year(draws.dates),
+        bars_per_year=per_year,
         sources=data.sources,
         settings=shown,
         notices=tuple(notices),

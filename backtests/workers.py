@@ -1,10 +1,12 @@
 """Run one function on many items: here, on local processes, or on a Dask cluster."""
 
+import logging
 import os
 import pickle
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from functools import lru_cache
@@ -20,6 +22,7 @@ from .setup.settings import check_count
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ONE_AT_A_TIME = threading.Lock()
+_PATIENCE = 60  # seconds that a Dask cluster may have no worker
 
 
 def run_each(
@@ -104,30 +107,57 @@ def _on_processes(job: bytes, items: list[Any], count: int) -> Iterator[Any]:
 
 def _on_dask(job: bytes, items: list[Any], scheduler: str) -> Iterator[Any]:
     try:
-        from distributed import Client, KilledWorker, as_completed
+        import distributed as dask
     except ImportError:
         raise InputError(
             "--scheduler needs Dask: install meanrisk with the extra 'dask'."
         ) from None
     try:
-        client: Any = Client(scheduler, timeout=10, set_as_default=False)
+        client: Any = dask.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(f"The Dask scheduler at {scheduler} has no workers.") from None
-        # As a task, not scattered: it is sent once, and outlives the workers that hold it.
-        sent = client.submit(bytes, job)
-        waiting, running = iter(items), as_completed(loop=client.loop)
-        try:
-            while True:
-                room = 4 * max(sum(client.nthreads().values()), 1) - running.count()
-                for item in islice(waiting, max(room, 0)):
-                    running.add(client.submit(_call, sent, item, pure=False))
-                if running.is_empty():
-                    return
-                yield next(running).result()
-        except (OSError, KilledWorker, CancelledError) as error:
+            yield from _results(client, job, items)
+        except (OSError, dask.KilledWorker, CancelledError) as error:
             raise MeanRiskError(f"The Dask cluster failed: {error}") from error
+
+
+def _results(client: Any, job: bytes, items: list[Any]) -> Iterator[Any]:
+    """Keep a few tasks queued for each thread. No call waits long, as all workers may be gone."""
+    _threads(client, "has no workers", InputError)
+    # As a task, not scattered: it is sent once, and outlives the workers that hold it.
+    sent = client.submit(bytes, job)
+    waiting, running = deque(items), set()
+    while waiting or running:
+        queued = 4 * _threads(client, "has lost its last worker", MeanRiskError)
+        while waiting and len(running) < queued:
+            running.add(client.submit(_call, sent, waiting.popleft(), pure=False))
+        future = next((future for future in running if future.done()), None)
+        if future is None:
+            time.sleep(0.05)
+            continue
+        try:
+            result = future.result(timeout=30)
+        except TimeoutError:
+            if future.status == "error":
+                raise
+            continue  # the result went with its worker, and will be computed again
+        running.remove(future)
+        yield result
+
+
+def _threads(client: Any, lack: str, error: type[MeanRiskError]) -> int:
+    """Return the cluster's number of threads. If there are none, say so and wait for a while."""
+    deadline, trouble = None, f"The Dask cluster at {client.scheduler.address} {lack}"
+    while not (threads := sum(client.nthreads().values())):
+        if deadline is None:
+            deadline = time.monotonic() + _PATIENCE
+            logging.getLogger("meanrisk").warning(f"{trouble}. Waiting {_PATIENCE} seconds.")
+        elif time.monotonic() > deadline:
+            raise error(
+                f"{trouble}, and none came in {_PATIENCE} seconds. Start workers and repeat the "
+                "command: it resumes from what was saved."
+            )
+        time.sleep(0.2)
+    return threads

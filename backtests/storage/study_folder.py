@@ -1,8 +1,8 @@
-"""A study's folder, to which each experiment is added as it ends."""
+"""The folder of a study or a tuning, to which each piece of work is added as it ends."""
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,89 +10,130 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...common.errors import InputError
+from ..workers import run_each
 from .describe import versions
 from .folder import FORMAT, check_folder, write_json
+from .revisions import REVISION
 
-_HEADER, _LOG, _LOCK = "study.json", "experiments.jsonl", ".lock"
-Rows = list[list[Any]]
+_PIECES = {"study": "experiment", "tuning": "candidate"}
+_LONG = ("models", "candidates", "assets")  # not worth quoting when they differ
 
 
 class Store:
-    """The finished experiments, by number: a line of JSON each, or in memory only."""
+    """The finished pieces of a "study" or a "tuning", by number.
 
-    def __init__(self, log: Path | None = None) -> None:
-        self._log = log
-        self.done: dict[int, Rows] = {}
-        if log is None or not log.exists():
+    In a folder, each is a line of JSON with the revision of the rules under which it was made.
+    ``identity`` is what must be the same for a later run to continue this one.
+    """
+
+    def __init__(self, kind: str, identity: Mapping[str, Any], folder: Path | None = None) -> None:
+        self.kind, self._identity, self._folder, self._piece = kind, identity, folder, _PIECES[kind]
+        self.done: dict[int, Any] = {}
+        self.revisions: dict[int, int] = {}
+        if folder is None:
             return
+        if (folder / f"{kind}.json").exists():
+            _check_same(folder / f"{kind}.json", kind, identity)
+        else:
+            self.copy_to(folder)
+        if self._log(folder).exists():
+            self._read(self._log(folder))
+
+    def complete(
+        self,
+        work: Callable[[Any, int], tuple[int, Any]],
+        job: Any,
+        numbers: Sequence[int],
+        workers: int | None,
+        scheduler: str | None,
+        progress: Callable[[int, int], None] | None,
+    ) -> list[Any]:
+        """Return the rows of ``numbers``, from ``work(job, number)`` for those not yet stored."""
+        missing = [number for number in numbers if number not in self.done]
+        tell, stored = progress or (lambda done, total: None), len(numbers) - len(missing)
+        tell(stored, len(numbers))
+        for count, (number, rows) in enumerate(run_each(work, job, missing, workers, scheduler), 1):
+            self.done[number], self.revisions[number] = rows, REVISION
+            if self._folder is not None:
+                self._append([number], self._folder)
+            tell(stored + count, len(numbers))
+        return [self.done[number] for number in numbers]
+
+    def copy_to(self, folder: Path) -> None:
+        """Write to an empty folder all that a later run needs to continue."""
+        header = {"format": FORMAT, "kind": self.kind, "settings": self._identity}
+        write_json({**header, "versions": versions()}, folder / f"{self.kind}.json")
+        self._append(self.done, folder)
+
+    def _log(self, folder: Path) -> Path:
+        return folder / f"{self._piece}s.jsonl"
+
+    def _read(self, log: Path) -> None:
         whole = 0
         with log.open("rb") as lines:
             for count, line in enumerate(lines, 1):
                 if not line.endswith(b"\n"):
-                    break  # cut short by a crash: that experiment runs again
+                    break  # cut short by a crash: that piece runs again
                 try:
                     entry = json.loads(line)
-                    self.done[entry["experiment"]] = entry["rows"]
+                    self.done[entry[self._piece]] = entry["rows"]
+                    self.revisions[entry[self._piece]] = int(entry.get("revision", 1))
                 except (ValueError, KeyError, TypeError):
                     raise InputError(
-                        f"Line {count} of {log} is damaged. Delete it to run that experiment again."
+                        f"Line {count} of {log} is damaged. Delete it to run that {self._piece} "
+                        "again."
                     ) from None
                 whole += len(line)
         os.truncate(log, whole)
 
-    def add(self, number: int, rows: Rows) -> None:
-        self.done[number] = rows
-        if self._log is not None:
-            with self._log.open("ab") as log:
-                log.write(json.dumps({"experiment": number, "rows": rows}).encode() + b"\n")
-                log.flush()
-                os.fsync(log.fileno())
+    def _append(self, numbers: Iterable[int], folder: Path) -> None:
+        with self._log(folder).open("ab") as log:
+            for n in numbers:
+                entry = {self._piece: n, "revision": self.revisions[n], "rows": self.done[n]}
+                log.write(json.dumps(entry).encode() + b"\n")
+            log.flush()
+            os.fsync(log.fileno())
 
 
 @contextmanager
-def open_store(folder: Path | None, identity: Mapping[str, Any]) -> Iterator[Store]:
-    """Open a new study, or an earlier one with the same ``identity``, for this process alone."""
+def open_store(folder: Path | None, kind: str, identity: Mapping[str, Any]) -> Iterator[Store]:
+    """Open a new store, or an earlier one with the same ``identity``, for this process alone."""
     if folder is None:
-        yield Store()
+        yield Store(kind, identity)
         return
     check_folder(folder, overwrite=True)
-    header = folder / _HEADER
+    header = folder / f"{kind}.json"
     folder.mkdir(parents=True, exist_ok=True)
     if not header.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
-        raise InputError(f"{folder} holds other files and no study. Choose another --out.")
-    lock = FileLock(folder / _LOCK)
+        raise InputError(f"{folder} holds other files and no {kind}. Choose another --out.")
+    lock = FileLock(folder / ".lock")
     try:
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(f"Another study is running in {folder}.") from None
+        raise InputError(f"Another {kind} is running in {folder}.") from None
     try:
-        if header.exists():
-            _check_same(header, identity)
-        else:
-            content = {"format": FORMAT, "kind": "study", "settings": identity}
-            write_json({**content, "versions": versions()}, header)
-        yield Store(folder / _LOG)
+        yield Store(kind, identity, folder)
     finally:
         lock.release()
 
 
-def _check_same(header: Path, identity: Mapping[str, Any]) -> None:
+def _check_same(header: Path, kind: str, identity: Mapping[str, Any]) -> None:
     try:
         stored = json.loads(header.read_text(encoding="utf-8"))
         version, settings = stored["format"], dict(stored["settings"])
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{header} is damaged or not a study's. Choose another --out.") from None
+        raise InputError(f"{header} is damaged or not a {kind}'s. Choose another --out.") from None
     if version != FORMAT:
         raise InputError(f"{header} has format {version}; upgrade meanrisk to continue it.")
     changes = [
-        f"{name} ({settings.get(name)} then, {identity.get(name)} now)"
-        if name not in ("models", "assets", "data_sha256")
-        else name.removesuffix("_sha256")
+        name.removesuffix("_sha256")
+        if name in _LONG or name.endswith("_sha256")
+        else f"{name} ({settings.get(name, 'default')} then, {identity.get(name, 'default')} now)"
         for name in {**settings, **identity}
         if settings.get(name) != identity.get(name)
     ]
     if changes:
         raise InputError(
-            f"{header.parent} holds a study that differs in: {', '.join(changes)}. Repeat its "
+            f"{header.parent} holds a {kind} that differs in: {', '.join(changes)}. Repeat its "
             "settings and data to continue it, or choose another --out."
         )

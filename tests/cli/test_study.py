@@ -1,10 +1,12 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +14,18 @@ import pandas as pd
 import psutil
 import pytest
 import reference
+from distributed import LocalCluster
+from html_pages import Page
 from markets import random_prices
 
 from meanrisk.backtests import Design, MarketData, Model, Settings, run_study
 from meanrisk.backtests.setup.draws import THESIS_TICKERS, Draws
+from meanrisk.backtests.storage.revisions import REVISION, revision_notices
+from meanrisk.backtests.study import save_study
+from meanrisk.common.errors import InputError, MeanRiskError
+from meanrisk.common.rates import Years
 from meanrisk.feeds import read_table
+from meanrisk.optimizers import MeanVariance
 
 PRICES = random_prices(0, 400, 7)
 STUDY = "study p.csv --lookback 60 --days 10 --min-assets 2 --max-assets 4 --no-report"
@@ -119,6 +128,15 @@ def test_any_number_of_workers_and_any_extension_give_the_same_table(cli):
     assert table("one") != table("three")
 
 
+def test_a_study_that_is_saved_afterwards_can_be_extended(tmp_path):
+    run = partial(run_study, PRICES, ["EW"], *SMALL, report=False, workers=1)
+    save_study(run(experiments=2), tmp_path / "later", report=False)
+    told = []
+    study = run(experiments=3, out=tmp_path / "later", progress=lambda done, _: told.append(done))
+    assert told == [2, 3]
+    pd.testing.assert_frame_equal(study.table, run(experiments=3).table)
+
+
 def test_the_report_and_its_verdict(cli):
     line = STUDY.removesuffix("--no-report")
     code, out, _ = cli(f"{line} --models EW,SP-MV --experiments 5 --show 3 --workers 1")
@@ -164,18 +182,46 @@ def test_a_folder_of_other_files_or_of_a_later_format_is_refused(cli):
 
 
 def test_a_study_stored_in_format_one_resumes(cli):
-    stored = Path(__file__).parent / "study-format-1"
-    Path("old").mkdir()
-    for name in ("study.json", "experiments.jsonl"):
-        Path("old", name).write_bytes((stored / name).read_bytes())
+    stored = shutil.copytree(Path(__file__).parent / "study-format-1", Path("old"))
     line = (
         "study --lookback 10 --days 5 --min-assets 2 --models EW,SP-MV-CA --no-report --workers 1"
     )
-    assert cli(f"{line} --cost 0.1% --experiments 3 --out old", stored / "prices.csv")[0] == 0
+    code, out, _ = cli(f"{line} --cost 0.1% --experiments 3 --out old", stored / "prices.csv")
+    assert (code, "earlier release" in out) == (0, False)
     cli(f"{line} --cost 0.1% --experiments 3 --out new", stored / "prices.csv")
     old, new = (pd.read_csv(f"{folder}/experiments.csv") for folder in ("old", "new"))
     pd.testing.assert_frame_equal(old, new, rtol=1e-5)
     assert finished("old") == 3
+
+
+def test_rows_from_other_draws_stay_and_are_named_on_every_later_run(cli):
+    shutil.copytree(Path(__file__).parent / "study-format-1-copulas", "old")
+    stored = Path("old/experiments.jsonl").read_bytes()
+    line = "study old/prices.csv --lookback 60 --days 5 --min-assets 2 --models EW,R-SP-MC"
+    line += " --workers 1 --experiments"
+    told = "An earlier release made 2 of the 3 experiments"
+    for more in ("--no-report", ""):
+        code, out, _ = cli(f"{line} 3 --out old {more}")
+        assert (code, told in out, "R-SP-MC takes its scenarios" in out) == (0, True, True)
+    assert told in Page(Path("old/report.html")).text
+    assert Path("old/experiments.jsonl").read_bytes().startswith(stored)
+    means = [row[6] for entry in stored.splitlines() for row in json.loads(entry)["rows"]]
+    assert pd.read_csv("old/experiments.csv")["mean"][:4].tolist() == pytest.approx(means)
+    assert "earlier release" not in cli(f"{line} 1 --out new --no-report")[1]
+
+
+@pytest.mark.parametrize(
+    ("optimizer", "changed", "bars_per_year", "phrase"),
+    [
+        (MeanVariance(payback=Years(1)), {}, 12, "in a year"),
+        (MeanVariance(5, payback=Years(1)), {}, 252, "over the horizon"),
+        (MeanVariance(), {"whole_shares": True}, 252, "spare cash"),
+    ],
+)
+def test_each_change_of_rules_is_named(optimizer, changed, bars_per_year, phrase):
+    rules = ([Model("M", optimizer)], Settings(**changed), bars_per_year)
+    assert phrase in revision_notices([1, REVISION], *rules)[0].message
+    assert not revision_notices([REVISION], *rules)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
@@ -217,6 +263,36 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli, tmp_path_f
             assert study.wait() == 0
     cli(f"{line} --workers 1 --out local")
     assert table("dask") == table("local")
+
+
+def test_a_dask_cluster_without_workers_says_so_stops_and_resumes(monkeypatch, caplog, tmp_path):
+    monkeypatch.setattr("meanrisk.backtests.workers._PATIENCE", 0.3)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with LocalCluster(n_workers=0, threads_per_worker=1, **local) as cluster:
+
+        def study(progress=None):
+            where = {"out": tmp_path / "dask", "scheduler": cluster.scheduler_address}
+            return run_study(PRICES, ["EW"], *SMALL, report=False, progress=progress, **where)
+
+        with pytest.raises(InputError, match=r"has no workers, and none came in 0\.3 seconds"):
+            study()
+        assert "has no workers. Waiting 0.3 seconds" in caplog.text
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+
+        def lose_the_worker(done, total):
+            if done == 2:
+                cluster.scale(0)
+                wait_for(lambda: not cluster.scheduler.workers)
+
+        with pytest.raises(MeanRiskError, match="lost its last worker, and none came"):
+            study(lose_the_worker)
+        assert 2 <= finished(tmp_path / "dask") < 20
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+        resumed = study().table
+    pd.testing.assert_frame_equal(resumed, run_study(PRICES, ["EW"], *SMALL, workers=1).table)
 
 
 def test_thesis_picks_its_stocks_and_years(cli):
