@@ -3,22 +3,27 @@
 Plotting and statistics libraries are loaded only when a page or a test needs them.
 """
 
+from .books import growth_curves, time_weighted, wealth_curves
 from .files import safe_file_name, write_csv
-from .frontier_records import Frontiers
 from .metrics import Metrics, measure, ranking
 from .pages.backtest import write_report
+from .pages.backtest_findings import findings
+from .pages.formats import when_it_trades
 from .pages.frontier import write_frontier_report
+from .pages.plots import plot_backtest, plot_frontiers, plot_orders, plot_study
 from .pages.study import write_study_report
-from .recorders import Costs, Trades, Turnover, Wealth, Weights
-from .records import Backtest, ModelRun, Study
+from .recorders import Costs, Flows, Trades, Turnover, Wealth, Weights
+from .records import Backtest, Frontiers, ModelRun, Study
 from .statistics.comparisons import compare, verdict
 from .statistics.study_summary import summarize
+from .survivors import survivors
 from .tearsheets.analyzer import Tearsheet
 from .tearsheets.page import write_tearsheet
 
 __all__ = [
     "Backtest",
     "Costs",
+    "Flows",
     "Frontiers",
     "Metrics",
     "ModelRun",
@@ -29,11 +34,21 @@ __all__ = [
     "Wealth",
     "Weights",
     "compare",
+    "findings",
+    "growth_curves",
     "measure",
+    "plot_backtest",
+    "plot_frontiers",
+    "plot_orders",
+    "plot_study",
     "ranking",
     "safe_file_name",
     "summarize",
+    "survivors",
+    "time_weighted",
     "verdict",
+    "wealth_curves",
+    "when_it_trades",
     "write_csv",
     "write_frontier_report",
     "write_report",

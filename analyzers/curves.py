@@ -10,17 +10,23 @@ from ..common.rates import per_bar, rate_as_of
 RISKLESS_DEVIATION = 1e-9
 
 
-def checked_wealth(wealth: pd.Series, name: str = "Wealth") -> pd.Series:
-    """Return the curve as floats on local naive dates, up to its first value at or below zero."""
+def dated_values(wealth: pd.Series, name: str = "Wealth") -> tuple[np.ndarray, pd.DatetimeIndex]:
+    """Return a curve's values as floats, and its dates as local naive ones."""
     if not isinstance(wealth, pd.Series) or not isinstance(wealth.index, pd.DatetimeIndex):
         raise InputError(f"{name} must be a pandas Series of values with dates as its index.")
     if wealth.empty:
         raise InputError(f"{name} has no values. Check that the run covered at least one bar.")
     if not (wealth.index.is_monotonic_increasing and wealth.index.is_unique):
         raise InputError(f"{name} must have each date once, oldest first. Sort it by date.")
-    values, dates = wealth.to_numpy(dtype=float), wealth.index.tz_localize(None)
+    values = wealth.to_numpy(dtype=float)
     if values[0] <= 0:
         raise InputError(f"{name} starts at {values[0]:g}. Give account values, not returns.")
+    return values, wealth.index.tz_localize(None)
+
+
+def checked_wealth(wealth: pd.Series, name: str = "Wealth") -> pd.Series:
+    """Return the curve as floats on local naive dates, up to its first value at or below zero."""
+    values, dates = dated_values(wealth, name)
     ruin = np.flatnonzero(values <= 0)
     if len(ruin) and values[0] < 1 and (values[ruin[0] :] > 0).any():
         raise InputError(f"{name} changes sign like returns do. Give account values instead.")

@@ -9,21 +9,27 @@ import pandas as pd
 
 from ..common.errors import InputError
 from ..common.rates import infer_bars_per_year
-from .curves import bar_returns, cash_returns, checked_wealth, drawdowns, is_riskless
+from .books import Books, all_books, growth_curves
+from .costs import by_fill, shares_of_wealth
+from .curves import bar_returns, cash_returns, drawdowns, is_riskless
 from .records import Backtest
 
 CVAR_LEVEL = 0.95
+# Figures that agree to this many decimals are tied: the rest differs between processors.
+DECIMALS = 9
 
 
 @dataclass(frozen=True)
 class Metrics:
-    """Figures of one run. All are fractions, and NaN where undefined.
+    """Figures of one run. All but amounts are fractions, and NaN where undefined.
+
+    Returns are time-weighted: money paid in or out is no part of them.
 
     Attributes:
         bars: The number of returns, ``n``.
         ruined: Wealth reached zero or less. Such a run has no Sharpe ratio.
-        total_return: ``last / first - 1``.
-        annual_return: ``(last / first) ** (bars_per_year / n) - 1``.
+        total_return: The returns compounded.
+        annual_return: ``(1 + total_return) ** (bars_per_year / n) - 1``.
         mean: Of the returns, per bar.
         variance: Of the returns, per bar, over ``n - 1``.
         cvar: The mean loss in the worst 5% of bars; a loss is positive.
@@ -32,8 +38,15 @@ class Metrics:
         sharpe_alternative: The normal distribution function of ``sharpe``.
         sharpe_annual: Mean over standard deviation of the returns in excess of cash, times
             ``sqrt(bars_per_year)``.
-        cost: Fees over initial wealth; NaN if no trades were given.
+        cost: All costs over initial wealth plus deposits; NaN without trades or costs.
         turnover: Purchases plus sales, each over its date's wealth, summed over the run.
+        annual_cost: Costs, each over its date's wealth, a year.
+        annual_turnover: ``turnover`` a year.
+        money_weighted_return: The annual rate at which the initial wealth and the flows grow to
+            the final wealth. Without flows it is ``annual_return``.
+        paid_in: Deposits less withdrawals after the first date, in currency.
+        final_wealth: In currency.
+        emptied: The run ended as withdrawals took all that it had, which is not ruin.
     """
 
     bars: int
@@ -49,6 +62,12 @@ class Metrics:
     sharpe_annual: float
     cost: float
     turnover: float
+    annual_cost: float = math.nan
+    annual_turnover: float = math.nan
+    money_weighted_return: float = math.nan
+    paid_in: float = 0.0
+    final_wealth: float = math.nan
+    emptied: bool = False
 
 
 def measure(
@@ -56,19 +75,23 @@ def measure(
     risk_free: float | pd.Series = 0.0,
     bars_per_year: float | None = None,
     trades: pd.DataFrame | None = None,
+    flows: pd.Series | None = None,
+    costs: pd.DataFrame | pd.Series | None = None,
 ) -> Metrics:
-    """Measure a dated wealth curve, up to its first value at or below zero.
+    """Measure a dated wealth curve, up to its ruin or the withdrawal that emptied it.
 
     Args:
         wealth: Values by date, the initial one first.
         risk_free: An annual rate, or dated ones: each bar earns the rate known when it began.
         bars_per_year: Inferred from the dates if not given.
         trades: Fills with ``date``, ``value`` and ``fee``, as the ``Trades`` analyzer gives them.
+        flows: Money paid in (or, if negative, taken out) by date, as part of that date's wealth.
+        costs: All costs by date, perhaps with a column for each kind. Default: the trades' fees.
     """
-    wealth = checked_wealth(wealth)
-    values = wealth.to_numpy()
+    books = Books.read(wealth, flows)
+    wealth, values = books.wealth, books.growth.to_numpy()
     returns = bar_returns(values)
-    bars, ruined, growth = len(returns), bool(values[-1] <= 0), float(values[-1] / values[0])
+    bars, ruined, growth = len(returns), books.ruined, float(values[-1] / values[0])
     per_year = yearly_bars(wealth, bars_per_year) if bars else math.nan
     excess = returns - cash_returns(wealth.index, risk_free, per_year)
     has_ratio = not ruined and not is_riskless(returns, excess)
@@ -86,38 +109,55 @@ def measure(
         sharpe=sharpe,
         sharpe_alternative=0.5 * math.erfc(-sharpe / math.sqrt(2)),
         sharpe_annual=excess_sharpe * math.sqrt(per_year),
-        cost=math.nan if trades is None else float(trades["fee"].to_numpy().sum() / values[0]),
-        turnover=math.nan if trades is None else float(_turnovers(wealth, trades).sum()),
+        **_trading(books, trades, costs, bars / per_year),
+        **_money(books, per_year),
     )
 
 
 def ranking(backtest: Backtest) -> pd.DataFrame:
     """Return the ``Metrics`` of each model and of the benchmark, best ``sharpe_annual`` first.
 
-    The index is the label, and the column ``benchmark`` marks the benchmark's row. Runs without a
-    Sharpe ratio follow those that have one, and ruined runs come last.
+    The index is the label, and the column ``benchmark`` marks the benchmark's row, whose amounts
+    are those of an account with the models' flows. Runs without a Sharpe ratio follow those that
+    have one, and ruined runs come last. Ties keep the order of the runs.
     """
-    trades = {run.label: run.trades for run in backtest.runs}
-    rows = {}
-    for label, wealth in wealth_curves(backtest).items():
-        metrics = measure(wealth, backtest.risk_free, backtest.bars_per_year, trades.get(label))
-        rows[label] = {**asdict(metrics), "benchmark": label not in trades}
+    terms, rows = (backtest.risk_free, backtest.bars_per_year), {}
+    for run in backtest.runs:
+        metrics = measure(run.wealth, *terms, run.trades, run.flows, run.costs)
+        rows[run.label] = {**asdict(metrics), "benchmark": False}
+    *_, (label, index) = growth_curves(backtest).items()
+    if label not in rows:
+        money = _money(all_books(backtest)[label], backtest.bars_per_year)
+        rows[label] = {**asdict(measure(index, *terms)), **money, "benchmark": True}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("label")
     keys = ["ruined", "sharpe_annual", "bars", "total_return"]
-    return table.sort_values(keys, ascending=[True, False, False, False], kind="stable")
+    order = table.round(DECIMALS).sort_values(keys, ascending=[True, False, False, False])
+    return table.loc[order.index]
 
 
-def wealth_curves(backtest: Backtest) -> dict[str, pd.Series]:
-    """Return each model's wealth by label, then the benchmark's under a label of its own."""
-    curves = {run.label: run.wealth for run in backtest.runs}
-    if not curves or len(curves) < len(backtest.runs):
-        raise InputError("A backtest needs at least one run, and a different label for each.")
-    if backtest.benchmark is not None:
-        label = "Benchmark" if backtest.benchmark.name is None else str(backtest.benchmark.name)
-        while label in curves:
-            label += " (benchmark)"
-        curves[label] = backtest.benchmark
-    return curves
+def _money(books: Books, per_year: float) -> dict[str, Any]:
+    values = books.wealth.to_numpy()
+    growth, bars = values[-1] / values[0], len(values) - 1
+    if books.flows.any():
+        growth, bars = books.money_weighted(), 1
+    return {
+        "money_weighted_return": _annual_return(growth, bars / per_year if bars else math.nan),
+        "paid_in": float(books.flows.sum()),
+        "final_wealth": float(values[-1]),
+        "emptied": books.emptied,
+    }
+
+
+def _trading(books: Books, trades: Any, costs: Any, years: float) -> dict[str, Any]:
+    cost = share = turnover = math.nan
+    if trades is not None:
+        turnover = float(shares_of_wealth(books, by_fill(trades, "value").abs()).sum())
+    if trades is not None or costs is not None:
+        paid = by_fill(trades, "fee") if costs is None else pd.DataFrame(costs).sum(axis=1)
+        cost = float(paid.sum() / (books.wealth.iloc[0] + books.flows.clip(0).sum()))
+        share = float(shares_of_wealth(books, paid).sum())
+    yearly = {"annual_cost": share / years, "annual_turnover": turnover / years}
+    return {"cost": cost, "turnover": turnover, **yearly}
 
 
 def yearly_bars(wealth: pd.Series, bars_per_year: float | None) -> float:
@@ -137,31 +177,6 @@ def sample_cvar(losses: np.ndarray, level: float = CVAR_LEVEL) -> float:
     tail = len(losses) * (1 - level)
     shares = np.clip(tail - np.arange(len(losses)), 0, 1)
     return float(np.sort(losses)[::-1] @ shares / tail)
-
-
-def fees_by_date(wealth: pd.Series, trades: pd.DataFrame) -> pd.Series:
-    """Return the fees, in currency, on each date of the curve or of a fill."""
-    return _by_date(trades["fee"].to_numpy(dtype=float), wealth, trades).rename("cost")
-
-
-def turnover_by_date(wealth: pd.Series, trades: pd.DataFrame) -> pd.Series:
-    """Return purchases plus sales over wealth, on each date of the curve or of a fill."""
-    return _by_date(_turnovers(wealth, trades), wealth, trades).rename("turnover")
-
-
-def _by_date(amounts: np.ndarray, wealth: pd.Series, trades: pd.DataFrame) -> pd.Series:
-    sums: Any = pd.Series(amounts, pd.DatetimeIndex(trades["date"])).groupby(level=0).sum()
-    return sums.reindex(wealth.index.union(sums.index), fill_value=0.0).rename_axis("Date")
-
-
-def _turnovers(wealth: pd.Series, trades: pd.DataFrame) -> np.ndarray:
-    """Divide the size of each fill by the latest positive wealth on or before its date."""
-    solvent = wealth.to_numpy() > 0
-    if trades.empty or not solvent.any():
-        return np.full(len(trades), np.nan)
-    dates = pd.DatetimeIndex(trades["date"]).tz_localize(None).to_numpy()
-    rows = np.searchsorted(wealth.index.to_numpy()[solvent], dates, side="right") - 1
-    return np.abs(trades["value"].to_numpy()) / wealth.to_numpy()[solvent][np.maximum(rows, 0)]
 
 
 def _annual_return(growth: float, years: float) -> float:

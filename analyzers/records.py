@@ -1,13 +1,16 @@
-"""What a backtest leaves behind: plain tables that metrics, files and pages are made from."""
+"""What a run leaves behind: plain tables that metrics, files and pages are made from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from ..common.notices import Notice
 
 EQUAL_WEIGHTS = "EW"
+COMMISSION = "commission"
+FRONTIER, MINIMUM_RISK, TANGENCY, RULE = "frontier", "minimum risk", "tangency", "fixed rule"
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,7 @@ class ModelRun:
 
     Attributes:
         wealth: Value at each close before that close's trade; the first is the initial cash.
-            It ends early, at or below zero, if the model was ruined.
+            It ends early, at or below zero, if the model was ruined or withdrawals emptied it.
         weights: Fractions of that value in each asset, on the same dates; the rest is cash.
         trades: A row per fill: ``date``, ``asset``, ``shares`` (negative for a sale), ``price``,
             ``value`` (signed like the shares) and ``fee``.
@@ -44,11 +47,13 @@ class Backtest:
 
     Attributes:
         benchmark: The benchmark on the run's dates, scaled to the initial cash, under its name.
+            No money is paid into it.
         risk_free: The annual rate that cash earned from each date to the next.
         sources: Lines that say where the data came from and how it was read; the first is the
             headline, which tells real prices from simulated ones.
         settings: Names and values, as plain JSON types.
         notices: Remarks on the data or the whole run; each model carries its own.
+        survivors: What ``survivors`` says of the assets' prices.
     """
 
     runs: tuple[ModelRun, ...]
@@ -58,6 +63,7 @@ class Backtest:
     sources: tuple[str, ...] = ()
     settings: Mapping[str, object] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    survivors: str = ""
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,7 @@ class Study:
         days: The number of returns in each experiment.
         example: The experiment whose wealth and returns the page draws.
         example_number: Its number in the column ``experiment``.
+        survivors: As in ``Backtest``.
     """
 
     table: pd.DataFrame
@@ -89,3 +96,99 @@ class Study:
     notices: tuple[Notice, ...] = ()
     example: Backtest | None = None
     example_number: int | None = None
+    survivors: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One model's frontier under one choice of cash, short sales and fees.
+
+    Attributes:
+        measure: The name of its risk.
+        dynamic: Whether its figures are those of a policy's terminal wealth.
+        payback: The number of bars over which a fee is spread; None if there are no fees.
+        points: A row per plan. ``kind`` is "frontier", "minimum risk", "tangency" or, for a
+            rule's only row, "fixed rule". ``expected_return``, ``risk``, ``target``, ``objective``,
+            ``fee`` and ``cash`` are the model's own figures, per bar. ``annual_return`` and
+            ``annual_volatility`` are the sample figures of the first weights, before fees.
+        weights: The first period's weights, on the same rows.
+        assets, portfolios: The ``expected_return`` and ``risk`` of each asset and each fixed rule,
+            by this model's measures.
+    """
+
+    label: str
+    cash_asset: bool
+    short_sales: bool
+    payback: float | None
+    measure: str
+    horizon: int
+    dynamic: bool
+    points: pd.DataFrame
+    weights: pd.DataFrame
+    assets: pd.DataFrame
+    portfolios: pd.DataFrame
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def fees(self) -> bool:
+        return self.payback is not None
+
+    @property
+    def is_rule(self) -> bool:
+        return not self.rows(RULE).empty
+
+    @property
+    def terms(self) -> str:
+        """Such as "with cash, short sales, after fees"."""
+        cash = "with cash" if self.cash_asset else "without cash"
+        parts = [] if self.is_rule else [cash, "short sales" * self.short_sales]
+        return ", ".join(filter(None, [*parts, "after fees" * self.fees]))
+
+    def rows(self, kind: str) -> Any:
+        return self.points[self.points["kind"] == kind]
+
+
+@dataclass(frozen=True, eq=False)
+class Frontiers:
+    """Several models' frontiers on one window.
+
+    Attributes:
+        dates: Those of the window's returns.
+        assets: The ``annual_return`` and ``annual_volatility`` of each asset in the window.
+        risk_free: The annual rate on the last date.
+        sources, settings, notices: As in ``Backtest``.
+    """
+
+    curves: tuple[Curve, ...]
+    dates: pd.DatetimeIndex
+    assets: pd.DataFrame
+    risk_free: float
+    bars_per_year: float
+    sources: tuple[str, ...] = ()
+    settings: Mapping[str, object] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+
+    def table(self) -> pd.DataFrame:
+        """Return every point of every curve, with a column ``weight_NAME`` for each asset."""
+        return self._stack([c.points.join(c.weights.add_prefix("weight_")) for c in self.curves])
+
+    def asset_table(self) -> pd.DataFrame:
+        """Return each asset's figures by each curve's measures."""
+        return self._stack(
+            [c.assets.join(self.assets).reset_index(names="asset") for c in self.curves]
+        )
+
+    def all_notices(self) -> list[tuple[str, Notice]]:
+        """Return each notice once, with its model or that model's curve, or "" for the run."""
+        own = []
+        for curve in self.curves:
+            others = [other for other in self.curves if other.label == curve.label]
+            for notice in curve.notices:
+                shared = all(notice in other.notices for other in others)
+                own.append((curve.label if shared else f"{curve.label} ({curve.terms})", notice))
+        return list(dict.fromkeys([*(("", notice) for notice in self.notices), *own]))
+
+    def _stack(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        names = ["model", "cash_asset", "short_sales", "fees", "measure"]
+        keys = [(c.label, c.cash_asset, c.short_sales, c.fees, c.measure) for c in self.curves]
+        return pd.concat(tables, keys=keys, names=names).droplevel(-1).reset_index()

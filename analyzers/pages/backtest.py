@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
-from ..curves import checked_wealth
-from ..metrics import ranking, wealth_curves
+from ..books import growth_curves, wealth_curves
+from ..metrics import ranking
 from ..records import Backtest
 from ..statistics.sharpe_difference import RESAMPLES, block_length
-from .backtest_findings import headline, remarks, sharpe_differences
+from .backtest_findings import caveats, headline, remarks, sharpe_differences
 from .formats import bar_name
 from .palette import CASH, GREY, Pen, dash_overlaps, pens
 from .shell import group_notices, write_page
@@ -43,7 +43,7 @@ def write_report(
         "pens": chosen,
         "links": {label: quote(href, safe="/%") for label, href in (tearsheets or {}).items()},
         "headline": headline(table),
-        "remarks": remarks(table, differences),
+        "remarks": [*remarks(table, differences), *caveats(backtest, table)],
         "differences": differences,
         "resamples": RESAMPLES,
         "block_length": block_length(len(dates) - 1),
@@ -59,12 +59,12 @@ def wealth_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any
     from . import backtest_charts as charts
     from . import figures
 
-    curves = {label: checked_wealth(curve) for label, curve in wealth_curves(backtest).items()}
+    curves = wealth_curves(backtest)
     with figures.page_style():
         return {
             "wealth": charts.wealth_chart(curves, chosen),
             "logarithmic": charts.is_logarithmic(curves),
-            "histograms": charts.histograms(curves, chosen),
+            "histograms": charts.histograms(growth_curves(backtest), chosen),
         }
 
 
@@ -72,7 +72,7 @@ def _holding_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, A
     from . import backtest_charts as charts
     from . import figures
 
-    curves = {label: checked_wealth(curve) for label, curve in wealth_curves(backtest).items()}
+    curves = growth_curves(backtest)
     runs = backtest.runs
     colours = charts.asset_colours(runs)
     sizes = {run.label: _mean_weights(run.weights.abs()) for run in runs}

@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
+from ..costs import costs_by_kind
 from ..curves import bar_returns, drawdowns
-from ..metrics import fees_by_date, sample_cvar
+from ..metrics import sample_cvar
 from ..records import ModelRun
 from .figures import NARROW, PANEL, WIDE, Image, date_axis, embed, new_axes, percent_axis
 from .formats import number
@@ -27,8 +28,13 @@ def is_logarithmic(curves: Mapping[str, pd.Series]) -> bool:
 
 
 def wealth_chart(curves: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> Image:
+    """Return the image of wealth by date."""
+    return embed(draw_wealth(new_axes(WIDE), curves, pens).figure, NARROW)
+
+
+def draw_wealth(axes: Axes, curves: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> Axes:
     """Draw wealth by date."""
-    axes = _lines(curves, pens, WIDE)
+    _lines(axes, curves, pens)
     initial = next(iter(curves.values())).to_numpy()[0]
     axes.axhline(initial, color=GREY, linewidth=0.7, zorder=1)
     if is_logarithmic(curves):
@@ -39,29 +45,34 @@ def wealth_chart(curves: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> Im
     low, high = axes.get_ylim()
     digits = 0 if high - low > 20 and initial >= 100 else 2
     axes.yaxis.set_major_formatter(lambda value, _: number(value, digits))
-    return embed(axes.figure, NARROW)
+    return axes
 
 
 def drawdown_chart(curves: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> Image:
+    """Return the image of drawdowns by date."""
+    return embed(draw_drawdowns(new_axes(_LOW), curves, pens).figure, _LOW_NARROW)
+
+
+def draw_drawdowns(axes: Axes, curves: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> Axes:
     """Draw how far each curve lies under its peak so far."""
     falls = {
         label: pd.Series(-drawdowns(curve.to_numpy()), curve.index)
         for label, curve in curves.items()
     }
-    axes = _lines(falls, pens, _LOW)
+    _lines(axes, falls, pens)
     percent_axis(axes.yaxis)
     deepest = min(-0.001, *(fall.to_numpy().min() for fall in falls.values()))
     axes.set_ylim(1.05 * deepest, -0.03 * deepest)
-    return embed(axes.figure, _LOW_NARROW)
+    return axes
 
 
 def cost_chart(runs: Sequence[ModelRun], pens: Mapping[str, Pen]) -> Image:
     """Draw the fees paid so far, over initial wealth."""
     paid = {
-        run.label: fees_by_date(run.wealth, run.trades).cumsum() / run.wealth.to_numpy()[0]
+        run.label: costs_by_kind(run).sum(axis=1).cumsum() / run.wealth.to_numpy()[0]
         for run in runs
     }
-    axes = _lines(paid, pens, _LOW)
+    axes = _lines(new_axes(_LOW), paid, pens)
     percent_axis(axes.yaxis)
     axes.set_ylim(bottom=0)
     return embed(axes.figure, _LOW_NARROW)
@@ -125,10 +136,7 @@ def weights_chart(weights: pd.DataFrame, colours: Mapping[str, str]) -> Image:
     return embed(axes.figure)
 
 
-def _lines(
-    curves: Mapping[str, pd.Series], pens: Mapping[str, Pen], size: tuple[float, float]
-) -> Axes:
-    axes = new_axes(size)
+def _lines(axes: Axes, curves: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> Axes:
     dates = np.unique(np.concatenate([curve.index.to_numpy() for curve in curves.values()]))
     places = date_axis(axes, dates, ticks=8)
     for label, curve in curves.items():
@@ -136,7 +144,7 @@ def _lines(
             places[np.searchsorted(dates, curve.index.to_numpy())],
             curve.to_numpy(),
             color=pens[label].colour,
-            linestyle=(0, (4, 2)) if pens[label].dashed else "-",
+            linestyle=pens[label].style,
             linewidth=1.4 if len(dates) < 600 else 0.9,
         )
     return axes

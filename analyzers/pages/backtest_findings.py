@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..curves import bar_returns, cash_returns, checked_wealth
-from ..metrics import wealth_curves
+from ..books import growth_curves, wealth_curves
+from ..curves import bar_returns, cash_returns
+from ..metrics import ranking
 from ..records import EQUAL_WEIGHTS, Backtest
 from ..statistics.sharpe_difference import FEWEST_BARS, LEVEL, is_testable, sharpe_tests
-from .formats import counted, listed, number, percent
+from .formats import counted, day, listed, number, percent
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Difference:
 
 def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Difference]:
     """Compare annual Sharpe ratios with EW's (or else the first model's) and the benchmark's."""
-    curves = {label: checked_wealth(curve) for label, curve in wealth_curves(backtest).items()}
+    curves = growth_curves(backtest)
     labels = [run.label for run in backtest.runs]
     references = [
         EQUAL_WEIGHTS if EQUAL_WEIGHTS in labels else labels[0],
@@ -85,6 +86,24 @@ def _excess_returns(
         else:
             excess[label] = bar_returns(values) - cash
     return excess, obstacles
+
+
+def findings(backtest: Backtest) -> list[str]:
+    """Return the verdict as plain sentences: who came first, then all that qualifies it."""
+    table = ranking(backtest)
+    differences = sharpe_differences(backtest, table)
+    return [headline(table), *remarks(table, differences), *caveats(backtest, table)]
+
+
+def caveats(backtest: Backtest, table: pd.DataFrame) -> list[str]:
+    """Say what the list of assets and the money that moved do to the ranking."""
+    lines = [backtest.survivors] if backtest.survivors else []
+    for label, curve in wealth_curves(backtest).items():
+        if table.loc[label, "emptied"]:
+            cut = not table.loc[label, "benchmark"]
+            ending = ", and its figures end there." if cut else "."
+            lines.append(f"{label} ran dry on {day(curve.index[-1])}{ending}")
+    return lines
 
 
 def headline(table: pd.DataFrame) -> str:

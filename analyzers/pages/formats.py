@@ -65,6 +65,30 @@ def setting(value: object) -> str:
     return "none" if value is None else str(value)
 
 
+def when_it_trades(settings: Mapping[str, Any]) -> str:
+    """Say when a run with these settings trades, and which models keep a schedule of their own."""
+    if "every" not in settings:
+        return ""
+    every, trim = settings["every"], settings.get("trim", True)
+    groups: dict[str, list[str]] = {}
+    for label, model in dict(settings.get("models") or {"": {}}).items():
+        schedule = _schedule(model.get("every") or every, trim and model.get("trim", True))
+        groups.setdefault(schedule, []).append(label)
+    usual, *others = sorted(groups, key=lambda schedule: -len(groups[schedule]))
+    fill = "the next open" if settings.get("fill") == "open" else "the close"
+    own = "".join(f" {listed(groups[schedule])}: {schedule}." for schedule in others)
+    return f"Trades {usual}, at {fill}.{own}"
+
+
+def _schedule(every: int | str, trim: bool) -> str:
+    if isinstance(every, str):
+        bar = "last" if every.endswith("-end") else "first"
+        return f"on the first day and then on the {bar} bar of each {every.removesuffix('-end')}"
+    if every == 1:
+        return "on every bar"
+    return f"on every bar, to a plan made every {every} bars" if trim else f"every {every} bars"
+
+
 def bar_name(bars_per_year: float) -> str:
     """Return "day", "week" or "month" where bars are one of those, and else "bar"."""
     return (

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...common.rates import per_bar
-from ..frontier_records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve, Frontiers
+from ..records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve, Frontiers
 from .formats import bar_name
 from .palette import CASH, COLOURS, GREY, Pen, dash_overlaps, pens
 from .shell import group_notices, write_page
@@ -18,19 +18,16 @@ _OWN, _COMMON = ["risk", "expected_return"], ["annual_volatility", "annual_retur
 def write_frontier_report(frontiers: Frontiers, path: str | os.PathLike[str]) -> None:
     """Write one self-contained HTML page; the same frontiers give the same bytes."""
     from .figures import page_style
+    from .frontier_charts import frontier_chart
 
-    models: dict[str, list[Curve]] = {}
-    policies: dict[int, list[Curve]] = {}
-    for curve in frontiers.curves:
-        if curve.dynamic:
-            policies.setdefault(curve.horizon, []).append(curve)
-        elif not curve.is_rule:
-            models.setdefault(curve.label, []).append(curve)
+    overview, sections = scenes(frontiers)
     colours, legend = _asset_colours(frontiers.curves)
     with page_style():
-        overview = _overview(frontiers, models) if models or not policies else None
-        groups = [*models.values(), *policies.values()]
-        sections = [_section(frontiers, curves, colours) for curves in groups]
+        if overview:
+            overview["image"] = frontier_chart(overview["scene"], (11.0, 5.2))
+        for section in sections:
+            section["image"] = frontier_chart(section["scene"], (7.0, 4.75))
+            section["weights"] = _compositions(section["shown"], colours, frontiers.bars_per_year)
     notices = [(label or "whole run", [notice]) for label, notice in frontiers.all_notices()]
     context = {
         "frontiers": frontiers,
@@ -42,6 +39,20 @@ def write_frontier_report(frontiers: Frontiers, path: str | os.PathLike[str]) ->
         "notices": group_notices(notices),
     }
     write_page("frontier.html", context, path)
+
+
+def scenes(frontiers: Frontiers) -> tuple[dict[str, Any] | None, list[dict[str, Any]]]:
+    """Return what to draw of all models on one scale, and of each by its own measures."""
+    models: dict[str, list[Curve]] = {}
+    policies: dict[int, list[Curve]] = {}
+    for curve in frontiers.curves:
+        if curve.dynamic:
+            policies.setdefault(curve.horizon, []).append(curve)
+        elif not curve.is_rule:
+            models.setdefault(curve.label, []).append(curve)
+    overview = _overview(frontiers, models) if models or not policies else None
+    groups = [*models.values(), *policies.values()]
+    return overview, [_section(frontiers, curves) for curves in groups]
 
 
 def landmarks(frontiers: Frontiers) -> list[dict[str, Any]]:
@@ -66,8 +77,8 @@ def _listed(curve: Curve, kind: str) -> list[dict[str, Any]]:
 
 
 def _overview(frontiers: Frontiers, models: Mapping[str, Sequence[Curve]]) -> dict[str, Any]:
-    """Draw one curve of each model by the sample mean and volatility of its weights."""
-    from .frontier_charts import Scene, frontier_chart
+    """Place one curve of each model by the sample mean and volatility of its weights."""
+    from .frontier_charts import Scene
 
     shown = {
         label: min(curves, key=lambda c: (c.fees, c.short_sales, c.cash_asset))
@@ -92,7 +103,6 @@ def _overview(frontiers: Frontiers, models: Mapping[str, Sequence[Curve]]) -> di
     )
     terms = {curve.terms for curve in shown.values()}
     return {
-        "image": frontier_chart(scene, (11.0, 5.2)),
         "pens": {
             label if len(terms) == 1 else f"{label} ({shown[label].terms})": pen
             for label, pen in chosen.items()
@@ -102,11 +112,9 @@ def _overview(frontiers: Frontiers, models: Mapping[str, Sequence[Curve]]) -> di
     }
 
 
-def _section(
-    frontiers: Frontiers, curves: Sequence[Curve], colours: Mapping[str, str]
-) -> dict[str, Any]:
-    """Draw one model's curves, or the policies', by their own return and risk."""
-    from .frontier_charts import Scene, frontier_chart
+def _section(frontiers: Frontiers, curves: Sequence[Curve]) -> dict[str, Any]:
+    """Place one model's curves, or the policies', by their own return and risk."""
+    from .frontier_charts import Scene
 
     year, first = frontiers.bars_per_year, min(curves, key=lambda curve: curve.fees)
     shown = {curve.label if curve.dynamic else curve.terms: curve for curve in curves}
@@ -134,8 +142,7 @@ def _section(
         "payback": next((curve.payback for curve in curves if curve.fees), None),
         "pens": chosen,
         "scene": scene,
-        "image": frontier_chart(scene, (7.0, 4.75)),
-        "weights": _compositions(shown, colours, year),
+        "shown": shown,
         "tables": {name: _listed(curve, FRONTIER) for name, curve in shown.items()},
     }
 

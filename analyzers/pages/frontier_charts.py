@@ -54,16 +54,15 @@ class Scene:
 
 def frontier_chart(scene: Scene, size: tuple[float, float]) -> Image:
     """Draw a scene; twice, since a phone's plot has room for other names."""
-    return Image(_draw(scene, size), _draw(scene, _PHONE))
+    return Image(*(embed(draw_scene(new_axes(one), scene).figure).source for one in (size, _PHONE)))
 
 
-def _draw(scene: Scene, size: tuple[float, float]) -> str:
-    axes = new_axes(size)
+def draw_scene(axes: Any, scene: Scene) -> Axes:
+    """Draw curves, marked portfolios and named points."""
     axes.grid(axis="x")
     for pen, line in scene.lines:
-        style = (0, (3.5, 2.5)) if pen.dashed else "-"
         marker = "o" if len(line) == 1 else None
-        axes.plot(*line.T, c=pen.colour, ls=style, lw=1.9, marker=marker, zorder=3 + pen.dashed)
+        axes.plot(*line.T, c=pen.colour, ls=pen.style, lw=1.9, marker=marker, zorder=3 + pen.dashed)
     cash = {} if scene.cash is None else {"cash": np.array([0.0, scene.cash])}
     for points, marker, colour, area in (
         (scene.assets, "o", GREY, 16),
@@ -79,12 +78,12 @@ def _draw(scene: Scene, size: tuple[float, float]) -> str:
         for pen, where in marks:
             axes.scatter(*where.T, s=area, c=pen.colour, marker=marker, ec="w", lw=0.7, zorder=6)
     axes.set(xlabel=scene.x_title, ylabel=scene.y_title)
-    percent_axis(axes.xaxis, int(size[0] * 1.1) + 1)
+    percent_axis(axes.xaxis, int(axes.figure.get_figwidth() * 1.1) + 1)
     percent_axis(axes.yaxis, 7)
     names = [(name, at, INK) for name, at in (*scene.rules.items(), *cash.items())]
     outermost = sorted(scene.assets.items(), key=lambda item: -abs(item[1][1]))[:_MOST_NAMES]
     _name(axes, scene, names + [(name, at, MUTED) for name, at in outermost])
-    return embed(axes.figure).source
+    return axes
 
 
 def _name(axes: Any, scene: Scene, names: Sequence[tuple[Any, np.ndarray, str]]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,11 @@ class Pen:
 
     colour: str
     dashed: bool = False
+
+    @property
+    def style(self) -> Any:
+        """Matplotlib's ``linestyle``."""
+        return (0, (4, 2)) if self.dashed else "-"
 
 
 def pens(labels: Iterable[str], benchmark: str | None = None) -> dict[str, Pen]:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..metrics import ranking, wealth_curves
+from ..books import wealth_curves
+from ..metrics import DECIMALS, ranking
 from ..records import Study
 from ..statistics.comparisons import NEGLIGIBLE, compare, independent_stretches, verdict
-from ..statistics.study_summary import DECIMALS, Grid, summarize
+from ..statistics.study_summary import Grid, summarize
 from .backtest import wealth_plots
 from .formats import bar_name
 from .palette import dash_overlaps, pens

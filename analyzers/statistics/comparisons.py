@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..metrics import DECIMALS
 from ..pages.formats import counted, listed, number
 from ..records import EQUAL_WEIGHTS, Study
 from .overlapping_mean import FEWEST_STRETCHES, Overlap
 from .sharpe_difference import LEVEL
-from .study_summary import DECIMALS, HIGHER_IS_BETTER, Grid, summarize
+from .study_summary import HIGHER_IS_BETTER, Grid, summarize
 
 _COLUMNS = (
     *("model", "against", "relation", "pairs", "left_out", "ruined", "stretches"),
@@ -64,11 +65,15 @@ def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
 
 
 def verdict(study: Study) -> str:
-    """Return one plain sentence on what the study's Sharpe ratios do and do not show."""
+    """Say in one sentence what the study's Sharpe ratios show, and in another what survivors do."""
+    return f"{_sentence(study)} {study.survivors}".rstrip()
+
+
+def _sentence(study: Study) -> str:
     grid, summary = Grid(study), summarize(study)
     rows = compare(study).to_dict("records")
     stretches = independent_stretches(grid)
-    whole = round(stretches) if stretches >= FEWEST_STRETCHES else int(stretches + 1e-9)
+    whole = round(stretches) if stretches >= FEWEST_STRETCHES else int(stretches)
     worth = counted(whole, "independent stretch", "independent stretches")
     opening = f"Over {counted(len(grid.experiments), 'experiment')} (about {worth} of time)"
     lacking = [

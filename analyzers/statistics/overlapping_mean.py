@@ -57,8 +57,8 @@ class Overlap:
         self._events = np.argsort(events, kind="stable")
         self._gaps = np.diff(events[self._events])
         of_mean = self._variance(np.full(count, count**-0.5)) if count else 1.0
-        self.stretches = count / of_mean
-        enough = self.stretches >= FEWEST_STRETCHES - 1e-9
+        self.stretches = round(count / of_mean, 9)  # often a whole number, but for rounding
+        enough = self.stretches >= FEWEST_STRETCHES
         waves = min(round(_WAVES_PER_STRETCH * self.stretches), _MOST_WAVES) if enough else 0
         angles = np.outer(np.arange(1, waves + 1), np.arange(count) + 0.5) * np.pi / max(count, 1)
         self._waves = np.cos(angles) * math.sqrt(2 / max(count, 1))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, unknown
+from ..metrics import DECIMALS
 from ..records import Study
 
 HIGHER_IS_BETTER = ("mean", "sharpe", "sharpe_alternative", "sharpe_annual", "total_return")
@@ -16,8 +17,6 @@ _COLUMNS = (
     *(*METRICS, "failed_plans", "notices", "message"),
 )
 _STATUSES = ("ok", "ruined", "failed")
-# Figures that agree to this many decimals are tied.
-DECIMALS = 12
 
 
 class Grid:
@@ -103,7 +102,8 @@ def summarize(study: Study) -> pd.DataFrame:
         "notices": np.nansum(grid.values("notices"), axis=0).astype(int),
     }
     table = pd.DataFrame(columns, pd.Index(grid.labels, name="model"))
-    return table.sort_values(["ruined", "sharpe"], ascending=[True, False], kind="stable")
+    order = table.round(DECIMALS).sort_values(["ruined", "sharpe"], ascending=[True, False])
+    return table.loc[order.index]
 
 
 def _check(table: Any) -> None:

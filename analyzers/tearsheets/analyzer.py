@@ -12,7 +12,7 @@ from ...common.errors import InputError, unknown
 from ..account import last_close
 from ..files import safe_file_name
 from ..metrics import measure
-from ..recorders import Recorder
+from ..recording import Recorder
 from .page import checked_benchmark, write_tearsheet
 
 
@@ -64,7 +64,7 @@ class Tearsheet(Recorder):
             benchmark = pd.Series(*self._by_date(self._closes), name=benchmark)
         title, path = self._title_and_path()
         per_year = self.p.bars_per_year or getattr(self.strategy.broker.p, "bars_per_year", None)
-        metrics = measure(wealth, rate, per_year, self._trades())
+        metrics = measure(wealth, rate, per_year, self._trades(), costs=self._costs())
         write_tearsheet(
             wealth, path, title=title, benchmark=benchmark, risk_free=rate, bars_per_year=per_year
         )

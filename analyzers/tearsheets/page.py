@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import InputError
+from ..books import time_weighted
 from ..curves import bar_returns, cash_returns, checked_wealth
 from ..metrics import measure, yearly_bars
 from ..pages.formats import bar_name, day
@@ -26,6 +27,7 @@ def write_tearsheet(
     benchmark: pd.Series | None = None,
     risk_free: float | pd.Series = 0.0,
     bars_per_year: float | None = None,
+    flows: pd.Series | None = None,
 ) -> None:
     """Write quantstats' metrics and plots as one self-contained HTML page.
 
@@ -36,8 +38,9 @@ def write_tearsheet(
         benchmark: Prices or values by date, read as of each date of ``wealth``.
         risk_free: An annual rate, or dated ones.
         bars_per_year: Inferred from the dates if not given.
+        flows: Money paid in or out by date, which is kept out of the returns.
     """
-    curves, remarks = [checked_wealth(wealth)], []
+    curves, remarks = [time_weighted(wealth, flows)], []
     dates = curves[0].index
     per_year = yearly_bars(curves[0], bars_per_year) if len(dates) > 1 else math.nan
     if benchmark is not None:
@@ -48,7 +51,9 @@ def write_tearsheet(
             curves.append(prices.reindex(dates, method="ffill"))
         if prices.index[-1] < dates[-1]:
             remarks.append(f"The benchmark ends on {day(prices.index[-1])} and is flat after that.")
-    metrics = [measure(curve, risk_free, per_year) for curve in curves]
+    stated = per_year if len(dates) > 1 else None
+    metrics = [measure(wealth, risk_free, stated, flows=flows)]
+    metrics += [measure(curve, risk_free, stated) for curve in curves[1:]]
     cash = pd.Series(cash_returns(dates, risk_free, per_year), dates[1:])
     returns = [
         pd.Series(bar_returns(curve.to_numpy()), dates[1:], name=name)

@@ -1,0 +1,34 @@
+"""Costs and turnover by date, in currency and as shares of wealth."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .books import Books
+from .records import COMMISSION, ModelRun
+
+
+def by_fill(trades: pd.DataFrame, column: str) -> pd.Series:
+    """Return one column of the trades by date."""
+    return pd.Series(trades[column].to_numpy(dtype=float), pd.DatetimeIndex(trades["date"]))
+
+
+def by_date(amounts: Any, dates: pd.Index) -> Any:
+    """Add up dated amounts on each of their own dates and of ``dates``."""
+    sums = amounts.groupby(level=0).sum()
+    return sums.reindex(dates.union(sums.index), fill_value=0.0).rename_axis("Date")
+
+
+def costs_by_kind(run: ModelRun) -> pd.DataFrame:
+    """Return all of a run's costs, dates by kinds."""
+    costs = by_fill(run.trades, "fee").to_frame(COMMISSION) if run.costs is None else run.costs
+    return by_date(costs, run.wealth.index)
+
+
+def shares_of_wealth(books: Books, amounts: Any) -> Any:
+    """Divide dated amounts by the latest positive wealth, counted before any withdrawal."""
+    wealth = books.wealth.to_numpy() - books.flows.clip(max=0)
+    dates = pd.DatetimeIndex(amounts.index).tz_localize(None).to_numpy()
+    rows = np.searchsorted(books.wealth.index.to_numpy()[wealth > 0], dates, side="right") - 1
+    return amounts.div(wealth[wealth > 0][np.maximum(rows, 0)], axis=0)

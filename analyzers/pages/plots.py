@@ -1,0 +1,115 @@
+"""One pyplot figure of each kind of result, for scripts and notebooks."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..books import growth_curves, wealth_curves
+from ..records import Backtest, Frontiers, Study
+from ..statistics.study_summary import Grid, summarize
+from .frontier import scenes
+from .palette import COLOURS, GREY, INK, Pen, dash_overlaps, pens
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_POSITIONS = 30
+
+
+def plot_backtest(backtest: Backtest) -> "Figure":
+    """Return wealth by date, with the drawdowns under it."""
+    from .backtest_charts import draw_drawdowns, draw_wealth
+
+    curves = wealth_curves(backtest)
+    benchmark = None if backtest.benchmark is None else list(curves)[-1]
+    chosen = dash_overlaps(pens(curves, benchmark), curves)
+    with _figure(6.0) as figure:
+        top, bottom = figure.subplots(2, height_ratios=(5, 2))
+        draw_wealth(top, curves, chosen).set_ylabel("Wealth")
+        draw_drawdowns(bottom, growth_curves(backtest), chosen).set_ylabel("Drawdown")
+        _legend(figure, chosen)
+    return figure
+
+
+def plot_study(study: Study) -> "Figure":
+    """Return the spread of each model's annual Sharpe ratio over the experiments."""
+    grid, labels = Grid(study), [str(label) for label in summarize(study).index]
+    ratios = dict(zip(grid.labels, grid.values("sharpe_annual").T, strict=True))
+    chosen = pens(grid.labels, study.benchmark)
+    with _figure(1.2 + 0.4 * len(labels)) as figure:
+        axes = figure.add_subplot()
+        for place, label in enumerate(labels):
+            defined = ratios[label][np.isfinite(ratios[label])]
+            if len(defined):
+                ends = np.quantile(defined, [[0.05, 0.95], [0.25, 0.75]])
+                axes.hlines([place] * 2, *ends.T, chosen[label].colour, linewidth=[1.2, 9])
+                axes.plot(defined.mean(), place, "o", color="w", markeredgecolor=INK)
+        _rows(axes, labels)
+        axes.set_xlabel("Annual Sharpe ratio: the mean, the middle half and 90% of experiments")
+    return figure
+
+
+def plot_frontiers(frontiers: Frontiers) -> "Figure":
+    """Return several models on one scale, or else one model's curves by its own measures."""
+    from .frontier_charts import draw_scene
+
+    overview, sections = scenes(frontiers)
+    shown = sections[0] if overview is None or len(sections) == 1 else overview
+    with _figure(5.5) as figure:
+        _legend(figure, shown["pens"])
+        draw_scene(figure.add_subplot(), shown["scene"]).set_title(shown.get("title", ""))
+    return figure
+
+
+def plot_orders(positions: pd.DataFrame) -> "Figure":
+    """Return the largest of ``weight_before`` and ``weight_after`` by asset, the rest, and cash."""
+    from .figures import percent_axis
+
+    weights: Any = positions[["weight_before", "weight_after"]].fillna(0.0)
+    sizes = weights.abs().max(axis=1).round(6).sort_values(ascending=False, kind="stable")
+    held = weights.loc[sizes.index[sizes > 0]]
+    rows = [(str(name), row) for name, row in held.iloc[:_MOST_POSITIONS].iterrows()]
+    if len(rest := held.iloc[_MOST_POSITIONS:]):
+        rows.append((f"{len(rest)} more", rest.sum()))
+    names, values = zip(*rows, ("cash", 1 - weights.sum()), strict=True)
+    chosen = {"Before": Pen(GREY), "After": Pen(COLOURS[0])}
+    with _figure(1.2 + 0.28 * len(names)) as figure:
+        axes = figure.add_subplot()
+        for shift, bars, pen in zip((-0.2, 0.2), np.array(values).T, chosen.values(), strict=True):
+            axes.barh(np.arange(len(names)) + shift, bars, 0.38, color=pen.colour)
+        _rows(axes, list(names))
+        percent_axis(axes.xaxis, 8)
+        axes.set_xlabel("Share of wealth")
+        _legend(figure, chosen)
+    return figure
+
+
+@contextmanager
+def _figure(height: float) -> Iterator[Any]:
+    import matplotlib.pyplot as plt
+
+    from .figures import page_style
+
+    figure = plt.figure(figsize=(9.0, height), layout="constrained", facecolor="white")
+    with page_style():
+        yield figure
+        figure.draw_without_rendering()  # ticks take their style when they are first drawn
+
+
+def _rows(axes: Any, names: list[str]) -> None:
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(axis="x")
+    axes.grid(False, axis="y")
+
+
+def _legend(figure: Any, chosen: Mapping[str, Pen]) -> None:
+    from matplotlib.lines import Line2D
+
+    lines = [Line2D([], [], color=pen.colour, ls=pen.style, lw=2) for pen in chosen.values()]
+    if lines:
+        columns = max(1, 100 // (8 + max(map(len, chosen))))
+        figure.legend(lines, list(chosen), loc="outside upper center", ncols=columns)
