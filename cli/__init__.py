@@ -1,22 +1,34 @@
-"""The command line: arguments, progress and messages. Commands import what they need when run."""
+"""The command line: flags, progress and messages. A command is imported only when it runs."""
 
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
 from ..common.errors import MeanRiskError, SolverError
-from . import backtest, frontier, study, trade
-from .terminal import complain
+from ..common.options import COMMANDS
+from .commands import typer_command
 
-app = typer.Typer(
-    help="Mean-risk portfolio optimization, backtested in Backtrader.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for _command in (backtest.backtest, study.study, frontier.frontier, trade.trade):
-    app.command()(_command)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _name in COMMANDS:
+    app.command()(typer_command(_name))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"meanrisk {version('meanrisk')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    _: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Mean-risk portfolio optimization, backtested in Backtrader."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -26,5 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(args=arguments, prog_name="meanrisk")
     except MeanRiskError as error:
+        from .terminal import complain
+
         complain(str(error))
         sys.exit(1 if type(error) in (MeanRiskError, SolverError) else 2)

@@ -1,65 +1,53 @@
-"""Builds a command's signature from groups of options, so that commands can share them."""
+"""A Typer command for each of the library's, built from the options that it declares."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
+from importlib import import_module
+from types import NoneType
+from typing import Annotated, Any, get_args
 
-from . import options as o
+import typer
 
-DATA = {
-    "prices": o.Prices,
-    "tickers": o.Tickers,
-    "assets": o.Assets,
-    "risk_free": o.RiskFree,
-}
-FILES = {
-    "date_order": o.DateOrder,
-    "decimal": o.Decimal,
-    "encoding": o.Encoding,
-    "price_column": o.PriceColumn,
-    "sheet": o.Sheet,
-    "rate_unit": o.RateUnit,
-}
-PLANNING = {"lookback": o.Lookback, "cost": o.Cost, "bars_per_year": o.BarsPerYear}
-ORDERS = {
-    "whole_shares": o.WholeShares,
-    "band": o.Band,
-    "min_order": o.MinOrder,
-    "leverage": o.Leverage,
-}
-SIMULATION = {
-    "benchmark": o.Benchmark,
-    "models": o.Models,
-    "every": o.Every,
-    "cash": o.Cash,
-    "vary_rate": o.VaryRate,
-    "fill": o.Fill,
-    "borrow_rate": o.BorrowRate,
-    "workers": o.Workers,
-    "strict": o.Strict,
-    "no_report": o.NoReport,
-}
-RUN = {"config": o.ConfigFile, "seed": o.Seed, "out": o.Out}
-OVERWRITE = {"overwrite": o.Overwrite}
+from ..common.options import COMMANDS, NARROWER, Option, options_of
 
 
-def command(*groups: Mapping[str, Any]) -> Callable[[Callable[[Any], None]], Callable[..., None]]:
-    """Turn a function of a ``Request`` into a Typer command with these options."""
-    annotations = {name: kind for group in groups for name, kind in group.items()}
+def typer_command(name: str) -> Callable[..., None]:
+    """Return a function whose signature has the command's flags. Each is None unless given."""
+    options = options_of(name)
+    flags = {key: _flag(key, option) for key, option in options.items() if option.help}
+    for key, option in options_of("backtest").items() if name in NARROWER else ():
+        if key not in options and option.help:  # hidden, to be refused with the reason
+            flags[key] = _flag(key, option, hidden=True)
 
-    def decorate(run: Callable[[Any], None]) -> Callable[..., None]:
-        def call(**flags: Any) -> None:
-            from .request import Request
+    def call(**given: Any) -> None:
+        from .terminal import run
 
-            run(Request(run.__name__, flags))
+        function = getattr(import_module(f"..backtests.api.{name}", __package__), name)
+        run(function, {key: value for key, value in given.items() if value not in (None, (), [])})
 
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        parameters = [
-            inspect.Parameter(name, keyword, default=None, annotation=kind)
-            for name, kind in annotations.items()
-        ]
-        call.__signature__ = inspect.Signature(parameters)  # pyright: ignore[reportFunctionMemberAccess]
-        call.__name__, call.__doc__, call.__annotations__ = run.__name__, run.__doc__, annotations
-        return call
+    parameters = [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for key, kind in flags.items()
+    ]
+    call.__dict__["__signature__"] = inspect.Signature(parameters)
+    call.__name__, call.__doc__, call.__annotations__ = name, COMMANDS[name][1].__doc__, flags
+    return call
 
-    return decorate
+
+def _flag(name: str, option: Option, hidden: bool = False) -> Any:
+    shown = option.help
+    assert shown is not None
+    if name == "prices":
+        return Annotated[list[str] | None, typer.Argument(help=shown.text, show_default=False)]
+    kinds = set(get_args(option.kind) or [option.kind]) - {NoneType}
+    kind = kinds.pop() if kinds in ({bool}, {int}, {float}) else list[str] if shown.repeats else str
+    spelling = "/".join(f"--{word.replace('_', '-')}" for word in (name, shown.off) if word)
+    flag = typer.Option(
+        spelling,
+        help=shown.text,
+        metavar=shown.metavar,
+        rich_help_panel=shown.panel,
+        show_default=False,
+        hidden=hidden,
+    )
+    return Annotated[kind | None, flag]

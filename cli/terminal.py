@@ -1,86 +1,71 @@
-"""Messages, progress and tables. Users' text is never read as markup."""
+"""A command's lines, progress and result in the terminal. Users' text is never read as markup."""
 
-import math
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
-from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-from rich.table import Table
+from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemainingColumn
+from rich.progress import Progress as Bar
 
-from ..common.notices import Notice
+from ..backtests.api.listener import Listener, listening
+from ..backtests.api.result import Result, Table, plain
+from ..backtests.backtest import Progress
 
-_MOST_LINES = 12
+
+class Terminal(Listener):
+    saves = True
+
+    def say(self, line: str, style: str | None = None) -> None:
+        _console().print(plain(line), style=style, soft_wrap=True)
+
+    def progress(self, title: str) -> AbstractContextManager[Progress]:
+        return _bar(title) if _console(stderr=True).is_terminal else _line(title)
+
+
+def run(command: Callable[..., Result[Any]], flags: Mapping[str, Any]) -> None:
+    terminal = Terminal()
+    with listening(terminal):
+        result = command(**flags)
+    print()
+    for part in result.summary():
+        print(part.text() if isinstance(part, Table) else plain(part))
+    for line in result.warnings():
+        terminal.say(line, "yellow")
+    if result.folder:
+        page = result.folder / "report.html"
+        terminal.say(f"Report: {page}" if page.exists() else f"Results: {result.folder}")
+
+
+def complain(text: str) -> None:
+    _console(stderr=True).print(f"Error: {plain(text)}", style="red", soft_wrap=True)
 
 
 def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+@contextmanager
+def _line(title: str) -> Iterator[Progress]:
+    """Keep progress to one line of a log, which grows by a count for each quarter of the work."""
+    shown: list[int] = []
 
+    def extend(done: int, total: int) -> None:
+        if not shown or 4 * done // total > 4 * shown[-1] // total:
+            text = f"{',' if shown else f'{title}:'} {done:,}" + f" of {total:,}" * (done == total)
+            print(text, end="", flush=True)
+            shown.append(done)
 
-def say(text: str, style: str | None = None) -> None:
-    _console().print(_plain(text), style=style, soft_wrap=True)
-
-
-def complain(text: str) -> None:
-    _console(stderr=True).print(f"Error: {_plain(text)}", style="red", soft_wrap=True)
-
-
-def show_sources(sources: Sequence[str]) -> None:
-    for line in sources[:_MOST_LINES]:
-        say(line)
-    if len(sources) > _MOST_LINES:
-        say(f"... and {len(sources) - _MOST_LINES} more sources, listed with the results.")
-
-
-def show_notices(notices: Iterable[tuple[str, Notice]]) -> None:
-    """Print a line for each kind of notice: whose they are, how many, and the first."""
-    kinds: dict[str, list[tuple[str, Notice]]] = {}
-    for owner, notice in notices:
-        kinds.setdefault(notice.kind, []).append((owner, notice))
-    for found in kinds.values():
-        owners = ", ".join(dict.fromkeys(owner for owner, _ in found if owner))
-        more = f" (and {len(found) - 1:,} more)" if len(found) > 1 else ""
-        say(f"Warning{f' for {owners}' if owners else ''}: {found[0][1]}{more}", "yellow")
-
-
-def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """Print a table whose first ``left`` columns are text. No figure is ever cut short."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for place, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if place < left else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*map(_plain, row))
-    console = _console()
-    console.width = 10_000
-    console.print("", table, "", sep="\n")
-
-
-def figure(value: float, spec: str) -> str:
-    return format(value, spec) if math.isfinite(value) else "undefined"
+    try:
+        yield extend
+    finally:
+        print(end="\n" * bool(shown))
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """Give a function of (done, total). Off a terminal it prints a line for each tenth."""
-    console = _console(stderr=True)
-    if not console.is_terminal:
-        shown = [0]
-
-        def line(done: int, total: int) -> None:
-            if 10 * done // total > shown[0]:
-                shown[0] = 10 * done // total
-                say(f"{title}: {done:,} of {total:,}")
-
-        yield line
-        return
+def _bar(title: str) -> Iterator[Progress]:
     columns = (TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=console, speed_estimate_period=600) as bar:
+    with Bar(*columns, console=_console(stderr=True), speed_estimate_period=600) as bar:
         task = bar.add_task(title, total=None)
 
         def advance(done: int, total: int) -> None:

@@ -78,7 +78,7 @@ class Source:
             to ``prices`` only.
     """
 
-    prices: Sequence[Any] = ()
+    prices: Any = ()
     tickers: Sequence[str] = ()
     assets: Sequence[str] = ()
     risk_free: Any = None

@@ -18,13 +18,13 @@ from ...optimizers import (
     TimeConsistent,
     WassersteinMeanVariance,
     WorstCaseCVaR,
+    Years,
 )
 from ...optimizers.fixed import as_optimizer
 from .plugins import load_object
 
 THESIS_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "MP-MV", "MP-MC", "R-MP-MV")
 COST_AWARE = "-CA"
-_PAYBACK = 252.0
 
 _OPTIMIZERS: dict[str, Any] = {
     "EW": EqualWeight(),
@@ -72,10 +72,10 @@ class Model:
         as_optimizer(self.optimizer)
 
     def cost_aware(self) -> "Model":
-        """Return this model with a payback of 252 bars and no trimming between plans."""
+        """Return this model with a payback of a year and no trimming between plans."""
         optimizer = self.optimizer
         if isinstance(optimizer, MeanRisk) and optimizer.payback is None:
-            optimizer = replace(optimizer, payback=_PAYBACK)
+            optimizer = replace(optimizer, payback=Years(1))
         return replace(self, label=self.label + COST_AWARE, optimizer=optimizer, trim=False)
 
 

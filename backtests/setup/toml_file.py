@@ -1,5 +1,7 @@
 """A TOML file of run settings and named models."""
 
+import json
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,27 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError
+from ...common.options import COMMANDS, options_of
+from ...common.rates import Years
 from ...common.sizes import refuse_over
 from ..storage.folder import FilePath
 from .data import Source
-from .draws import Design
-from .frontier_variants import Variants
 from .models import Model
 from .settings import Settings
 from .toml_models import read_model
 from .values import check_keys, check_type, names
 
 _LARGEST_BYTES = 10_000_000
-_PLAIN = {"experiments": int, "show": int, "workers": int, "scheduler": str, "thesis": bool}
-_PLAIN |= {"out": str, "holdings": str, "model": str}
-_RUN = [*names(Source), *names(Settings), "models", "workers"]
+# Every section takes the data's and the run's terms, so that a file can move them about.
+_TERMS = [*names(Source), *names(Settings), "models", "workers"]
 _SECTIONS = {
-    "backtest": [*_RUN, "start", "days", "end", "out"],
-    "study": [*_RUN, *names(Design), "experiments", "show", "scheduler", "thesis", "out"],
-    "frontier": [*_RUN, *names(Variants), "end", "out"],
-    "trade": [*_RUN, "holdings", "model", "out"],
+    command: [key for key in dict.fromkeys([*options_of(command), *_TERMS]) if key != "config"]
+    for command in COMMANDS
 }
 _SECTIONS["run"] = list(dict.fromkeys(key for keys in _SECTIONS.values() for key in keys))
+_PATHS, _PERHAPS_PATHS = ("out", "holdings"), ("risk_free", "benchmark", "deposit", "model")
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,13 @@ class Config:
             options["prices"] = [options["prices"]]
         if isinstance(options.get("prices"), list):
             options["prices"] = [str(folder / str(name)) for name in options["prices"]]
-        for key in ("out", "holdings", "risk_free", "benchmark"):
-            value = options.get(key)
-            if isinstance(value, str) and (key in _PLAIN or (folder / value).exists()):
-                options[key] = str(folder / value)
+        for key in options.keys() & _PATHS:
+            if not (key == "holdings" and isinstance(options[key], dict)):
+                check_type(key, options[key], str)
+                options[key] = str(folder / options[key])
+        for key in options.keys() & _PERHAPS_PATHS:
+            if isinstance(options[key], str) and (folder / options[key]).is_file():
+                options[key] = str(folder / options[key])
         return options
 
     def models(self, seed: int = 0) -> dict[str, Model]:
@@ -81,6 +84,31 @@ def read_config(path: FilePath) -> Config:
         raise InputError(f"{path}: the list of models belongs under [run].")
     for name in sections.keys() & _SECTIONS:
         sections[name] = check_keys(sections[name], _SECTIONS[name], f"[{name}] of {path}")
-        for key in sections[name].keys() & _PLAIN:
-            check_type(key, sections[name][key], _PLAIN[key])
     return Config(path, sections)
+
+
+def to_toml(tables: Mapping[str, Mapping[str, Any]]) -> str:
+    """Return sections of plain values as the text of a TOML file. None is left out."""
+    sections = {_key(name): table for name, table in tables.items() if name != "models"}
+    sections |= {f"models.{_key(name)}": table for name, table in tables.get("models", {}).items()}
+    return "\n".join(
+        "\n".join([f"[{title}]", *_pairs(table), ""]) for title, table in sections.items()
+    )
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, float):
+        return f'"{value / Years(1)!r} years"' if isinstance(value, Years) else repr(float(value))
+    return json.dumps(value, ensure_ascii=False, default=str)

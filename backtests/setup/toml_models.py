@@ -55,9 +55,8 @@ def read_model(
         model = Model(label, load_object(base, values.get("arguments"), folder))
     else:
         model = get_model(base, seed, named)
-        ours = isinstance(model.optimizer, MeanRisk | DynamicOptimizer)
-        own = names(model.optimizer) if ours else []
-        values = check_keys(table, ["base", *own, *_TRADING], f"a model based on {base}")
+        own = _own_keys(model.optimizer)
+        values = check_keys(table, model_keys(model), f"a model based on {base}")
         parts = {key: _part(key, values[key], seed, folder) for key in own if key in values}
         if parts:
             changes = {**parts, **convert(model.optimizer, parts)}
@@ -65,6 +64,15 @@ def read_model(
     trading = convert(Model, {key: values.get(key) for key in _TRADING})
     build(Settings, trading)
     return replace(model, label=label, **trading)
+
+
+def model_keys(model: Model) -> list[str]:
+    """Return the keys of a table that is based on this model."""
+    return ["base", *_own_keys(model.optimizer), *_TRADING]
+
+
+def _own_keys(optimizer: Any) -> list[str]:
+    return names(optimizer) if isinstance(optimizer, MeanRisk | DynamicOptimizer) else []
 
 
 def _part(key: str, value: Any, seed: int, folder: Path) -> Any:

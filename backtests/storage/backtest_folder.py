@@ -1,15 +1,16 @@
 """A backtest on disk."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
 
 from ...analyzers import Backtest, ranking, safe_file_name, write_csv, write_report, write_tearsheet
+from ...common.notices import Notice
 from ..backtest import Progress
 from ..workers import run_each
-from .folder import FilePath, result_folder
+from .folder import FilePath, notice_table, result_folder
 
 
 def save_backtest(
@@ -34,7 +35,7 @@ def save_backtest(
         "settings": settings,
     }
     with result_folder(folder, "backtest", facts, overwrite) as draft:
-        for name, table in _tables(backtest).items():
+        for name, table in _tables(backtest):
             write_csv(table, draft / f"{name}.csv")
         if report:
             names: list[str] = []
@@ -65,21 +66,27 @@ def _page(job: tuple[Backtest, Path, list[str], dict[str, str]], place: int) -> 
     )
 
 
-def _tables(backtest: Backtest) -> dict[str, pd.DataFrame]:
-    runs = backtest.runs
+def wealth_table(backtest: Backtest) -> pd.DataFrame:
+    return pd.DataFrame({run.label: run.wealth for run in backtest.runs}).rename_axis("Date")
 
-    def stacked(name: str) -> pd.DataFrame:
-        return pd.concat({run.label: getattr(run, name) for run in runs}, names=["model", "Date"])
 
-    owners: list[Any] = [("", backtest.notices), *((run.label, run.notices) for run in runs)]
-    notices = [(label, n.date, n.kind, n.message) for label, found in owners for n in found]
+def by_model(backtest: Backtest, name: str) -> pd.DataFrame:
+    """Stack one of the tables that each run has."""
+    tables = {run.label: getattr(run, name) for run in backtest.runs}
+    return pd.concat(tables, names=["model", "Date"])
+
+
+def owned_notices(backtest: Backtest) -> list[tuple[str, Notice]]:
+    owners = [("", backtest.notices), *((run.label, run.notices) for run in backtest.runs)]
+    return [(label, notice) for label, notices in owners for notice in notices]
+
+
+def _tables(backtest: Backtest) -> Iterator[tuple[str, pd.DataFrame]]:
     market = [backtest.risk_free, backtest.benchmark]
-    return {
-        "wealth": pd.DataFrame({run.label: run.wealth for run in runs}).rename_axis("Date"),
-        "weights": stacked("weights"),
-        "plans": stacked("plans"),
-        "trades": stacked("trades").droplevel(1),
-        "metrics": ranking(backtest).rename_axis("model"),
-        "market": pd.concat([series for series in market if series is not None], axis=1),
-        "notices": pd.DataFrame(notices, columns=pd.Index(["model", "date", "kind", "message"])),
-    }
+    yield "wealth", wealth_table(backtest)
+    yield "weights", by_model(backtest, "weights")
+    yield "plans", by_model(backtest, "plans")
+    yield "trades", by_model(backtest, "trades").droplevel(1)
+    yield "metrics", ranking(backtest).rename_axis("model")
+    yield "market", pd.concat([series for series in market if series is not None], axis=1)
+    yield "notices", notice_table(owned_notices(backtest))

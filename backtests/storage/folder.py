@@ -4,13 +4,16 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ...analyzers.files import write_text
 from ...common.errors import InputError
+from ...common.notices import Notice
 from .describe import versions
 
 FORMAT = 1
@@ -41,6 +44,12 @@ def unused_folder(name: str) -> Path:
         number += 1
         folder = Path(f"{name}-{number}")
     return folder
+
+
+def notice_table(notices: Iterable[tuple[str, Notice]]) -> pd.DataFrame:
+    """Return a row for each pair of a model's label and a notice."""
+    rows = [(label, notice.date, notice.kind, notice.message) for label, notice in notices]
+    return pd.DataFrame(rows, columns=pd.Index(["model", "date", "kind", "message"]))
 
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:

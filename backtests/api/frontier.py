@@ -1,0 +1,97 @@
+"""``meanrisk.frontier`` and its result."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ... import analyzers
+from ...analyzers import Frontiers
+from ...analyzers.pages.frontier import landmarks
+from ...common.notices import Notice
+from ...common.options import FrontierOptions, Prices, Traced
+from ..frontier import DEFAULT_MODELS, run_frontiers, save_frontiers
+from ..setup.frontier_variants import Variants
+from ..setup.values import build
+from ..storage.folder import FilePath
+from .keywords import command
+from .request import Request
+from .result import Result, Table, figure
+
+
+class FrontierResult(Result[Frontiers]):
+    """Several models' frontiers on one window."""
+
+    @cached_property
+    def points(self) -> pd.DataFrame:
+        """Every point of every frontier, with a column ``weight_NAME`` for each asset."""
+        return self.record.table()
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """The weights alone, on the same rows: a column for each asset."""
+        return pd.concat([curve.weights for curve in self.record.curves], ignore_index=True)
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """The figures alone, on the same rows."""
+        return self.points.iloc[:, : -self.weights.shape[1]]
+
+    @cached_property
+    def assets(self) -> pd.DataFrame:
+        """Each asset's return and risk by each frontier's measures."""
+        return self.record.asset_table()
+
+    def save(self, folder: FilePath, *, report: bool = True, overwrite: bool = False) -> Path:
+        """Write the tables and, with ``report``, the page. Return the folder."""
+        save_frontiers(self.record, folder, report=report, overwrite=overwrite)
+        return self._saved(folder)
+
+    def summary(self) -> list[str | Table]:
+        record = self.record
+        rows = [
+            [
+                row["label"],
+                row["kind"] + (f" ({row['terms']})" if row["terms"] else ""),
+                row["measure"],
+                figure(row["risk"], ".3%"),
+                figure(row["expected_return"] * record.bars_per_year, ".2%"),
+            ]
+            for row in landmarks(record)
+        ]
+        headings = ["Model", "Portfolio", "Measure", "Risk\nper bar", "Return\na year"]
+        return [
+            f"{len(record.dates):,} returns to {record.dates[-1]:%Y-%m-%d} "
+            f"({record.bars_per_year:g} a year), cash at {record.risk_free:.2%}",
+            *[Table(headings, rows, left=3)] * bool(rows),
+            "Return and risk are each model's own estimates on this window, not a promise.",
+        ]
+
+    def _figure(self) -> Any:
+        return analyzers.plot_frontiers(self.record)
+
+    def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
+        return self.record.all_notices()
+
+
+@command
+def frontier(
+    prices: Prices = None, models: Traced = None, **options: Unpack[FrontierOptions]
+) -> FrontierResult:
+    """Trace each model's least risk at every return, on the window that ends on ``end``.
+
+    ``prices`` and ``models`` are those of ``backtest``. Nothing is written without ``out``.
+    """
+    request = Request("frontier", options, prices=prices, models=models)
+    priced = request.some("cost", "payback") or request.settings.asset_costs
+    variants = build(Variants, {"fees": "with" if priced else "without", **request.values})
+    folder, chosen = request.out("frontiers"), request.models(DEFAULT_MODELS)
+    data, how = request.data(), request.some("end", "workers")
+    with request.progress("Models") as progress:
+        record = run_frontiers(data, chosen, request.settings, variants, progress=progress, **how)
+    result = FrontierResult(record)
+    if folder:
+        result.save(folder, **request.some("report", "overwrite"))
+    return result

@@ -1,0 +1,112 @@
+"""A command's keywords, laid over its TOML file, as the objects that the library takes."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import InputError
+from ...common.options import NARROWER, options_of
+from ..setup.data import MarketData, Source, load_data
+from ..setup.models import Model, get_models
+from ..setup.settings import Settings
+from ..setup.toml_file import Config, read_config
+from ..setup.values import build, check_type, names, split_names
+from ..storage.folder import check_folder, unused_folder
+from .keywords import check_keywords
+from .listener import LISTENER
+
+_MOST_SOURCES = 12
+
+
+class Request:
+    """What the user asked for. A keyword wins over the file, and the file over the default."""
+
+    def __init__(self, command: str, keywords: Mapping[str, Any], **positional: Any) -> None:
+        check_keywords(command, keywords)
+        self.command, listener = command, LISTENER.get()
+        self.say, self.progress, self._saves = listener.say, listener.progress, listener.saves
+        given = {k: v for k, v in {**keywords, **positional}.items() if v is not None}
+        self.config = read_config(given["config"]) if "config" in given else Config()
+        self.values: dict[str, Any] = {}
+        for layer in (self._from_file(), given):
+            self._lay(layer)
+        for key in self.values.keys() & {"tickers", "assets"}:
+            self.values[key] = split_names(self.values[key], key)
+        self.settings = build(Settings, self._terms())
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self.values.get(name, default)
+
+    def some(self, *names: str) -> dict[str, Any]:
+        """Return those of the named options that were given."""
+        return {name: self.values[name] for name in names if name in self.values}
+
+    def models(self, default: Sequence[str]) -> list[Model]:
+        """Return the models asked for; else the file's own beside EW; else ``default``."""
+        named = self.config.models(self.settings.seed)
+        usual = list(dict.fromkeys(["EW", *named]) if named else default)
+        return get_models(self.get("models", usual), self.settings.seed, named)
+
+    def data(self, until: Any = None) -> MarketData:
+        """Load the data, and say where it came from."""
+        data = load_data(build(Source, self.values), self.settings.seed, until)
+        for line in data.sources[:_MOST_SOURCES]:
+            self.say(line)
+        if (more := len(data.sources) - _MOST_SOURCES) > 0:
+            self.say(f"... and {more} more sources, listed with the results.")
+        return data
+
+    def out(self, default: str, resumes: bool = False) -> Path | None:
+        """Return the folder to write to, if any. Unless its work ``resumes``, it must be free."""
+        if self.get("out"):
+            folder = Path(self.get("out")).expanduser()
+        elif self._saves:
+            folder = Path(default) if resumes else unused_folder(default)
+        else:
+            return None
+        check_folder(folder, resumes or self.get("overwrite", False))
+        return folder
+
+    def _from_file(self) -> dict[str, Any]:
+        """Return the file's values, less the terms that mean nothing to this command."""
+        values, own = self.config.options(self.command), self.config.sections.get(self.command, {})
+        unused = set(names(Settings)) - options_of(self.command).keys()
+        if idle := sorted(unused & own.keys()):
+            self.say(f"Ignored in [{self.command}]: {', '.join(idle)}. {NARROWER[self.command]}")
+        if self.command == "trade":  # those of [run] describe a simulated account
+            unused |= {"cash", "deposit"} - own.keys()
+        return {key: value for key, value in values.items() if key not in unused}
+
+    def _lay(self, layer: Mapping[str, Any]) -> None:
+        values = dict(layer)
+        for name, option in options_of(self.command).items():
+            if name in layer and option.kind in (bool, int, str):
+                check_type(name, layer[name], option.kind)
+            if option.help and (off := option.help.off) in layer:
+                if layer.get(name) == layer[off]:
+                    raise InputError(f"Give {name} or {off}, not both.")
+                values[name] = not values.pop(off)
+        values |= _costs(values.pop("cost", {}), values.pop("asset_costs", {}), self.values)
+        self.values |= values
+
+    def _terms(self) -> dict[str, Any]:
+        terms = dict(self.values)
+        if self.command == "trade":
+            return {key: value for key, value in terms.items() if key not in ("cash", "deposit")}
+        return terms
+
+
+def _costs(cost: Any, by_asset: Any, earlier: Mapping[str, Any]) -> dict[str, Any]:
+    """Read a rate, rates by asset, or text with both: ``1%,AAPL=0.1%``."""
+    check_type("asset_costs", by_asset, Mapping[str, Any])
+    general = [cost]
+    if hasattr(cost, "items"):
+        general, by_asset = [], {**by_asset, **dict(cost.items())}
+    elif isinstance(cost, str):
+        parts = [part.rpartition("=") for part in split_names(cost, "cost")]
+        general = [rate for name, _, rate in parts if not name]
+        by_asset = {**by_asset, **{name: rate for name, _, rate in parts if name}}
+    if len(general) > 1:
+        raise InputError(f"--cost: '{cost}' has several rates. Use a decimal point: 0.5%.")
+    costs = {"asset_costs": {**earlier.get("asset_costs", {}), **by_asset}}
+    return {**costs, "cost": general[0]} if general else costs

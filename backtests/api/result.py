@@ -1,0 +1,140 @@
+"""What all results share: a brief summary, as text for a terminal and as HTML for a notebook."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import pandas as pd
+
+from ...common.notices import Notice
+from ..storage.folder import FilePath, notice_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+R = TypeVar("R")
+_MOST_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text, whose first ``left`` columns are names. A heading may have two lines."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
+
+    def text(self, most: int | None = None) -> str:
+        """Return aligned lines. No figure is ever cut short."""
+        head = list(zip(*(f"\n{text}".split("\n")[-2:] for text in self.headings), strict=True))
+        head, rows = head[not any(head[0]) :], [[*map(plain, row)] for row in self._first(most)]
+        widths = [max(map(len, column)) for column in zip(*head, *rows, strict=True)]
+        specs = [f"{'<' if place < self.left else '>'}{size}" for place, size in enumerate(widths)]
+        lines = ["  ".join(map(format, row, specs)).rstrip() for row in (*head, *rows)]
+        lines.insert(len(head), "-" * (sum(widths) + 2 * len(widths) - 2))
+        return "\n".join(["", *lines, ""])
+
+    def html(self, most: int | None = None) -> str:
+        def line(tag: str, cells: Sequence[str]) -> str:
+            sides = ["left" if place < self.left else "right" for place in range(len(cells))]
+            parts = zip(sides, map(escape, cells), strict=True)
+            return "".join(f'<{tag} style="text-align:{s}">{text}</{tag}>' for s, text in parts)
+
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._first(most))
+        return f"<table><thead><tr>{line('th', self.headings)}</tr></thead>{body}</table>"
+
+    def _first(self, most: int | None) -> Sequence[Sequence[str]]:
+        if most is None or len(self.rows) <= most:
+            return self.rows
+        rest = [f"{len(self.rows) - most:,} more", *[""] * (len(self.headings) - 1)]
+        return [*self.rows[:most], rest]
+
+
+class Result(ABC, Generic[R]):
+    """The outcome of a command.
+
+    Attributes:
+        record: What the command's function in ``meanrisk.backtests`` returned.
+        folder: Where it was last saved, if anywhere.
+    """
+
+    def __init__(self, record: R, folder: Path | None = None) -> None:
+        self.record, self.folder = record, folder
+
+    @abstractmethod
+    def summary(self) -> list[str | Table]:
+        """Return the sentences and tables that the command prints."""
+
+    @abstractmethod
+    def _figure(self) -> "Figure":
+        """Draw the result on a new figure of pyplot's."""
+
+    def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
+        """Return each notice with its model's label, or "" if it concerns the whole run."""
+        record: Any = self.record
+        return [("", notice) for notice in record.notices]
+
+    @property
+    def notices(self) -> pd.DataFrame:
+        """Whatever was capped, dropped or failed: ``model``, ``date``, ``kind``, ``message``."""
+        return notice_table(self._owned_notices())
+
+    def warnings(self) -> list[str]:
+        """Return a line for each kind of notice: whose they are, how many, and the first."""
+        kinds: dict[str, list[tuple[str, Notice]]] = {}
+        for owner, notice in self._owned_notices():
+            kinds.setdefault(notice.kind, []).append((owner, notice))
+        lines = []
+        for found in kinds.values():
+            owners = ", ".join(dict.fromkeys(owner for owner, _ in found if owner))
+            more = f" (and {len(found) - 1:,} more)" if len(found) > 1 else ""
+            lines.append(f"Warning{f' for {owners}' if owners else ''}: {found[0][1]}{more}")
+        return lines
+
+    def plot(self, path: FilePath | None = None) -> "Figure":
+        """Show the main plot, or write it to ``path`` (.png, .svg, .pdf). Return its figure."""
+        from matplotlib import get_backend, pyplot
+
+        drawn: Any = self._figure()
+        if path is not None:
+            pyplot.close(drawn)
+            drawn.savefig(path)
+        elif drawn.canvas.required_interactive_framework:
+            pyplot.show()
+        elif "inline" in get_backend():
+            # A notebook shows a cell's value and then every open figure, which would be twice.
+            drawn._repr_html_ = lambda: pyplot.close(drawn)
+        return drawn
+
+    def _saved(self, folder: FilePath) -> Path:
+        self.folder = Path(folder)
+        return self.folder
+
+    def _parts(self) -> list[str | Table]:
+        record: Any = self.record
+        return [*record.sources[:1], *self.summary(), *self.warnings()]
+
+    def __repr__(self) -> str:
+        parts = self._parts()
+        return "\n".join(p.text(_MOST_ROWS) if isinstance(p, Table) else plain(p) for p in parts)
+
+    def _repr_html_(self) -> str:
+        parts = [
+            part.html(_MOST_ROWS) if isinstance(part, Table) else f"<p>{escape(part)}</p>"
+            for part in self._parts()
+        ]
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def plain(text: str) -> str:
+    """Return text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def figure(value: float, spec: str) -> str:
+    return format(value, spec) if math.isfinite(value) else "undefined"

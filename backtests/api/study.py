@@ -1,0 +1,118 @@
+"""``meanrisk.study`` and its result."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ... import analyzers
+from ...analyzers import Study, compare, summarize, verdict
+from ...common.errors import InputError
+from ...common.options import Models, Prices, StudyOptions
+from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS, Design
+from ..setup.models import THESIS_MODELS
+from ..setup.values import build
+from ..storage.folder import FilePath
+from ..study import run_study, save_study
+from .keywords import command
+from .request import Request
+from .result import Result, Table, figure
+
+_COLUMNS = {
+    "Sharpe\nthesis": ("sharpe", ".4f"),
+    "Sharpe\nannual": ("sharpe_annual", ".2f"),
+    "Return": ("total_return", "+.2%"),
+    "Wins": ("wins", ".0f"),
+    "Undefined": ("undefined", "d"),
+    "Ruined": ("ruined", "d"),
+    "Failed": ("failed", "d"),
+}
+
+
+class StudyResult(Result[Study]):
+    """Many backtests of the same models, each on its own assets and dates."""
+
+    @property
+    def experiments(self) -> pd.DataFrame:
+        """A row for each experiment and model."""
+        return self.record.table
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """Each model's means over the experiments, best Sharpe ratio first."""
+        return summarize(self.record)
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        """Paired differences between models, with intervals."""
+        return compare(self.record)
+
+    def save(self, folder: FilePath, *, report: bool = True, overwrite: bool = False) -> Path:
+        """Write the tables and, with ``report``, the page. ``out=folder`` can then extend it."""
+        save_study(self.record, folder, report=report, overwrite=overwrite)
+        return self._saved(folder)
+
+    def summary(self) -> list[str | Table]:
+        rows = [
+            [
+                str(label),
+                *(figure(row[name], spec) for name, spec in _COLUMNS.values()),
+                "" if row["benchmark"] else figure(row["cost"], ".2%"),
+            ]
+            for label, row in self.metrics.to_dict("index").items()
+        ]
+        count = self.metrics["experiments"].max()
+        return [
+            f"Means over {count:,} experiments of {self.record.days} bars",
+            Table(["Model", *_COLUMNS, "Fees"], rows),
+            verdict(self.record),
+        ]
+
+    def warnings(self) -> list[str]:
+        return super().warnings() + [
+            f"Warning for {label}: notices {row['notices']:,}, failed plans "
+            f"{row['failed_plans']:,}; see 'message' in the table of experiments."
+            for label, row in self.metrics.to_dict("index").items()
+            if row["notices"] or row["failed"]
+        ]
+
+    def _figure(self) -> Any:
+        return analyzers.plot_study(self.record)
+
+
+@command
+def study(
+    prices: Prices = None, models: Models = None, **options: Unpack[StudyOptions]
+) -> StudyResult:
+    """Backtest models on many random draws of assets and dates.
+
+    ``prices`` and ``models`` are those of ``backtest``. With ``out``, each experiment is saved
+    there as it ends, and the same call resumes the study or, with more ``experiments``, extends it.
+    """
+    request = Request("study", options, prices=prices, models=models)
+    if request.get("thesis"):
+        request.values = {
+            "assets" if "prices" in request.values else "tickers": list(THESIS_TICKERS),
+            "benchmark": "^GSPC",
+            "risk_free": "^IRX",
+            **dict(zip(("first_start", "last_start"), THESIS_STARTS, strict=True)),
+            **request.values,
+        }
+    if request.get("scheduler") and request.get("workers"):
+        raise InputError("Give --workers or --scheduler, not both.")
+    design, chosen = build(Design, request.values), request.models(THESIS_MODELS)
+    folder = request.out("study", resumes=True)
+    # A fixed end keeps a download the same from day to day, so that the study can be resumed.
+    fixed = request.get("last_start") == THESIS_STARTS[1] and design.days <= 100
+    data = request.data(THESIS_LAST_PRICE if fixed else None)
+    how = request.some("experiments", "report", "show", "workers", "scheduler")
+    try:
+        with request.progress("Experiments") as progress:
+            record = run_study(
+                data, chosen, request.settings, design, out=folder, progress=progress, **how
+            )
+    except KeyboardInterrupt:
+        request.say(f"Stopped. Finished experiments are in {folder}; the same command resumes.")
+        raise
+    return StudyResult(record, folder)

@@ -1,0 +1,121 @@
+"""``meanrisk.trade`` and its result."""
+
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ... import analyzers
+from ...common.errors import InputError
+from ...common.options import Held, OneModel, Prices, TradeOptions
+from ...feeds import read_holdings
+from ..setup.data import Source
+from ..setup.models import get_model
+from ..setup.values import build
+from ..storage.folder import FilePath
+from ..trade import Orders, plan_orders, save_orders
+from .keywords import command
+from .request import Request
+from .result import Result, Table, figure
+
+_OUTLOOK = {
+    "wealth": ("Wealth", ",.2f"),
+    "cash": ("Cash", "z,.2f"),
+    "annual_return": ("Expected return a year", ".2%"),
+    "annual_volatility": ("Volatility a year", ".2%"),
+    "cvar": ("CVaR 95% of one bar", "z.2%"),
+}
+
+
+class TradeResult(Result[Orders]):
+    """What to trade at the latest closes."""
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """Sales first: ``asset``, ``side``, ``shares``, ``price``, ``value`` and ``fee``."""
+        return self.record.orders
+
+    trades = orders
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        """By asset: ``price``, and shares and weights before and after."""
+        return self.record.positions
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Fractions of wealth by asset, ``before`` and ``after``."""
+        return self.positions.filter(like="weight_").set_axis(["before", "after"], axis=1)
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """Wealth, cash, and the window's return and risk: a row ``before`` and one ``after``."""
+        return self.record.outlook.T
+
+    def save(self, folder: FilePath, *, overwrite: bool = False) -> Path:
+        """Write the orders, the positions and the outlook. Return the folder."""
+        save_orders(self.record, folder, overwrite=overwrite)
+        return self._saved(folder)
+
+    def summary(self) -> list[str | Table]:
+        record = self.record
+        orders = [
+            [
+                row["side"],
+                row["asset"],
+                f"{row['shares']:,.6f}".removesuffix(".000000"),
+                f"{row['price']:,.4f}",
+                f"{row['value']:,.2f}",
+                f"{row['fee']:,.2f}",
+            ]
+            for row in self.orders.to_dict("records")
+        ]
+        weights = [
+            [str(asset), f"{row['before']:.2%}", f"{row['after']:.2%}"]
+            for asset, row in self.weights.to_dict("index").items()
+            if row["before"] or row["after"]
+        ]
+        outlook = [
+            [title, *(figure(value, spec) for value in record.outlook.loc[name])]
+            for name, (title, spec) in _OUTLOOK.items()
+        ]
+        headings = ["Side", "Asset", "Shares", "Price", "Value", "Fee"]
+        return [
+            f"Orders for {', '.join(record.settings['models'])} at the closes of "
+            f"{record.date:%Y-%m-%d}",
+            Table(headings, orders, left=2) if orders else "No orders.",
+            Table(["", "Before", "After"], outlook + weights),
+            "Return and risk are those of these weights over the window, not a promise.",
+        ]
+
+    def _figure(self) -> Any:
+        return analyzers.plot_orders(self.positions)
+
+
+@command
+def trade(
+    prices: Prices = None,
+    holdings: Held = None,
+    model: OneModel = None,
+    **options: Unpack[TradeOptions],
+) -> TradeResult:
+    """Find the orders that take an account to a model's portfolio, at the last closes.
+
+    Args:
+        prices: As for ``backtest``.
+        holdings: A file, such as a broker's export, or a dict like ``{"AAPL": 40, "cash": 500}``.
+        model: A label, an optimizer, a function from returns to weights, or weights.
+    """
+    request = Request("trade", options, prices=prices, holdings=holdings, model=model)
+    for name in ("holdings", "model"):
+        if name not in request.values:
+            raise InputError(f"trade needs --{name}.")
+    if not request.some("prices", "tickers"):
+        raise InputError("trade needs prices: give files or --tickers.")
+    folder, seed = request.out("orders"), request.settings.seed
+    chosen = get_model(request.get("model"), seed, request.config.models(seed))
+    held = read_holdings(request.get("holdings"), build(Source, request.values).spelling)
+    result = TradeResult(plan_orders(request.data(), held, chosen, request.settings))
+    if folder:
+        result.save(folder, **request.some("overwrite"))
+    return result
