@@ -1,6 +1,6 @@
 """Mean-risk portfolio optimization, backtested in Backtrader.
 
-``backtest``, ``study``, ``frontier`` and ``trade`` do what the commands of those names do::
+``backtest``, ``study``, ``frontier``, ``trade`` and ``tune`` do what those commands do::
 
     result = meanrisk.backtest("prices.csv", ["EW", "SP-MV-CA"], start="2010-01-04", every="month")
     result.plot()
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .backtests.api.frontier import frontier
     from .backtests.api.study import study
     from .backtests.api.trade import trade
+    from .backtests.api.tune import tune
 
     __version__: str
 else:  # hidden from type checkers, which would otherwise accept any name
@@ -49,6 +50,7 @@ __all__ = [
     "strategies",
     "study",
     "trade",
+    "tune",
 ]
 
 redirect_imports()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analyzers import Frontiers, write_csv, write_frontier_report
-from ..analyzers.frontier_records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
+from ..analyzers.records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
 from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
 from ..common.notices import Notice
 from ..common.rates import per_bar

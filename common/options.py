@@ -1,6 +1,6 @@
 """What each command takes. One declaration is a Python keyword, a flag and a key of the TOML file.
 
-An option without ``Help`` has no flag of its own. Nothing heavy is imported, so ``--help`` is quick.
+An option without ``Help`` has no flag of its own. Only light modules load, for ``--help``.
 """
 
 import os
@@ -38,6 +38,7 @@ _SWITCH, _MODELS = "with|without|both", "Labels, file.py:function, A=60%,B=40% o
 Prices = Annotated[Any, Help(DATA, "Files or folders of prices: CSV, Excel or Parquet.")]
 Models = Annotated[Any, Help(TRADING, f"{_MODELS} (the thesis's seven).", "EW,SP-MV")]
 Traced = Annotated[Any, Help(FRONTIERS, f"{_MODELS} (EW and one for each risk).", "EW,SP-MV")]
+Tried = Annotated[Any, Help(TRADING, "The candidates, or those that --grid varies.", "EW,MINV")]
 OneModel = Annotated[Any, Help(ACCOUNT, "A label, or any other one of --models.", "LABEL")]
 Held = Annotated[Any, Help(ACCOUNT, "Shares by asset and cash, or a broker's export.", "FILE")]
 
@@ -157,12 +158,26 @@ class TradeOptions(_Orders, _Replacing, total=False):
     deposit: Annotated[float, Help(ACCOUNT, "Cash to add today; to raise if negative.", "AMOUNT")]
 
 
+class TuneOptions(_Simulation, total=False):
+    """Pick among models each year on the past alone, and see what that would have earned."""
+
+    grid: Annotated[
+        Mapping[str, Any] | Iterable[str],
+        Help(TRADING, "Values to try for a setting; repeat it.", "lookback=250,500", repeats=True),
+    ]
+    warm_up: Annotated[int, Help(DATES, "Years of results before the first pick (3).", "N")]
+    start: Annotated[Day, Help(DATES, "The candidates' first trade (the earliest).", "DATE")]
+    end: Annotated[Day, Help(DATES, "The last date (that of the prices).", "DATE")]
+    scheduler: Annotated[str | None, Help(RUN, "Run on this Dask cluster.", "ADDRESS")]
+
+
 # For each command: the options that Python also takes by position, and the others.
 COMMANDS: dict[str, tuple[dict[str, Any], Any]] = {
     "backtest": ({"prices": Prices, "models": Models}, BacktestOptions),
     "study": ({"prices": Prices, "models": Models}, StudyOptions),
     "frontier": ({"prices": Prices, "models": Traced}, FrontierOptions),
     "trade": ({"prices": Prices, "holdings": Held, "model": OneModel}, TradeOptions),
+    "tune": ({"prices": Prices, "models": Tried}, TuneOptions),
 }
 # Why a command does not take all the options of a backtest.
 NARROWER = {

@@ -8,8 +8,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ... import analyzers
-from ...analyzers import Backtest, ranking
+from ...analyzers import Backtest, plot_backtest, ranking
 from ...analyzers.pages.backtest_findings import headline
 from ...common.notices import Notice
 from ...common.options import BacktestOptions, Models, Prices
@@ -94,7 +93,7 @@ class BacktestResult(Result[Backtest]):
         ]
 
     def _figure(self) -> Any:
-        return analyzers.plot_backtest(self.record)
+        return plot_backtest(self.record)
 
     def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
         return owned_notices(self.record)

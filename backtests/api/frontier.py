@@ -7,8 +7,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ... import analyzers
-from ...analyzers import Frontiers
+from ...analyzers import Frontiers, plot_frontiers
 from ...analyzers.pages.frontier import landmarks
 from ...common.notices import Notice
 from ...common.options import FrontierOptions, Prices, Traced
@@ -70,7 +69,7 @@ class FrontierResult(Result[Frontiers]):
         ]
 
     def _figure(self) -> Any:
-        return analyzers.plot_frontiers(self.record)
+        return plot_frontiers(self.record)
 
     def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
         return self.record.all_notices()

@@ -6,8 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ... import analyzers
-from ...analyzers import Study, compare, summarize, verdict
+from ...analyzers import Study, compare, plot_study, summarize, verdict
 from ...common.errors import InputError
 from ...common.options import Models, Prices, StudyOptions
 from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS, Design
@@ -78,7 +77,7 @@ class StudyResult(Result[Study]):
         ]
 
     def _figure(self) -> Any:
-        return analyzers.plot_study(self.record)
+        return plot_study(self.record)
 
 
 @command

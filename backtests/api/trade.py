@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ... import analyzers
+from ...analyzers import plot_orders
 from ...common.errors import InputError
 from ...common.options import Held, OneModel, Prices, TradeOptions
 from ...feeds import read_holdings
@@ -89,7 +89,7 @@ class TradeResult(Result[Orders]):
         ]
 
     def _figure(self) -> Any:
-        return analyzers.plot_orders(self.positions)
+        return plot_orders(self.positions)
 
 
 @command
