@@ -1,7 +1,5 @@
 """The thesis's random experiment, at any scale."""
 
-import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -9,14 +7,23 @@ from typing import Any
 
 import pandas as pd
 
-from ..analyzers import Backtest, Study, compare, measure, summarize, write_csv, write_study_report
-from ..analyzers.metrics import Metrics
+from ..analyzers import (
+    Backtest,
+    Study,
+    compare,
+    measure,
+    summarize,
+    survivors,
+    write_csv,
+    write_study_report,
+)
 from ..common.errors import InputError, MeanRiskError
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
 from ..common.sizes import MAX_EXPERIMENTS, refuse_over
 from .backtest import Progress, data_notices, describe_model, run_backtest
-from .engine import Stage, check_terms, run_model
+from .engine import Stage, check_terms
+from .outcomes import attempt, failure, success
 from .setup.data import MarketData, as_data
 from .setup.draws import Design, Draws
 from .setup.models import THESIS_MODELS, Model, get_models, twins
@@ -31,11 +38,11 @@ _METRICS = (
     "mean", "variance", "cvar", "sharpe", "sharpe_alternative", "sharpe_annual", "total_return",
     "max_drawdown", "cost", "turnover",
 )  # fmt: skip
-# Stored rows are lists in this order, which is part of the folder's format.
-_COLUMNS = (
-    "experiment", "start", "end", "assets", "model", "status", *_METRICS, "failed_plans", "notices",
-    "message",
-)  # fmt: skip
+_YEARLY = ("annual_cost", "annual_turnover")
+# Stored rows are lists in this order, which is part of the folder's format. Those of revision 1
+# end at the message.
+_OUTCOME = ("status", *_METRICS, "failed_plans", "notices", "message", *_YEARLY)
+_COLUMNS = ("experiment", "start", "end", "assets", "model", *_OUTCOME)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,49 +161,21 @@ def _experiment(job: _Job, number: int) -> tuple[int, list[list[Any]]]:
         benchmark = benchmark_on(data, stage.dates, settings.cash)
         rates, _ = rates_on(data, stage.dates, settings.vary_rate)
     except InputError as error:
-        outcomes = [_failure(error)] * len(labels)
+        outcomes = [failure(error)] * len(labels)
     else:
         end = stage.dates[-1]
-        outcomes = [_outcome(stage, model, rates) for model in job.models]
+        outcomes = [attempt(stage, model, rates)[1] for model in job.models]
         if benchmark is not None:
-            outcomes.append(_figures(measure(benchmark, rates, stage.bars_per_year), ()))
+            outcomes.append(success(measure(benchmark, rates, stage.bars_per_year), ()))
     head = [number, str(start), str(end), "|".join(assets)]
-    return number, [[*head, label, *rest] for label, rest in zip(labels, outcomes, strict=True)]
-
-
-def _outcome(stage: Stage, model: Model, rates: pd.Series) -> list[Any]:
-    try:
-        run = run_model(stage, model)
-    except Exception as error:  # one model's fault must not end a long study
-        if stage.settings.strict:
-            raise
-        return _failure(error)
-    if run.plans.empty:
-        failures = [n.message for n in run.notices if n.kind == "optimization failed"]
-        return _failure(MeanRiskError(f"Every plan failed. {''.join(failures[:1])}"), len(failures))
-    return _figures(measure(run.wealth, rates, stage.bars_per_year, run.trades), run.notices)
-
-
-def _figures(metrics: Metrics, notices: tuple[Notice, ...]) -> list[Any]:
-    values = [getattr(metrics, name) for name in _METRICS]
-    kinds = Counter(notice.kind for notice in notices)
-    return [
-        "ruined" if metrics.ruined else "ok",
-        *(value if math.isfinite(value) else None for value in values),
-        kinds["optimization failed"],
-        len(notices),
-        "; ".join(f"{kind}: {count}" for kind, count in sorted(kinds.items())),
-    ]
-
-
-def _failure(error: Exception, failed_plans: int = 0) -> list[Any]:
-    reason = str(error) if isinstance(error, MeanRiskError) else repr(error)
-    return ["failed", *[None] * len(_METRICS), failed_plans, failed_plans, reason]
+    rows = zip(labels, outcomes, strict=True)
+    return number, [[*head, label, *map(row.get, _OUTCOME)] for label, row in rows]
 
 
 def _table(rows: Iterable[list[Any]]) -> pd.DataFrame:
-    table = pd.DataFrame(list(rows), columns=pd.Index(_COLUMNS))
-    table = table.astype(dict.fromkeys(_METRICS, float))
+    named = [dict(zip(_COLUMNS, row, strict=False)) for row in rows]
+    table = pd.DataFrame(named, columns=pd.Index(_COLUMNS))
+    table = table.astype(dict.fromkeys((*_METRICS, *_YEARLY), float))
     return table.assign(start=pd.to_datetime(table["start"]), end=pd.to_datetime(table["end"]))
 
 
@@ -228,6 +207,7 @@ def _record(job: _Job, table: pd.DataFrame, store: Store, show: int | None) -> S
         sources=data.sources,
         settings=shown,
         notices=tuple(notices),
+        survivors=survivors(data.prices.close.loc[table["start"].min() : table["end"].max()]),
         example=example,
         example_number=show if example else None,
     )

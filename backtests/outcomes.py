@@ -1,0 +1,51 @@
+"""One run among many as a row of plain values, in which a failure is recorded and not raised."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from ..analyzers import Metrics, ModelRun, measure
+from ..common.errors import MeanRiskError
+from ..common.notices import Notice
+from .engine import Stage, run_model
+from .setup.models import Model
+
+Row = dict[str, Any]
+_FAILED_PLAN = "optimization failed"
+
+
+def attempt(stage: Stage, model: Model, rates: pd.Series) -> tuple[ModelRun | None, Row]:
+    """Return a model's books, unless it failed, and its row."""
+    try:
+        run = run_model(stage, model)
+    except Exception as error:  # one model's fault must not end hours of work
+        if stage.settings.strict:
+            raise
+        return None, failure(error)
+    if run.plans.empty:
+        reasons = [notice.message for notice in run.notices if notice.kind == _FAILED_PLAN]
+        error = MeanRiskError(f"Every plan failed. {''.join(reasons[:1])}")
+        return None, failure(error, len(reasons))
+    per_year = stage.bars_per_year
+    metrics = measure(run.wealth, rates, per_year, run.trades, flows=run.flows, costs=run.costs)
+    return run, success(metrics, run.notices)
+
+
+def success(metrics: Metrics, notices: tuple[Notice, ...]) -> Row:
+    """Return the metrics, None where undefined, with the status and the notices counted."""
+    kinds = Counter(notice.kind for notice in notices)
+    return {
+        **{name: value if math.isfinite(value) else None for name, value in vars(metrics).items()},
+        "status": "ruined" if metrics.ruined else "ok",
+        "failed_plans": kinds[_FAILED_PLAN],
+        "notices": len(notices),
+        "message": "; ".join(f"{kind}: {count}" for kind, count in sorted(kinds.items())),
+    }
+
+
+def failure(error: Exception, failed_plans: int = 0) -> Row:
+    reason = str(error) if isinstance(error, MeanRiskError) else repr(error)
+    counts = dict.fromkeys(("failed_plans", "notices"), failed_plans)
+    return {"status": "failed", **counts, "message": reason}
