@@ -1,0 +1,28 @@
+"""Estimators of the mean and the covariance, apart from any optimizer.
+
+A mean estimator is a function from a DataFrame of returns to a value per asset, or to a table
+with a row per period. A covariance estimator is a function from returns to a matrix, or any
+scikit-learn covariance estimator. None stands for the sample estimate.
+"""
+
+from .covariances import ExponentialCovariance, LedoitWolf, sample_covariance, square_root
+from .estimate import estimate_covariance, estimate_mean
+from .factors import FactorCovariance
+from .forecasts import DatedForecasts, forecast_notices
+from .means import ExponentialMean, ShrunkMean
+from .views import BlackLitterman
+
+__all__ = [
+    "BlackLitterman",
+    "DatedForecasts",
+    "ExponentialCovariance",
+    "ExponentialMean",
+    "FactorCovariance",
+    "LedoitWolf",
+    "ShrunkMean",
+    "estimate_covariance",
+    "estimate_mean",
+    "forecast_notices",
+    "sample_covariance",
+    "square_root",
+]

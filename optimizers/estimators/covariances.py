@@ -1,0 +1,62 @@
+"""Estimators of the covariance from the window alone."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..solving.low_rank import LowRank
+from .decay import Exponential
+
+
+class Factored(ABC):
+    """An estimator that can hand the solver its covariance without forming it."""
+
+    @abstractmethod
+    def low_rank(self, returns: pd.DataFrame) -> LowRank: ...
+
+    def __call__(self, returns: pd.DataFrame) -> np.ndarray:
+        return self.low_rank(returns).block()
+
+
+class ExponentialCovariance(Exponential, Factored):
+    """The unbiased covariance under weights that halve every ``halflife`` bars into the past."""
+
+    def low_rank(self, returns: pd.DataFrame) -> LowRank:
+        rows, weights = np.asarray(returns, dtype=float), self.weights(returns)
+        scale = np.sqrt(weights / (1 - weights @ weights))
+        return LowRank((rows - weights @ rows).T * scale, np.zeros(rows.shape[1]))
+
+
+@dataclass(frozen=True)
+class LedoitWolf(Factored):
+    """The sample covariance shrunk towards a multiple of the identity (Ledoit and Wolf, 2004)."""
+
+    def low_rank(self, returns: pd.DataFrame) -> LowRank:
+        rows = np.asarray(returns, dtype=float)
+        count, assets = rows.shape
+        centred = rows - rows.mean(axis=0)
+        lengths = np.einsum("ij,ij->i", centred, centred)
+        level = lengths.mean() / assets
+        gram = centred.T @ centred if assets <= count else centred @ centred.T
+        size = np.vdot(gram, gram) / count**2  # the covariance's squared norm, from either side
+        noise = max((lengths @ lengths / count - size) / count, 0.0)
+        distance = size - assets * level**2
+        share = noise / distance if noise < distance else 1.0
+        centred *= np.sqrt((1 - share) / count)
+        return LowRank(centred.T, np.full(assets, share * level))
+
+
+def sample_covariance(rows: np.ndarray) -> np.ndarray:
+    centred = rows - rows.mean(axis=0)
+    return centred.T @ centred / (len(rows) - 1)
+
+
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """Return an upper triangular ``F`` with ``F'F = covariance``, which may be singular."""
+    try:
+        return np.linalg.cholesky(covariance).T
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        return np.asarray(np.linalg.qr((vectors * np.sqrt(values.clip(0.0))).T, mode="r"))

@@ -1,0 +1,56 @@
+"""Run whatever was given as an estimator, and check what it gives."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError
+from ..market import Market, by_asset, check_covariance, floats
+from .covariances import sample_covariance
+
+
+def estimate_mean(estimator: Any, market: Market, horizon: int) -> np.ndarray:
+    """Return expected returns with a row per period; the last given row covers later periods.
+
+    ``estimator`` may also be the forecast itself: values by asset, or a table by period.
+    """
+    if estimator is None:
+        table = market.moments.mean if market.moments else market.rows.mean(axis=0)[None]
+    elif hasattr(estimator, "of_market"):
+        table = estimator.of_market(market)[None]
+    else:
+        table = _by_period(estimator(market.frame) if callable(estimator) else estimator, market)
+    return table[np.minimum(np.arange(horizon), len(table) - 1)]
+
+
+def _by_period(forecast: Any, market: Market) -> np.ndarray:
+    if isinstance(forecast, pd.DataFrame):
+        if isinstance(forecast.index, pd.DatetimeIndex) and len(forecast) > 1:
+            raise InputError("Rows of a forecast are periods. Wrap dated ones in DatedForecasts.")
+        rows = [row for _, row in forecast.iterrows()]
+    elif isinstance(forecast, pd.Series | Mapping):
+        rows = [forecast]
+    else:
+        rows = list(np.atleast_2d(floats(forecast, "the mean")))
+    if not rows:
+        raise InputError("The forecast of the mean has no rows.")
+    table = np.array([by_asset(r, market.assets, "the mean", others_allowed=True) for r in rows])
+    if table.min() <= -1 or table.min() > 0.9:
+        raise InputError("Forecasts must be simple per-bar returns as fractions, such as 0.0005.")
+    return table
+
+
+def estimate_covariance(estimator: Any, market: Market) -> np.ndarray:
+    """Return the covariance of per-bar returns; ``estimator`` may also be the matrix itself."""
+    if estimator is None:
+        return market.moments.covariance if market.moments else sample_covariance(market.rows)
+    if hasattr(estimator, "low_rank"):
+        return estimator.low_rank(market.frame).block()
+    if hasattr(estimator, "fit"):
+        estimator = deepcopy(estimator).fit(market.frame).covariance_
+    elif callable(estimator):
+        estimator = estimator(market.frame)
+    return check_covariance(estimator, market.assets)

@@ -1,0 +1,125 @@
+"""Black and Litterman's blend of the market's expectations with the user's views."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError, unknown
+from ...common.rates import per_bar
+from ..market import Market, by_asset, number, read_market
+from .estimate import estimate_covariance
+
+
+@dataclass(frozen=True, eq=False)
+class BlackLitterman:
+    """The means that would make the market's weights optimal, moved towards some views.
+
+    The prior is ``r + risk_aversion S w``. A view ``p'm = q`` has the variance
+    ``p'Sp (1 - confidence) / confidence`` on the prior's scale, so ``tau`` cancels.
+
+    Attributes:
+        views: Returns per bar by name. ``"A"`` is what A earns, and ``"A - B"`` or ``("A", "B")``
+            by how much it beats B.
+        confidence: How far a view alone moves the mean from the prior (0) to itself (1): one
+            number, or a mapping for some views. 0.5 is He and Litterman's choice.
+        market_weights: ``w``, or market values, by name. By default all are equal.
+        risk_aversion: The market's excess return over its variance.
+        covariance: An estimator of ``S``; by default the sample covariance.
+        annual: The views are returns a year.
+    """
+
+    views: Mapping[Any, float]
+    confidence: float | Mapping[Any, float] = 0.5
+    market_weights: Any = None
+    risk_aversion: float = 2.5
+    covariance: Any = None
+    annual: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.views, Mapping | pd.Series):
+            raise InputError('views must be returns by name, such as {"A": 0.0004, "B - C": 0}.')
+        object.__setattr__(self, "views", dict(self.views.items()))
+        for view, value in self.views.items():
+            if not -1 < number(value, f"The view on '{view}'") < 1:
+                raise InputError(f"The view on '{view}' is {value}. Give a fraction: 0.05 for 5%.")
+            if not 0 <= number(self._confidence(view), "confidence") <= 1:
+                raise InputError(f"confidence must be from 0 to 1, not {self._confidence(view)}.")
+        for view in self.confidence if isinstance(self.confidence, Mapping) else ():
+            if view not in self.views:
+                raise unknown("view in confidence", view, self.views)
+        if number(self.risk_aversion, "risk_aversion") < 0:
+            raise InputError(f"risk_aversion cannot be negative, as {self.risk_aversion} is.")
+
+    def __call__(self, returns: Any, risk_free: float = 0.0) -> pd.Series:
+        market = read_market(returns, None, risk_free, 0.0)
+        return pd.Series(self.of_market(market), market.assets)
+
+    def of_market(self, market: Market) -> np.ndarray:
+        """Return the posterior mean. A view on an asset that was left out plays no part."""
+        covariance = estimate_covariance(self.covariance, market)
+        weights = self._weights(market.columns, market.kept)
+        prior = market.risk_free + self.risk_aversion * covariance @ weights
+        picks = self._picks(market.columns)
+        trust = np.array([self._confidence(view) for view in self.views], dtype=float)
+        used = (trust > 0) & ~picks[:, ~market.kept].any(axis=1)
+        picks, trust = picks[used][:, market.kept], trust[used]
+        values = np.array(list(self.views.values()), dtype=float)[used]
+        values = per_bar(values, market.bars_per_year) if self.annual else values
+        spread = picks @ covariance @ picks.T
+        spread += np.diag(spread.diagonal() * (1 - trust) / trust)
+        gap = values - picks @ prior
+        pull = np.linalg.lstsq(spread, gap, rcond=1e-12)[0]
+        if np.abs(spread @ pull - gap).max(initial=0.0) > 1e-6 * np.abs(gap).max(initial=1e-6):
+            raise InputError(
+                "The views cannot all hold: they contradict each other at a confidence of 1, or "
+                "one is on returns that never move. Lower the confidence or drop a view."
+            )
+        return prior + covariance @ picks.T @ pull
+
+    def check_assets(self, assets: Collection[Any]) -> None:
+        """Raise if a view or the market's weights do not fit these assets."""
+        columns = pd.Index(list(assets))
+        self._picks(columns)
+        self._weights(columns, np.ones(len(columns), dtype=bool))
+
+    def without(self, absent: Collection[Any]) -> Self:
+        """Return this estimator without the views that name an ``absent`` asset."""
+        views = {
+            view: value
+            for view, value in self.views.items()
+            if not any(name in absent for name in _names(view, absent))
+        }
+        return replace(self, views=views, confidence={v: self._confidence(v) for v in views})
+
+    def _confidence(self, view: Any) -> float:
+        given = self.confidence
+        return given.get(view, 0.5) if isinstance(given, Mapping) else given
+
+    def _weights(self, columns: pd.Index, kept: np.ndarray) -> np.ndarray:
+        given = 1.0 if self.market_weights is None else self.market_weights
+        sizes = by_asset(given, columns, "market_weights", others_allowed=True)[kept]
+        if sizes.min() < 0 or not sizes.any():
+            raise InputError("market_weights cannot be negative, or all zero.")
+        return sizes / sizes.sum()
+
+    def _picks(self, columns: pd.Index) -> np.ndarray:
+        """Return a row for each view: 1 for its first asset and -1 for its second."""
+        picks = np.zeros((len(self.views), len(columns)))
+        for row, view in zip(picks, self.views, strict=True):
+            names = _names(view, columns)
+            if len(set(names)) != len(names) or len(names) not in (1, 2):
+                raise InputError(f"The view {view!r} must name one asset, or two as 'A - B'.")
+            for name, sign in zip(names, (1.0, -1.0), strict=False):
+                if name not in columns:
+                    raise unknown("asset in the views", name, columns)
+                row[columns.get_loc(name)] = sign
+        return picks
+
+
+def _names(view: Any, assets: Collection[Any]) -> tuple[Any, ...]:
+    if view in assets or not isinstance(view, str | tuple):
+        return (view,)
+    return view if isinstance(view, tuple) else tuple(name.strip() for name in view.split(" - "))
