@@ -12,9 +12,11 @@ from .copulas import CopulaMixture
 from .costs import CostModel
 from .dynamic import FreeCashFlow, LiNg, NoShortSales, TimeConsistent
 from .estimators import (
+    BlackLitterman,
     DatedForecasts,
     ExponentialCovariance,
     ExponentialMean,
+    FactorCovariance,
     LedoitWolf,
     ShrunkMean,
 )
@@ -24,8 +26,10 @@ from .frontiers.trace import trace_frontier
 from .limits import Group, Limits
 from .market import Moments
 from .mean_risk import MeanRisk
+from .minimum_variance import MinimumVariance
 from .objectives import MaximumRatio, MinimumRisk, RiskAversion
 from .plan import Optimizer, Plan
+from .risk_parity import RiskParity
 from .risks.absolute_deviation import MeanAbsoluteDeviation
 from .risks.cvar import MeanCVaR
 from .risks.semivariance import MeanSemivariance
@@ -33,8 +37,10 @@ from .risks.variance import MeanVariance
 from .risks.wasserstein import WassersteinMeanVariance
 from .risks.worst_case import WorstCaseCVaR
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
+from .volatility_target import VolatilityTarget
 
 __all__ = [
+    "BlackLitterman",
     "BoxUncertainty",
     "ConflictingLimitsError",
     "CopulaMixture",
@@ -45,6 +51,7 @@ __all__ = [
     "EqualWeight",
     "ExponentialCovariance",
     "ExponentialMean",
+    "FactorCovariance",
     "FreeCashFlow",
     "Frontier",
     "FrontierPoint",
@@ -61,15 +68,18 @@ __all__ = [
     "MeanSemivariance",
     "MeanVariance",
     "MinimumRisk",
+    "MinimumVariance",
     "Moments",
     "NoShortSales",
     "Optimizer",
     "Plan",
     "RiskAversion",
+    "RiskParity",
     "ShrunkMean",
     "SolverError",
     "TimeConsistent",
     "UnreachableTargetError",
+    "VolatilityTarget",
     "WassersteinMeanVariance",
     "WorstCaseCVaR",
     "Years",
