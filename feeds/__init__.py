@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .accounts.holdings import read_holdings
 from .forecasts import read_forecasts
-from .holdings import read_holdings
 from .options import ReadOptions
 from .prices import read_prices, read_table
 from .rates import read_rates

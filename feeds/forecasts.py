@@ -11,10 +11,10 @@ from ..common.errors import InputError, MeanRiskWarning
 from ..common.sizes import MAX_ASSETS, MAX_HORIZON, refuse_over
 from .cells.date_column import show, without_times
 from .cells.labelled_columns import Column, Sheet
+from .cells.vocabulary import fold
 from .files.formats import FilePath
 from .layouts.from_file import read_one_dated
 from .layouts.shapes import is_counter
-from .layouts.vocabulary import fold
 from .options import ReadOptions
 
 

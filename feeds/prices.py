@@ -14,13 +14,14 @@ from ..common.errors import InputError, MeanRiskWarning
 from ..common.notices import Notice
 from .cells.date_column import STAMP
 from .cells.labelled_columns import DatedSheet, listed
+from .cells.vocabulary import is_yield_name
 from .files.formats import FilePath, list_folder
 from .layouts.from_file import read_dated
 from .layouts.from_frame import from_frame
-from .layouts.shapes import Layout, Quotes, find_layout
-from .layouts.vocabulary import is_yield_name
+from .layouts.shapes import Layout, find_layout
 from .options import ReadOptions
 from .series.alignment import assemble
+from .series.quotes import Quotes
 from .table import AssetNotice, PriceTable
 
 _One = FilePath | pd.DataFrame | pd.Series | PriceTable

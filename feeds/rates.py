@@ -11,13 +11,13 @@ import pandas as pd
 from ..common.errors import InputError, unknown
 from .cells.date_column import show
 from .cells.labelled_columns import DatedSheet, listed
+from .cells.vocabulary import Role, fold, is_yield_name
 from .files.formats import FilePath
 from .layouts.fields import with_role
 from .layouts.from_file import read_one_dated
-from .layouts.shapes import Layout, Quotes, find_layout
-from .layouts.vocabulary import Role, fold, is_yield_name
+from .layouts.shapes import Layout, find_layout
 from .options import ReadOptions
-from .series.price_checks import ordered
+from .series.quotes import Quotes, ordered
 from .table import RateTable
 
 _UNITS = ("percent", "fraction")

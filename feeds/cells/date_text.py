@@ -5,7 +5,7 @@ import unicodedata
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from .month_names import month_number
+from .vocabulary import month_number
 
 _CLOCK = re.compile(
     r"(?i)(?:[T_,\s]+|(?<=日)|(?<=\d{4}):)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"

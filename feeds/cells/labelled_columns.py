@@ -4,14 +4,21 @@ import os
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ..files.raw_cells import as_text
 from . import numbers
 from .date_column import Dates
+
+
+def as_text(cell: Any) -> str:
+    """Spell a cell, so that the ticker 7203 in a workbook is "7203" and not "7203.0"."""
+    if isinstance(cell, float):
+        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
+    return str(cell)
 
 
 @dataclass(eq=False)

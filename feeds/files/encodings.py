@@ -6,8 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from ...common.errors import InputError
-from ..cells.month_names import month_number
-from ..layouts.vocabulary import role
+from ..cells.vocabulary import month_number, role
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -12,6 +12,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
+from ..cells.labelled_columns import as_text
 
 _TEXT = np.dtypes.StringDType()
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -36,13 +37,6 @@ class Grid:
 
     def row(self, number: int) -> list[str]:
         return [as_text(cell) for cell in self.cells[number].tolist()]
-
-
-def as_text(cell: Any) -> str:
-    """Spell a cell, so that the ticker 7203 in a workbook is "7203" and not "7203.0"."""
-    if isinstance(cell, float):
-        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)
-    return str(cell)
 
 
 def from_rows(source: str, rows: Iterable[tuple[int, Sequence[Any]]], dtype: Any) -> Grid:

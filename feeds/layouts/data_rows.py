@@ -9,8 +9,9 @@ from ...common.errors import InputError
 from ..cells import numbers
 from ..cells.date_column import ISO
 from ..cells.date_text import split_any, split_date, split_number
-from ..files.raw_cells import Grid, as_text
-from .vocabulary import Role, rank, role
+from ..cells.labelled_columns import as_text
+from ..cells.vocabulary import Role, rank, role
+from ..files.raw_cells import Grid
 
 _ROWS_SEARCHED = 120
 _COLUMNS_SEARCHED = 40

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ..cells.labelled_columns import Column, Sheet, listed
-from .vocabulary import CLOSES, Role, is_field, rank, role
+from ..cells.vocabulary import CLOSES, Role, is_field, rank, role
 
 _RANGE = (Role.OPEN, Role.HIGH, Role.LOW)
 _LETTERS = {"o": "Open", "h": "High", "l": "Low", "c": "Price", "v": "Volume"}

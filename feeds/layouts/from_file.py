@@ -11,14 +11,14 @@ from ...common.errors import InputError
 from ...common.notices import Notice
 from ..cells.date_column import local_days, parse_dates
 from ..cells.date_text import split_date
-from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
+from ..cells.labelled_columns import Column, DatedSheet, Sheet, as_text, listed
+from ..cells.vocabulary import Role, fold, role
 from ..files.formats import load, stem
-from ..files.raw_cells import Grid, as_text
+from ..files.raw_cells import Grid
 from ..options import ReadOptions
 from .data_rows import Body, NoDatesError, dated_rows, find_body
 from .from_frame import from_frame, with_clock
 from .headers import Header, find_header
-from .vocabulary import Role, fold, role
 
 
 def read_dated(path: Path, options: ReadOptions) -> list[DatedSheet]:

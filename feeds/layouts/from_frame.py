@@ -11,10 +11,9 @@ import pandas as pd
 from ...common.errors import InputError
 from ..cells.date_column import STAMP, Dates, local_days, parse_dates
 from ..cells.date_text import split_any, split_date
-from ..cells.labelled_columns import Column, DatedSheet, Sheet
-from ..files.raw_cells import as_text
+from ..cells.labelled_columns import Column, DatedSheet, Sheet, as_text
+from ..cells.vocabulary import Role, fold, is_field, rank, role, words
 from ..options import ReadOptions
-from .vocabulary import Role, fold, is_field, rank, role, words
 
 _CLOCK_LABELS = words("time zeit uhrzeit hora heure ora czas время")
 

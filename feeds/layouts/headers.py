@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from ..cells.vocabulary import CLOSES, Role, is_field, role
 from ..files.raw_cells import Grid
 from .data_rows import Body, not_a_date
-from .vocabulary import CLOSES, Role, is_field, role
 
 
 @dataclass(frozen=True)

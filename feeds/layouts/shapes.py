@@ -9,23 +9,13 @@ from ...common.errors import InputError
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ..cells.date_text import split_date
 from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
+from ..cells.vocabulary import CLOSES, Role, role
+from ..series.quotes import Quotes
 from . import fields
 from .fields import with_role
-from .vocabulary import CLOSES, Role, role
 from .which_price import choose_prices
 
 _COUNTER = re.compile(r"(?i)|unnamed: ?\d+|index|level_0|#|n[or]\.?|row|id|x")
-
-
-@dataclass
-class Quotes:
-    """One asset's prices as a source gave them: in any order, with gaps and repeats."""
-
-    asset: str
-    source: str
-    dates: np.ndarray
-    close: np.ndarray
-    open: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...common.errors import InputError, unknown
 from ..cells.labelled_columns import Column, Sheet, listed
+from ..cells.vocabulary import CLOSES, Role, fold, role
 from .fields import with_role
-from .vocabulary import CLOSES, Role, fold, role
 
 _ADJUSTED = re.compile(r"(?i)(?=.*(?<!un)(?<!non-)a(dj|just))(?=.*(close|price|last))")
 

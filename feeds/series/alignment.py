@@ -10,9 +10,9 @@ from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
 from ..cells.labelled_columns import listed
-from ..layouts.shapes import Quotes
 from ..table import AssetNotice, PriceTable
 from . import price_checks as checks
+from .quotes import Quotes, ordered
 
 
 def assemble(
@@ -31,7 +31,7 @@ def assemble(
     refuse_over(len(groups), MAX_ASSETS, "assets", "Keep those that you need.")
     kept, found = [], list(notices)
     for asset, parts in groups.items():
-        whole = _joined([checks.ordered(part) for part in parts], found)
+        whole = _joined([ordered(part) for part in parts], found)
         if not len(whole.close):
             message = f"{asset} has no price in {whole.source} and is left out."
             found.append(AssetNotice("empty asset", message, asset=asset))
@@ -67,7 +67,7 @@ def _joined(parts: list[Quotes], notices: list[Notice]) -> Quotes:
     opens = [np.full(len(p.close), np.nan) if p.open is None else p.open for p in parts]
     dates = np.concatenate([part.dates for part in parts])
     close = np.concatenate([part.close for part in parts])
-    whole = checks.ordered(Quotes(asset, source, dates, close, np.concatenate(opens)))
+    whole = ordered(Quotes(asset, source, dates, close, np.concatenate(opens)))
     if len(whole.dates) > len(dates) - (len(parts) - 1):
         message = (
             f"{asset} was joined from {source}, with no common date to show that they are "

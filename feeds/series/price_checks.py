@@ -6,33 +6,12 @@ from datetime import datetime
 import numpy as np
 
 from ...common.errors import InputError
-from ..cells.date_column import show, without_times
-from ..layouts.shapes import Quotes
+from ..cells.date_column import show
 from ..table import AssetNotice
+from .quotes import Quotes
 
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10])
 _MAX_SPLIT_NOTICES = 5
-
-
-def ordered(quotes: Quotes) -> Quotes:
-    """Drop the gaps, sort by date and merge repeats. A date with two values is an error."""
-    rows = np.flatnonzero(~np.isnan(quotes.close))
-    dates = without_times(quotes.dates[rows])
-    if not (dates[1:] > dates[:-1]).all():
-        order = np.argsort(dates, kind="stable")
-        rows, dates = rows[order], dates[order]
-        close, repeat = quotes.close[rows], dates[1:] == dates[:-1]
-        clash = repeat & ~np.isclose(close[1:], close[:-1], rtol=1e-9, atol=0)
-        if clash.any():
-            at = int(clash.argmax())
-            raise InputError(
-                f"{quotes.source}: {quotes.asset} has two different values on {show(dates[at])}: "
-                f"{close[at]:.10g} and {close[at + 1]:.10g}. Remove the wrong one."
-            )
-        first = np.concatenate([[True], ~repeat])
-        rows, dates = rows[first], dates[first]
-    opens = None if quotes.open is None else quotes.open[rows]
-    return replace(quotes, dates=dates, close=quotes.close[rows], open=opens)
 
 
 def require_positive(quotes: Quotes) -> None:

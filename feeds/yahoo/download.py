@@ -18,11 +18,10 @@ from ...common.errors import DownloadError, InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ..cells.date_column import STAMP, weekdays
+from ..cells.vocabulary import is_yield_name
 from ..files.formats import FilePath
-from ..layouts.shapes import Quotes
-from ..layouts.vocabulary import is_yield_name
 from ..series.alignment import assemble
-from ..series.price_checks import ordered
+from ..series.quotes import Quotes, ordered
 from ..table import AssetNotice, PriceTable, RateTable
 from . import cache as disk
 from . import client as yahoo

@@ -1,4 +1,4 @@
-"""What vendors call their columns, in the usual languages."""
+"""What vendors call their columns and the months, in the usual languages."""
 
 import re
 import unicodedata
@@ -91,6 +91,21 @@ _YIELDS = re.compile(
     r"d?tb[36](ms)?|dtb4wk|dtb1yr|wtb[36]ms|d?gs\d+(mo)?|dff|fedfunds|effr|irx|13weeks?\w*"
     r"|tnx|fvx|tyx|\d+(mo|yr|month|year)s?|\w*(tbill|euribor|libor|bondyield)\w*"
 )
+_MONTHS = (
+    "january januar jänner janvier enero janeiro gennaio januari styczeń stycznia ocak января",
+    "february februar février febrero fevereiro febbraio februari luty lutego şubat февраля",
+    "march märz maerz mrz mars marzo março maart mrt marts marzec marca mart марта",
+    "april avril abril aprile kwiecień kwietnia nisan апреля",
+    "may mai mayo maio maggio mei maj maja mayis мая май",
+    "june juni juin junio junho giugno czerwiec czerwca haziran июня",
+    "july juli juillet julio julho luglio lipiec lipca temmuz июля",
+    "august août agosto augustus augusti sierpień sierpnia ağustos августа",
+    "september septembre septiembre setembro settembre wrzesień września eylül сентября",
+    "october oktober octobre octubre outubro ottobre październik października ekim октября",
+    "november novembre noviembre novembro listopad listopada kasim ноября",
+    "december dezember décembre diciembre dezembro dicembre desember grudzień grudnia aralik "
+    "декабря",
+)
 
 
 @lru_cache(maxsize=8192)
@@ -119,3 +134,17 @@ def is_field(label: str) -> bool:
 def is_yield_name(label: str) -> bool:
     """Say whether ``label`` names a series that is published in percent a year, such as DTB3."""
     return bool(_YIELDS.fullmatch(fold(label)))
+
+
+@lru_cache(maxsize=1024)
+def month_number(word: str) -> int | None:
+    """Return 1 to 12 for a month's name, or for three letters or more that begin only one."""
+    start = fold(word).removesuffix("ь")
+    if len(start) < 3:
+        return None
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(start) for name in words(names))
+    ]
+    return found[0] if len(found) == 1 else None

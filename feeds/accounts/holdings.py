@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError
-from ..common.sizes import MAX_ASSETS, refuse_over
-from .cells.labelled_columns import Column, Sheet, listed
-from .files.formats import FilePath, load
-from .files.raw_cells import Grid, from_rows
-from .layouts.vocabulary import Role, fold, rank, role, words
-from .options import ReadOptions
-from .table import Holdings
+from ...common.errors import InputError
+from ...common.sizes import MAX_ASSETS, refuse_over
+from ..cells.labelled_columns import Column, Sheet, listed
+from ..cells.vocabulary import Role, fold, rank, role, words
+from ..files.formats import FilePath, load
+from ..files.raw_cells import Grid, from_rows
+from ..options import ReadOptions
+from ..table import Holdings
 
 _SHARES = words("""
     shares quantity qty units qtyquantity numberofshares sharesheld position stück stücke stückzahl
