@@ -4,7 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .accounts.holdings import read_holdings
+from .accounts.schedules import read_flows, read_weights
+from .cash_returns import rates_for_bars
 from .forecasts import read_forecasts
+from .names import match_asset, match_assets
 from .options import ReadOptions
 from .prices import read_prices, read_table
 from .rates import read_rates
@@ -24,11 +27,16 @@ __all__ = [
     "add_feeds",
     "download_prices",
     "download_rates",
+    "match_asset",
+    "match_assets",
+    "rates_for_bars",
+    "read_flows",
     "read_forecasts",
     "read_holdings",
     "read_prices",
     "read_rates",
     "read_table",
+    "read_weights",
     "sample_market",
     "simulate_prices",
 ]

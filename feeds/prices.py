@@ -1,4 +1,4 @@
-"""Reading prices from files, folders and frames."""
+"""Reading prices and returns from files, folders and frames."""
 
 import os
 import warnings
@@ -16,8 +16,10 @@ from .cells.date_column import STAMP
 from .cells.labelled_columns import DatedSheet, listed
 from .cells.vocabulary import is_yield_name
 from .files.formats import FilePath, list_folder
+from .layouts.crsp import crsp_layout
 from .layouts.from_file import read_dated
 from .layouts.from_frame import from_frame
+from .layouts.returns import as_returns
 from .layouts.shapes import Layout, find_layout
 from .options import ReadOptions
 from .series.alignment import assemble
@@ -28,15 +30,22 @@ _One = FilePath | pd.DataFrame | pd.Series | PriceTable
 Source = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]
 
 
-def read_table(source: Source, options: ReadOptions | None = None) -> PriceTable:
+def read_table(
+    source: Source, options: ReadOptions | None = None, *, returns: str | None = None
+) -> PriceTable:
     """Read and check prices, and align them by date.
 
     ``source`` is a file (CSV or other delimited text, Excel, Parquet), a folder of files, a
     DataFrame or Series, a mapping from an asset's name to its prices, a ``PriceTable``, or a
     sequence of those. Adjusted closes win over raw ones. Whatever is ambiguous or cannot be a
     price, a file of yields included, raises ``InputError``.
+
+    Returns are compounded to an index that is 100 one bar before the first of them. ``returns``
+    states their unit, as in ``ReadOptions``.
     """
-    return _read(source, _Reader(options or ReadOptions(), yields_allowed=False))
+    options = options or ReadOptions()
+    options = replace(options, returns=returns or options.returns)
+    return _read(source, _Reader(options, yields_allowed=False))
 
 
 def read_prices(
@@ -47,13 +56,15 @@ def read_prices(
     encoding: str | None = None,
     column: str | None = None,
     sheet: str | None = None,
+    returns: str | None = None,
+    dividends: str | None = None,
 ) -> pd.DataFrame:
     """Return the closes of ``read_table``, dates by assets, and warn of each notice.
 
     The keywords are those of ``ReadOptions``. A file of yields is returned as written,
     with a warning.
     """
-    options = ReadOptions(date_order, decimal, encoding, column, sheet)
+    options = ReadOptions(date_order, decimal, encoding, column, sheet, returns, dividends)
     table = _read(source, _Reader(options, yields_allowed=True))
     for notice in table.notices:
         warnings.warn(str(notice), MeanRiskWarning, stacklevel=2)
@@ -66,7 +77,9 @@ def _read(source: Source, reader: "_Reader") -> PriceTable:
     reader.add(source)
     if not reader.quotes:
         raise InputError("No prices were given. Give a file, a folder or a DataFrame.")
-    return assemble(reader.quotes, reader.notes, reader.notices, reader.yields)
+    dividends = reader.options.dividends
+    table = assemble(reader.quotes, reader.notes, reader.notices, reader.yields, dividends)
+    return replace(table, from_returns=table.from_returns or reader.from_returns)
 
 
 @dataclass
@@ -79,6 +92,7 @@ class _Reader:
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     yields: set[str] = field(default_factory=set)
+    from_returns: bool = False
 
     def add(self, source: Any, name: str | None = None) -> None:
         if isinstance(source, PriceTable):
@@ -127,31 +141,31 @@ class _Reader:
                 dates,
                 table.close[asset].to_numpy(),
                 None if table.open is None else table.open[asset].to_numpy(),
+                None if table.volume is None else table.volume[asset].to_numpy(),
             )
             for asset in table.close.columns
         ]
         self.quotes += _renamed(quotes, name)
+        self.from_returns |= table.from_returns
         self.notes += table.notes
         self.notices += table.notices
 
     def _add_sheet(self, dated: DatedSheet, name: str | None) -> None:
         if name is not None:
             dated.sheet.name = name
-        layout = find_layout(dated, self.options.column)
-        for column in layout.columns:
-            if (percents := column.percents()).any():
-                row = int(percents.argmax())
-                raise InputError(
-                    f"{dated.sheet.where(row)}: '{column.texts()[row]}' under '{column.label}' "
-                    "is a percentage, so returns or yields. Give prices; yields go to --risk-free."
-                )
+        wanted, unit = self.options.column, self.options.returns
+        layout = None if wanted else crsp_layout(dated, unit)
+        if layout is None:
+            layout = find_layout(dated, wanted, returns=unit is not None)
+            layout = as_returns(dated, layout, unit) or layout
         self.quotes += _renamed(layout.quotes, name)
         self._check_yields(layout)
         self.notes.append(dated.summary(layout.description))
         self.notices += dated.sheet.notices
 
     def _check_yields(self, layout: Layout) -> None:
-        yields = [q for q in layout.quotes if is_yield_name(q.asset) and not (q.close > 25).any()]
+        named = [q for q in layout.quotes if not q.returns and is_yield_name(q.asset)]
+        yields = [q for q in named if not (q.close > 25).any()]
         for item in yields if self.options.column is None else ():
             message = (
                 f"{item.asset} in {item.source} looks like a yield in percent, not a price. Give "

@@ -1,4 +1,4 @@
-"""Reading risk-free rates from a file of yields."""
+"""Reading risk-free rates from a file of yields, or of cash's return in each bar."""
 
 import os
 import re
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
+from .cash_returns import per_bar_rates
 from .cells.date_column import show
 from .cells.labelled_columns import DatedSheet, listed
 from .cells.vocabulary import Role, fold, is_yield_name
@@ -16,11 +17,10 @@ from .files.formats import FilePath
 from .layouts.fields import with_role
 from .layouts.from_file import read_one_dated
 from .layouts.shapes import Layout, find_layout
-from .options import ReadOptions
+from .options import UNITS, ReadOptions
 from .series.quotes import Quotes, ordered
 from .table import RateTable
 
-_UNITS = ("percent", "fraction")
 _THREE_MONTHS = re.compile(r"3(mo|m|months?)|dtb3|dgs3mo|tb3ms|irx|13weekscouponequivalent")
 _OVERNIGHT = re.compile(r"(?i)\b(sofr|sonia|eonia|saron|[e€]str|euro short-term rate)\b")
 _SAYS_PERCENT = re.compile(r"(?i)%|percent|pct|prozent|^pc(pa)?$")
@@ -35,13 +35,16 @@ def read_rates(
     ``unit`` is "percent" (0.14 is 0.14% a year) or "fraction". Left out, it is percent if the file
     says so, names a published series such as DTB3, or has a value of 0.25 or more; any other file
     is refused as ambiguous. Of several maturities, three months is taken.
+
+    A column RF, as in Kenneth French's files, is the return of cash over the bar that ends on its
+    date. It becomes the annual rate that compounds to it, dated at that bar's start.
     """
-    if unit not in (None, *_UNITS):
-        raise unknown("--rate-unit", unit, _UNITS)
+    if unit not in (None, *UNITS):
+        raise unknown("--rate-unit", unit, UNITS)
     options = options or ReadOptions()
     dated = read_one_dated(Path(os.path.expanduser(path)), options)
-    if any(fold(column.label) == "mktrf" for column in dated.sheet.columns):
-        raise InputError(f"{path} holds factor returns per period. Give yields a year instead.")
+    if table := per_bar_rates(dated, options.column, unit):
+        return table
     layout = _one_series(dated, find_layout(dated, options.column))
     quotes = ordered(layout.quotes[0])
     if not len(quotes.close):
@@ -55,7 +58,9 @@ def read_rates(
     _check_range(quotes, rates)
     reading = f"{quotes.close[-1]:g} is {rates[-1] * 100:g}%"
     how = "in percent a year" if unit == "percent" else "as fractions a year"
-    dated.sheet.notes = [note for note in dated.sheet.notes if not note.startswith("opens")]
+    dated.sheet.notes = [
+        note for note in dated.sheet.notes if not note.startswith(("opens", "volumes"))
+    ]
     note = dated.summary(f"yields from column '{layout.columns[0].label}', {how} ({reading})")
     series = pd.Series(rates, pd.DatetimeIndex(quotes.dates, name="Date"), name=quotes.asset)
     return RateTable(series, (note,), tuple(dated.sheet.notices))

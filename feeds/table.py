@@ -1,12 +1,13 @@
 """What the readers return."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError
 from ..common.notices import Notice
+from .names import match_assets
 
 
 @dataclass(frozen=True)
@@ -36,27 +37,29 @@ class PriceTable:
     from_returns: bool = False
 
     def select(self, assets: Iterable[str]) -> "PriceTable":
-        """Keep ``assets``, in that order, and the dates and notices that concern them."""
+        """Keep ``assets``, in that order, and the dates and notices that concern them.
+
+        Names are matched as by ``match_asset``.
+        """
         names = [assets] if isinstance(assets, str) else [str(asset) for asset in assets]
         if not names:
             raise InputError("No asset was chosen. Name at least one.")
-        for position, name in enumerate(names):
-            if name not in self.close.columns:
-                raise self._missing(name)
-            if name in names[:position]:
-                raise InputError(f"The asset '{name}' was chosen twice. Name it once.")
-        close = self.close.loc[:, names].dropna(how="all")
-        opens = None if self.open is None else self.open.loc[close.index, names]
-        if opens is not None and opens.isna().to_numpy().all():
-            opens = None
-        notices = [n for n in self.notices if not isinstance(n, AssetNotice) or n.asset in names]
-        return PriceTable(close, opens, self.notes, tuple(notices))
-
-    def _missing(self, name: str) -> InputError:
+        known = self.close.columns.tolist()
+        absent = set(names) - set(known)
         for notice in self.notices:
-            if isinstance(notice, AssetNotice) and notice.asset == name:
-                return InputError(f"The asset '{name}' cannot be chosen. {notice.message}")
-        return unknown("asset", name, self.close.columns)
+            if isinstance(notice, AssetNotice) and notice.asset in absent:
+                raise InputError(f"The asset '{notice.asset}' cannot be chosen. {notice.message}")
+        names = match_assets(names, known)
+        close = self.close.loc[:, names].dropna(how="all")
+
+        def cut(frame: pd.DataFrame | None) -> pd.DataFrame | None:
+            kept = None if frame is None else frame.loc[close.index, names]
+            return None if kept is None or kept.isna().to_numpy().all() else kept
+
+        notices = [n for n in self.notices if not isinstance(n, AssetNotice) or n.asset in names]
+        return replace(
+            self, close=close, open=cut(self.open), volume=cut(self.volume), notices=tuple(notices)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,14 @@ class RateTable:
 
 @dataclass(frozen=True)
 class Holdings:
-    """An account: ``shares`` of each asset (negative if short) and ``cash`` in its currency."""
+    """An account: ``shares`` of each asset (negative if short) and ``cash`` in its currency.
+
+    ``left_alone`` names what it also holds but cannot be traded here, such as options and bonds;
+    each has one of the ``notices``. ``notes`` say how the file was read.
+    """
 
     shares: dict[str, float]
     cash: float
+    left_alone: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    notices: tuple[Notice, ...] = field(default=(), compare=False)

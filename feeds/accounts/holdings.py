@@ -1,115 +1,222 @@
-"""Reading a file of current positions."""
+"""Reading an account's positions, from a user's table or a broker's export."""
 
 import os
 import re
+from collections import Counter
+from math import fsum, isclose, isfinite, isnan
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common.errors import InputError, unknown
+from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
-from ..cells.labelled_columns import Column, Sheet, listed
-from ..cells.vocabulary import Role, fold, rank, role, words
+from ..cells.labelled_columns import Sheet, listed
 from ..files.formats import FilePath, load
 from ..files.raw_cells import Grid, from_rows
 from ..options import ReadOptions
 from ..table import Holdings
-
-_SHARES = words("""
-    shares quantity qty units qtyquantity numberofshares sharesheld position stück stücke stückzahl
-    anzahl quantité cantidad quantidade quantità aantal ilość количество 数量 holding holdings""")
-_VALUES = words("amount value marketvalue currentvalue balance betrag wert montant valor")
-_TOTAL = re.compile(r"(?i)(account |grand )?totals?:?|summe?|gesamt")
-_EXAMPLE = "Write a header 'asset,shares', a row for each asset and a row such as 'cash,1000'."
+from .position_tables import EXAMPLE, Row, holds_positions, position_rows
+from .positions import Kind, Position, read_positions
 
 
-def read_holdings(path: FilePath, options: ReadOptions | None = None) -> Holdings:
-    """Read a column of assets and one of shares. The row named "cash" has the amount of cash."""
-    sheet, names, quantities = _columns(Path(os.path.expanduser(path)), options or ReadOptions())
-    refuse_over(len(names.cells) - 1, MAX_ASSETS, f"positions in {path}", "List fewer.")
-    assets, amounts = names.texts(), sheet.values(quantities).copy()
-    if quantities.percents().any():
-        raise InputError(f"{path} has percentages under '{quantities.label}'. Give shares.")
-    cash = _cash_row(sheet, assets)
-    values = [c for c in sheet.columns if fold(c.label) in _VALUES and c is not quantities]
-    if np.isnan(amounts[cash]) and values:
-        amounts[cash] = sheet.values(values[0])[cash]
-    shares = {}
-    for row, (asset, amount) in enumerate(zip(assets, amounts.tolist(), strict=True)):
-        if not asset or np.isnan(amount):
-            lacks = f"{asset} has no number" if asset else "the asset's name is missing"
-            raise InputError(f"{sheet.where(row)}: {lacks}. Complete or remove the row.")
-        if asset in shares:
-            raise InputError(f"{sheet.where(row)}: {asset} is listed twice. Add its rows up.")
-        is_sum = _TOTAL.fullmatch(asset) and np.isclose(2 * amount, np.nansum(amounts))
-        if row != cash and not is_sum:
-            shares[asset] = amount
-    return Holdings(shares, float(amounts[cash]))
+def read_holdings(
+    path: FilePath,
+    options: ReadOptions | None = None,
+    *,
+    cash: float | None = None,
+    account: str | None = None,
+) -> Holdings:
+    """Read a table of assets and shares with a row named "cash", or a broker's positions.
+
+    ``cash`` replaces the file's. ``account`` chooses among several, by its number or name or a part
+    of either. Money-market funds and pending activity are cash. Options, bonds and whatever is in
+    another currency are named in ``left_alone``.
+    """
+    if cash is not None and not isfinite(cash):
+        raise InputError(f"--cash must be an amount, not {cash}.")
+    options = options or ReadOptions()
+    grid = _grid(Path(os.path.expanduser(path)), options)
+    customary = "." if grid.separator == "," else None
+    sheet = Sheet(grid.source, "", [], None, options.decimal, customary, False, notes=grid.notes)
+    positions = read_positions(
+        _without_lots(_of_account(position_rows(grid), account, sheet)), sheet
+    )
+    _check_total(positions, sheet)
+    positions = _without_totals(positions)
+    tickers = [item for item in positions if item.name == "CASH" and item.kind is Kind.CASH]
+    if not any(item.name in ("cash", "Cash") for item in positions):
+        tickers = []
+    currency, shares, money, left = _currency(positions, sheet), [], [], []
+    for item in positions:
+        kind = Kind.SHARES if item in tickers else item.kind
+        if kind not in (Kind.SHARES, Kind.CASH):
+            left.append((item, kind.value))
+        elif _currency_of(item) not in ("", currency):
+            left.append((item, f"in {_currency_of(item)}, not {currency}"))
+        else:
+            (money if kind is Kind.CASH else shares).append(item)
+    held, amount = _added_up(shares, sheet), _cash(money, cash, sheet)
+    names = tuple(_left_alone(item, why, sheet) for item, why in left if item.money != 0)
+    note = "; ".join([f"{len(held)} position(s)", *sheet.notes])
+    name = os.path.basename(sheet.source)
+    return Holdings(held, amount, names, (f"{name}: {note}.",), tuple(sheet.notices))
 
 
-def _cash_row(sheet: Sheet, assets: list[str]) -> int:
-    rows = [row for row, asset in enumerate(assets) if asset.casefold() == "cash"]
-    if sorted(assets[row] for row in rows) in (["CASH", "cash"], ["CASH", "Cash"]):
-        rows = [row for row in rows if assets[row] != "CASH"]  # That one is a stock's ticker.
-    if len(rows) > 1:
-        raise InputError(f"{sheet.where(rows[1])}: cash is listed twice. Add its rows up.")
-    if not rows:
-        raise InputError(f"{sheet.source} has no row named 'cash'. Add one, even if it is 0.")
-    return rows[0]
-
-
-def _columns(path: Path, options: ReadOptions) -> tuple[Sheet, Column, Column]:
+def _grid(path: Path, options: ReadOptions) -> Grid:
     loaded = load(path, options)
     if isinstance(loaded, pd.DataFrame):
         frame = loaded.reset_index().astype(object)
         rows = [list(frame.columns), *frame.where(frame.notna(), "").to_numpy().tolist()]
         loaded = {"": from_rows(str(path), enumerate(rows), object)}
-    found = {name: (grid, at) for name, grid in loaded.items() if (at := _header(grid))}
+    found = {name: grid for name, grid in loaded.items() if holds_positions(grid)}
     if not found:
-        raise InputError(f"{path} has no columns of assets and shares. {_EXAMPLE}")
+        raise InputError(f"{path} has no columns of assets and shares. {EXAMPLE}")
     if len(found) > 1:
         raise InputError(f"{path} has positions in {listed(list(found))}. Choose with --sheet.")
-    ((grid, (top, names, quantities)),) = found.values()
+    (grid,) = found.values()
     if grid.notices:
         raise InputError(grid.notices[0].message)
-    labels = grid.row(top)
-    rows = [r for r in range(top + 1, len(grid.cells)) if _is_position(grid, r, labels, quantities)]
-    if not rows:
-        raise InputError(f"{path} has no rows under its header. {_EXAMPLE}")
-    columns = [Column(label, grid.cells[rows, index]) for index, label in enumerate(labels)]
-    customary = "." if grid.separator == "," else None
-    sheet = Sheet(grid.source, "", columns, grid.lines[rows], options.decimal, customary)
-    sheet.over_time = False
-    last = max(index for index, label in enumerate(labels) if label)
-    if (extra := (grid.cells[rows, last + 1 :] != "").any(axis=1)).any():
+    refuse_over(len(grid.cells), 100 * MAX_ASSETS, f"rows in {path}", "Export only the positions.")
+    return grid
+
+
+def _of_account(rows: list[Row], wanted: str | None, sheet: Sheet) -> list[Row]:
+    """Keep one account's rows. A row that names none belongs to the one above it."""
+    accounts: dict[str, list[Row]] = {}
+    names: dict[str, str] = {}
+    key = ""
+    for row in rows:
+        if row["asset"] or row["description"]:
+            key = row["account"] or row["account name"] or key
+        accounts.setdefault(key, []).append(row)
+        names.setdefault(key, " ".join(dict.fromkeys(filter(None, [key, row["account name"]]))))
+    if "" in accounts and len(accounts) == 2:
+        accounts, names = {key: rows}, {key: names[key]}
+    if wanted is None:
+        found = list(accounts)
+    else:
+        part = str(wanted).casefold()
+        found = [
+            k for k in accounts if part in (k.casefold(), accounts[k][0]["account name"].casefold())
+        ]
+        found = found or [key for key in accounts if part in names[key].casefold()]
+    if not found:
+        if list(accounts) == [""]:
+            raise InputError(f"{sheet.source} names no account. Leave out --account.")
+        raise unknown("--account", wanted, names.values())
+    if len(found) > 1:
         raise InputError(
-            f"{sheet.where(int(extra.argmax()))}: the row has more cells than the header has "
-            "names. Quote numbers that contain a comma."
+            f"{sheet.source} holds the accounts {listed([names[key] for key in found], 30)}. "
+            "Choose one with --account."
         )
-    return sheet, columns[names], columns[quantities]
+    if len(accounts) > 1:
+        sheet.note(f"one of {len(accounts)} accounts")
+    return accounts[found[0]]
 
 
-def _header(grid: Grid) -> tuple[int, int, int] | None:
-    """Return the header's row, and the columns of assets and of shares."""
-    for row in range(min(len(grid.cells), 100)):
-        labels = grid.row(row)
-        names = [(rank(text), i) for i, text in enumerate(labels) if role(text) is Role.ASSET]
-        known = (*_SHARES, "amount")
-        shares = [(known.index(fold(t)), i) for i, t in enumerate(labels) if fold(t) in known]
-        if shares and not names and min(shares)[1] == 1 and not labels[0]:
-            names = [(0, 0)]
-        if names and shares:
-            return row, min(names)[1], min(shares)[1]
-    return None
+def _without_lots(rows: list[Row]) -> list[Row]:
+    """Interactive Brokers repeats a position lot by lot, and all cash in the base currency."""
+    summed = {row["asset"] for row in rows if row["detail"].casefold() == "summary"}
+    rows = [row for row in rows if row["detail"].casefold() != "lot" or row["asset"] not in summed]
+    in_base = [
+        r for r in rows if re.match("(?i)base", r["currency"]) or r["detail"] == "BaseCurrency"
+    ]
+    apart = any(row["asset"] == "cash" and row not in in_base for row in rows)
+    return [row for row in rows if not (apart and row in in_base)]
 
 
-def _is_position(grid: Grid, row: int, header: list[str], quantities: int) -> bool:
-    """Pass over repeated headers, comments, and totals and sentences that have no quantity."""
-    cells = grid.row(row)
-    first = next(cell for cell in cells if cell)
-    if cells == header or first.startswith(("#", "```")):
-        return False
-    sentence = first == "".join(cells) and (":" in first or len(first.split()) > 2)
-    total = _TOTAL.fullmatch(first) is not None
-    return not (sentence or (total and cells[quantities] in ("", "--")))
+def _check_total(positions: list[Position], sheet: Sheet) -> None:
+    totals = [
+        item.value
+        for item in positions
+        if item.row["asset"] in ("Account Total", "Positions Total")
+    ]
+    values = [item.value for item in positions if item.kind is not Kind.TOTAL]
+    found = fsum(value for value in values if not isnan(value))
+    if len(totals) == 1 and abs(found - totals[0]) > 1:
+        message = (
+            f"The rows of {os.path.basename(sheet.source)} add up to {found:,.2f}, but its total "
+            f"is {totals[0]:,.2f}. Check that it lists all that you hold."
+        )
+        sheet.notices.append(Notice("total differs", message))
+
+
+def _without_totals(positions: list[Position]) -> list[Position]:
+    """TOTAL may be a company, unless it has no shares or as many as all the others."""
+    whole = fsum(item.shares for item in positions if not isnan(item.shares))
+    sums = [
+        item
+        for item in positions
+        if item.says_total and isclose(2 * item.shares, whole, rel_tol=1e-5)
+    ]
+    return [item for item in positions if item.kind is not Kind.TOTAL and item not in sums]
+
+
+def _currency_of(item: Position) -> str:
+    named = re.fullmatch(r"([A-Z]{3}) (?i:cash)", item.name)
+    code = named[1] if named else item.row["currency"].upper()
+    return code if re.fullmatch("[A-Z]{3}", code) else item.row["base"]
+
+
+def _currency(positions: list[Position], sheet: Sheet) -> str:
+    """Return the account's own currency if it holds shares in it, and else the commonest."""
+    held = [item for item in positions if item.kind is Kind.SHARES and _currency_of(item)]
+    counts = Counter(filter(None, map(_currency_of, held or positions)))
+    bases = [
+        _currency_of(item) if item.row["to base"] == "1" else item.row["base"] for item in positions
+    ]
+    currency = next(
+        (base for base in bases if base in counts), max(counts, key=counts.__getitem__, default="")
+    )
+    if currency:
+        sheet.note(f"in {currency}")
+    return currency
+
+
+def _added_up(positions: list[Position], sheet: Sheet) -> dict[str, float]:
+    shares: dict[str, float] = {}
+    for item in positions:
+        where, name = f"{sheet.source}, line {item.row.line}", item.name
+        if not name or isnan(item.shares):
+            lacks = f"{name} has no number" if name else "the asset's name is missing"
+            raise InputError(f"{where}: {lacks}. Complete or remove the row.")
+        if name in shares and not item.exported:
+            raise InputError(f"{where}: {name} is listed twice. Add its rows up.")
+        shares[name] = shares.get(name, 0.0) + item.shares
+    refuse_over(len(shares), MAX_ASSETS, f"positions in {sheet.source}", "List fewer.")
+    if repeated := [name for name, n in Counter(item.name for item in positions).items() if n > 1]:
+        sheet.note(f"the rows of {listed(repeated)} added up")
+    return shares
+
+
+def _cash(positions: list[Position], stated: float | None, sheet: Sheet) -> float:
+    amounts = [
+        0.0 if item.row["value"] == "--" and isnan(item.money) else item.money for item in positions
+    ]
+    if stated is not None:
+        replaced = f", in place of the file's {fsum(amounts):,.2f}" if positions else ""
+        sheet.note(f"cash {stated:,.2f} as given{replaced}")
+        return float(stated)
+    if not positions:
+        raise InputError(f"{sheet.source} has no row named 'cash'. Add one, or give --cash.")
+    for item, amount in zip(positions, amounts, strict=True):
+        where = f"{sheet.source}, line {item.row.line}"
+        if isnan(amount):
+            raise InputError(f"{where}: {item.title} has no number. Add it, or give --cash.")
+        if item is not positions[0] and not item.exported:
+            raise InputError(f"{where}: cash is listed twice. Add its rows up.")
+    parts = (
+        f"{i.name or i.title or 'pending'} {a:,.2f}"
+        for i, a in zip(positions, amounts, strict=True)
+    )
+    sheet.note(f"cash from {', '.join(parts)}")
+    return fsum(amounts)
+
+
+def _left_alone(item: Position, why: str, sheet: Sheet) -> str:
+    title = f"{_currency_of(item)} cash" if item.name == "cash" else item.title
+    worth = "" if isnan(item.value) else f", worth {item.value:,.2f},"
+    message = f"{title}{worth} is {why}. It is not traded, nor counted in the wealth."
+    sheet.notices.append(Notice("left alone", message))
+    return title

@@ -56,7 +56,7 @@ def parse_dates(texts: Sequence[str], order: str | None, where: Where) -> Dates:
     values = np.array([moments[text] for text in texts], np.int64).view(STAMP)
     first = next(iter((open_ended or stamps).values()))
     used = first.order or order or "ymd"
-    if first.order == "my" and first.numbers[1] < 100 and _typical_gap(values) > 300:
+    if first.order == "my" and first.numbers[1] < 100 and typical_gap(values) > 300:
         raise InputError(f"{where(0)}: dates such as '{texts[0]}' have no year. Write it out.")
     note = f"dates {_ORDER_NAMES[used]}" if used in _ORDER_NAMES else "periods dated at their end"
     if first.form not in ("", "dotted"):
@@ -95,7 +95,7 @@ def _day(numbers: tuple[int, ...], order: str) -> int | None:
         return None
 
 
-def _typical_gap(values: np.ndarray) -> float:
+def typical_gap(values: np.ndarray) -> float:
     gaps = np.diff(np.unique(values.astype(DAY))).astype(float)
     return float(np.median(gaps)) if len(gaps) else 0.0
 
@@ -117,6 +117,9 @@ def _infer_order(stamps: dict[str, Stamp], place: Callable[[str], str]) -> str:
             return "ymd"
     if forms == {"dotted"} and "dmy" in valid:
         valid.pop("mdy", None)
+    monthly = [order for order, found in valid.items() if _evenly_spaced(found)]
+    if len(monthly) == 1 and len(valid) > 1:
+        return monthly[0]
     first, *rest = valid
     for other in rest:
         for text, one, two in zip(stamps, valid[first], valid[other], strict=True):
@@ -127,6 +130,35 @@ def _infer_order(stamps: dict[str, Stamp], place: Callable[[str], str]) -> str:
                     f"{' or '.join(readings)}. Give --date-order {' or '.join(valid)}."
                 )
     return first
+
+
+def _evenly_spaced(days: np.ndarray) -> bool:
+    """Recognise months or quarters, such as 1/1/85, 2/1/85 ... 1/1/86, over more than a year."""
+    gaps = np.diff(np.unique(days))
+    return (
+        len(gaps) > 3
+        and gaps.sum() > 360
+        and gaps.min() >= 25
+        and gaps.max() < min(100, gaps.min() + 11)
+    )
+
+
+def bar_before(dates: np.ndarray) -> np.datetime64:
+    """Return the date of the bar before the first of sorted ``dates``, by their own spacing."""
+    first, gap = dates[0], typical_gap(dates)
+    day, month = first.astype(DAY), first.astype("datetime64[M]")
+    month_end = ((month + 1).astype(DAY) - day).astype(int) <= 5
+    if len(np.unique(dates.astype(DAY))) < len(dates):
+        return first - np.diff(dates).min()
+    if gap > 25 or (not gap and month_end):
+        earlier = month - max(1, round(gap / 30.44))
+        end = (earlier + 1).astype(DAY) - 1
+        day = end if month_end else min(end, earlier.astype(DAY) + (day - month.astype(DAY)))
+    elif gap > 4 or (weekdays(dates) >= 5).any():
+        day -= round(gap) if gap > 4 else 1
+    else:
+        day = np.busday_offset(day, -1)
+    return day.astype(STAMP)
 
 
 def weekdays(values: np.ndarray) -> np.ndarray:
@@ -147,9 +179,9 @@ def local_days(dates: Dates) -> Dates:
 
 def without_times(values: np.ndarray) -> np.ndarray:
     """Drop the time of day, unless most days have several bars."""
-    days = values.astype(DAY).astype(STAMP)
-    if np.array_equal(days, values):
+    if not (values.view(np.int64) % (86_400 * 10**9)).any():
         return values
+    days = values.astype(DAY).astype(STAMP)
     counts = np.unique(np.unique(values).astype(DAY), return_counts=True)[1]
     return values if (counts > 1).mean() > 0.5 else days
 

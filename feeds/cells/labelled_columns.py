@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
@@ -36,6 +37,14 @@ class Column:
     def texts(self) -> list[str]:
         cells = self.cells.tolist()
         return cells if self.cells.dtype.kind == "T" else [as_text(cell) for cell in cells]
+
+    @cached_property
+    def distinct(self) -> tuple[list[str], np.ndarray]:
+        """The different texts in the order that they appear, and which of them each row has."""
+        cells = self.cells.astype(object) if self.cells.dtype.kind == "T" else self.cells
+        codes, found = pd.factorize(cells, use_na_sentinel=False)
+        merged, texts = pd.factorize(np.array([as_text(cell) for cell in found.tolist()], object))
+        return texts.tolist(), merged[codes]
 
     @cached_property
     def tidied(self) -> str:
@@ -84,6 +93,8 @@ class Sheet:
     """The mark that files of this kind have, for when no number proves one."""
     over_time: bool = True
     """Whether neighbouring rows can be expected to hold similar values."""
+    in_percent: bool = False
+    """Whether the file says that it holds returns in percent."""
     titles: str = ""
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)

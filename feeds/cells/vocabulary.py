@@ -17,10 +17,14 @@ class Role(Enum):
     HIGH = "high"
     LOW = "low"
     VOLUME = "volume"
+    DIVIDEND = "dividend"
+    SPLIT = "split"
+    RETURN = "return"
     OTHER = "other"
 
 
 CLOSES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
+EXTRAS = (Role.VOLUME, Role.DIVIDEND, Role.SPLIT, Role.RETURN, Role.OTHER)
 
 
 @lru_cache(maxsize=8192)
@@ -38,10 +42,10 @@ def words(text: str) -> tuple[str, ...]:
 _WORDS = {
     Role.DATE: words("""
         date dates datetime tradedate tradingdate tradingday pricedate datadate caldt dlycaldt
-        observationdate effectivedate asofdate asof navdate datum data fecha dato tarih tanggal
-        ngày päivä päivämäärä дата ημερομηνία 日付 日付け 日期 交易日期 날짜 일자 تاريخ תאריך
-        dtyyyymmdd yyyymmdd timestamp timeperiod opentime timeopen snappedat gmttime localtime
-        unix unixtime epoch day month week quarter year time zeit"""),
+        mthcaldt observationdate effectivedate asofdate asof navdate datum data fecha dato tarih
+        tanggal ngày päivä päivämäärä дата ημερομηνία 日付 日付け 日期 交易日期 날짜 일자 تاريخ
+        תאריך dtyyyymmdd yyyymmdd timestamp timeperiod opentime timeopen snappedat gmttime
+        localtime unix unixtime epoch day month week quarter year time zeit"""),
     Role.ASSET: words("""
         ticker tickers symbol symbols asset assets tic sym tscode ric instrument security stock
         code secid permno isin wkn cusip sedol símbolo symbole simbolo ativo activo titre titolo
@@ -75,13 +79,21 @@ _WORDS = {
         low lowprice pricelow pxlow mínima mínimo tief tiefstkurs tagestief plusbas bas najniższy
         min laag lägst düşük terendah мин минимум 安値 低 最低 最低价 저가"""),
     Role.VOLUME: words("""
-        volume vol volumen volumi wolumen wol pxvolume totalvolume totalvolumes tickvol stücke
-        umsatz hacim hac объём 出来高 交易量 成交量 거래량"""),
+        stücke stuecke unadjustedvolume volume vol volumen volumi wolumen wol pxvolume hacim hac
+        объём 出来高 交易量 成交量 거래량 totalvolume totalvolumes umsatz"""),
+    Role.DIVIDEND: words("""
+        dividends dividend dividendamount divcash exdividend cashdividend cashdividends divamt
+        dividendpershare div distribution distributions dividende dividenden dividendo dividendos
+        dywidenda ausschüttung capitalgains"""),
+    Role.SPLIT: words("""
+        stocksplits stocksplit splitfactor splitcoefficient splitratio splits split"""),
+    Role.RETURN: words("""
+        totalreturn totalreturns ret return returns dailyreturn dailyreturns monthlyreturn
+        monthlyreturns simplereturn logreturn logreturns logret"""),
     Role.OTHER: words("""
-        adjhigh adjlow adjvolume dividends dividend dividendamount divcash stocksplits splitfactor
-        splitcoefficient splitratio exdividend capitalgains change changepercent pctchange chg var
-        ret return returns openint openinterest marketcap marketcaps vwap turnover transactions
-        trades spread repaired prevclose previousclose unadjustedvolume"""),
+        adjhigh adjlow adjvolume tickvol change changepercent pctchange chg var openint openinterest
+        marketcap marketcaps vwap turnover transactions trades spread repaired prevclose
+        previousclose"""),
 }
 _ROLES = {word: (role, rank) for role, names in _WORDS.items() for rank, word in enumerate(names)}
 # Alpha Vantage's "4. close" and "close (USD)".

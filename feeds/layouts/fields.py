@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ..cells.labelled_columns import Column, Sheet, listed
-from ..cells.vocabulary import CLOSES, Role, is_field, rank, role
+from ..cells.vocabulary import CLOSES, EXTRAS, Role, is_field, rank, role
 
 _RANGE = (Role.OPEN, Role.HIGH, Role.LOW)
 _LETTERS = {"o": "Open", "h": "High", "l": "Low", "c": "Price", "v": "Volume"}
@@ -27,9 +27,7 @@ def is_one_asset(sheet: Sheet, columns: Sequence[Column]) -> bool:
     """Say whether numeric ``columns`` are fields of one asset, and not a column per asset."""
     closes = with_role(columns, *CLOSES)
     ranges = with_role(columns, *_RANGE)
-    extras = [
-        c for c in with_role(columns, Role.VOLUME, Role.OTHER) if not could_be_ticker(c.label)
-    ]
+    extras = [c for c in with_role(columns, *EXTRAS) if not could_be_ticker(c.label)]
     strangers = [column for column in columns if not is_field(column.label)]
     if not closes and len({role(column.label) for column in ranges}) == 3:
         return bool(extras) or _move_together(sheet, ranges[0], ranges[1:])

@@ -17,6 +17,7 @@ from ..files.formats import load, stem
 from ..files.raw_cells import Grid
 from ..options import ReadOptions
 from .data_rows import Body, NoDatesError, dated_rows, find_body
+from .french import has_factors, is_french, one_table
 from .from_frame import from_frame, with_clock
 from .headers import Header, find_header
 
@@ -26,6 +27,12 @@ def read_dated(path: Path, options: ReadOptions) -> list[DatedSheet]:
     loaded = load(path, options)
     if isinstance(loaded, pd.DataFrame):
         return [from_frame(loaded, str(path), stem(path), options)]
+    first = next(iter(loaded.values()))
+    if len(loaded) == 1 and ((french := is_french(first)) or has_factors(first)):
+        grid = one_table(first, options.sheet if "" in loaded else None)
+        dated = _dated(grid, find_body(grid), stem(path), options)
+        dated.sheet.in_percent = french
+        return [dated]
     found, errors = {}, []
     for name, grid in loaded.items():
         try:

@@ -61,7 +61,9 @@ def _two_rows(
     """Find a row of fields (Open, Close) and a row of assets, in either order."""
     share = {n: sum(map(is_field, names[n])) / len(names[n]) for n in candidates}
     fields = max(candidates, key=lambda number: (share[number], number))
-    if share[fields] < 0.5 or not any(role(name) in CLOSES for name in names[fields]):
+    if share[fields] < 0.5 or not any(
+        role(name) in (*CLOSES, Role.RETURN) for name in names[fields]
+    ):
         return None
     others = sorted((n for n in candidates if n != fields), key=lambda n: abs(n - fields))
     others.sort(key=lambda number: role(rows[number][column]) is not Role.ASSET)

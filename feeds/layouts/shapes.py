@@ -1,17 +1,19 @@
 """From a dated table to each asset's prices: wide, long, one asset, or fields by asset."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ...common.errors import InputError
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ..cells.date_text import split_date
 from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
-from ..cells.vocabulary import CLOSES, Role, role
+from ..cells.vocabulary import CLOSES, EXTRAS, Role, is_field, role
 from ..series.quotes import Quotes
 from . import fields
+from .extras import tell_unapplied
 from .fields import with_role
 from .which_price import choose_prices
 
@@ -27,18 +29,25 @@ class Layout:
     columns: list[Column]
 
 
-def find_layout(dated: DatedSheet, wanted: str | None) -> Layout:
-    """Interpret the columns. ``wanted`` is the price column that the user chose, if any."""
+def find_layout(dated: DatedSheet, wanted: str | None, returns: bool = False) -> Layout:
+    """Interpret the columns. ``wanted`` is the price column that the user chose, if any.
+
+    A column of returns is taken if there is no price, or if ``returns`` are asked for.
+    """
     sheet = dated.sheet
     fields.name_headerless(sheet)
     fields.spell_out_letters(sheet)
     named = any(column.label for column in sheet.columns)
     sheet.columns = [c for c in sheet.columns if not (named and is_counter(c))]
-    symbols = _symbol_column(dated)
-    columns = [c for c in sheet.columns if c is not symbols and (c.numeric or c.empty)]
+    symbols = symbol_column(sheet, dated.dates.values)
+    columns = [c for c in sheet.columns if c is not symbols and (c.numeric or c.empty or c.asset)]
     numeric = [column for column in columns if column.numeric]
     if not numeric:
         raise _no_numbers(sheet, symbols)
+    if wanted is None and (symbols is not None or all(is_field(c.label) for c in numeric)):
+        found = with_role(numeric, Role.RETURN)
+        if found and (returns or not with_role(numeric, *CLOSES)):
+            wanted = found[0].label
     if symbols is not None:
         return _long(dated, symbols, wanted)
     if wanted is None or all(column.label != wanted for column in columns):
@@ -46,10 +55,9 @@ def find_layout(dated: DatedSheet, wanted: str | None) -> Layout:
     if any(column.asset for column in numeric):
         return _by_asset(dated, columns, wanted)
     if wanted is not None or fields.is_one_asset(sheet, numeric):
-        price, close, opens = choose_prices(sheet, sheet.columns, wanted)
-        name = price.label if wanted and not role(price.label) else sheet.name
-        quotes = Quotes(name, sheet.source, dated.dates.values, close, opens)
-        return Layout([quotes], f"{name} from column '{price.label}'", [price])
+        price, quotes = choose_prices(dated, sheet.columns, wanted)
+        quotes.asset = price.label if wanted and not role(price.label) else sheet.name
+        return Layout([quotes], f"{quotes.asset} from column '{price.label}'", [price])
     return _wide(dated, columns)
 
 
@@ -76,16 +84,15 @@ def is_counter(column: Column) -> bool:
     return bool(consecutive or from_pandas or column.label in ("", "index"))
 
 
-def _symbol_column(dated: DatedSheet) -> Column | None:
+def symbol_column(sheet: Sheet, dates: np.ndarray) -> Column | None:
     """Find the column that names each row's asset, by its header or by telling rows apart."""
-    columns = [column for column in dated.sheet.columns if not column.asset]
+    columns = [column for column in sheet.columns if not column.asset]
     labelled = with_role(columns, Role.ASSET)
     if not labelled and all(column.typed for column in columns):
         return None
-    dates = dated.dates.values
-    repeats = len(np.unique(dates)) < 0.9 * len(dates)
-    for column in sorted(labelled, key=lambda column: "" in column.texts()):
-        names = set(column.texts()) - {""}
+    repeats = len(pd.unique(dates)) < 0.9 * len(dates)
+    for column in sorted(labelled, key=lambda column: "" in column.distinct[0]):
+        names = set(column.distinct[0]) - {""}
         codes = repeats or len(names) == 1 or not fields.could_be_ticker(column.label)
         decimals = any(re.fullmatch(r"[\d,]*\.\d+|\d+,\d+", name) for name in names)
         if names and not decimals and (codes or not column.numeric):
@@ -96,28 +103,24 @@ def _symbol_column(dated: DatedSheet) -> Column | None:
     return None
 
 
+def rows_by_name(sheet: Sheet, symbols: Column) -> dict[str, np.ndarray]:
+    """Return the rows of each asset in a long table."""
+    names, codes = symbols.distinct
+    refuse_over(len(names), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
+    if "" in names:
+        row = int((codes == names.index("")).argmax())
+        raise InputError(f"{sheet.where(row)}: the asset's name is missing. Add it.")
+    order = np.argsort(codes.astype(np.int16), kind="stable")
+    return dict(zip(names, np.split(order, np.bincount(codes).cumsum()[:-1]), strict=True))
+
+
 def _long(dated: DatedSheet, symbols: Column, wanted: str | None) -> Layout:
-    sheet, names = dated.sheet, symbols.texts()
-    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
-    refuse_over(len(codes), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
-    if "" in codes:
-        raise InputError(f"{sheet.where(names.index(''))}: the asset's name is missing. Add it.")
-    price, close, opens = choose_prices(
-        sheet, [c for c in sheet.columns if c is not symbols], wanted
+    groups = rows_by_name(dated.sheet, symbols)
+    price, whole = choose_prices(
+        dated, [c for c in dated.sheet.columns if c is not symbols], wanted
     )
-    numbered = np.array([codes[name] for name in names])
-    groups = np.split(np.argsort(numbered, kind="stable"), np.bincount(numbered).cumsum()[:-1])
-    quotes = [
-        Quotes(
-            name,
-            sheet.source,
-            dated.dates.values[rows],
-            close[rows],
-            None if opens is None else opens[rows],
-        )
-        for name, rows in zip(codes, groups, strict=True)
-    ]
-    description = f"{_count(quotes)} named in '{symbols.label}', prices from column '{price.label}'"
+    quotes = [replace(whole.take(rows), asset=name) for name, rows in groups.items()]
+    description = f"{_count(quotes)} named in '{symbols.label}', read from column '{price.label}'"
     return Layout(quotes, description, [price])
 
 
@@ -129,19 +132,19 @@ def _by_asset(dated: DatedSheet, columns: list[Column], wanted: str | None) -> L
     refuse_over(len(groups), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
     quotes, used = [], []
     for asset, own in groups.items():
-        close, opens = np.full(len(dated.dates.values), np.nan), None
-        if any(c.numeric and role(c.label) not in (Role.VOLUME, Role.OTHER) for c in own):
-            price, close, opens = choose_prices(sheet, own, wanted)
+        item = Quotes(asset, sheet.source, dated.dates.values, np.full(len(own[0].cells), np.nan))
+        if any(c.numeric and (role(c.label) not in EXTRAS or c.label == wanted) for c in own):
+            price, item = choose_prices(dated, own, wanted)
             used.append(price)
-        quotes.append(Quotes(asset, sheet.source, dated.dates.values, close, opens))
+        quotes.append(replace(item, asset=asset))
     labels = listed(list(dict.fromkeys(column.label for column in used)))
-    return Layout(quotes, f"{_count(quotes)}, prices from column {labels}", used)
+    return Layout(quotes, f"{_count(quotes)}, read from column {labels}", used)
 
 
 def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
     sheet = dated.sheet
     refuse_over(len(columns), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
-    extras = with_role(columns, Role.VOLUME, Role.OTHER)
+    extras = with_role(columns, *EXTRAS)
     dropped = {column for column in extras if not fields.could_be_ticker(column.label)}
     dropped |= {c for c in with_role(columns, Role.DATE) if all(map(str.isdecimal, c.texts()))}
     kept = [c for c in columns if c not in dropped and (c.numeric or c.label)]
@@ -149,6 +152,12 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
         problem = "a column of numbers has no name" if kept else "no column holds prices"
         raise InputError(f"{sheet.source}: {problem}. Head each column of prices with its asset.")
     ignored = [column for column in sheet.columns if column not in kept and not column.empty]
+    beside = [
+        column for column in with_role(ignored, *EXTRAS) if len(kept) == 1 and kept[0].numeric
+    ]
+    ignored = [column for column in ignored if column not in beside]
+    events = with_role(ignored, Role.DIVIDEND, Role.SPLIT)
+    tell_unapplied(sheet, events, "nothing says which asset they belong to")
     for column in ignored:
         _check_ignorable(dated, column)
     if ignored:
@@ -157,7 +166,11 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
         Quotes(c.label or sheet.name, sheet.source, dated.dates.values, sheet.values(c))
         for c in kept
     ]
-    each = ", a price column each" if len(kept) > 1 else " from the only price column"
+    if beside:
+        quotes = [
+            replace(choose_prices(dated, kept + beside, kept[0].label)[1], asset=quotes[0].asset)
+        ]
+    each = ", a column each" if len(kept) > 1 else " from its only column"
     return Layout(quotes, _count(quotes) + each, kept)
 
 

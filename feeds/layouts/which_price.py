@@ -1,54 +1,64 @@
-"""Choosing the price among one asset's fields, and putting its opens on the same basis."""
+"""Choosing the price among one asset's fields, and putting the others on the same basis."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import InputError, unknown
-from ..cells.labelled_columns import Column, Sheet, listed
-from ..cells.vocabulary import CLOSES, Role, fold, role
+from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
+from ..cells.vocabulary import CLOSES, EXTRAS, Role, fold, role
+from ..series.quotes import Quotes
+from .extras import add_events, is_adjusted, read_volume
 from .fields import with_role
 
-_ADJUSTED = re.compile(r"(?i)(?=.*(?<!un)(?<!non-)a(dj|just))(?=.*(close|price|last))")
 
-
-class Choice(NamedTuple):
-    column: Column
-    close: np.ndarray
-    open: np.ndarray | None
-
-
-def choose_prices(sheet: Sheet, fields: Sequence[Column], wanted: str | None) -> Choice:
+def choose_prices(
+    dated: DatedSheet, fields: Sequence[Column], wanted: str | None
+) -> tuple[Column, Quotes]:
     """Take the column ``wanted``, or else the adjusted close, or else the close."""
-    columns = [column for column in fields if column.numeric]
+    sheet, columns = dated.sheet, [column for column in fields if column.numeric]
     adjusted = with_role(columns, Role.ADJUSTED)
-    adjusted += [c for c in columns if not role(c.label) and _ADJUSTED.match(c.label)]
+    adjusted += [column for column in columns if not role(column.label) and is_adjusted(column)]
     raw = with_role(columns, Role.CLOSE, Role.PRICE)
+    plain = [column for column in columns if role(column.label) not in EXTRAS]
     if wanted is not None:
         price = _named(sheet, columns, wanted)
-    elif adjusted or raw or (len(columns) == 1 and not role(columns[0].label)):
-        price = (adjusted or raw or columns)[0]
+    elif adjusted or raw or (len(plain) == 1 and not role(plain[0].label)):
+        price = (adjusted or raw or plain)[0]
         _account_for_others(sheet, fields, price)
     else:
         raise InputError(
             f"{sheet.source}: none of {listed([column.label for column in columns])} is known as "
             "a closing price. Choose one with --price-column."
         )
-    close = sheet.values(price)
-    opens = [sheet.values(column) for column in with_role(columns, Role.OPEN)[:1]]
-    if price not in adjusted:
-        return Choice(price, close, opens[0] if opens and price in raw else None)
+    quotes = Quotes(sheet.name, sheet.source, dated.dates.values, sheet.values(price))
+    if role(price.label) in EXTRAS:
+        return price, quotes
+    if fold(price.label) == "prc":  # CRSP's minus marks the midpoint of bid and ask.
+        quotes.close = np.abs(quotes.close)
+    base = sheet.values(raw[0]) if raw and price in adjusted else None
+    if price in adjusted:
+        quotes.open = _adjusted_opens(sheet, columns, quotes.close, base)
+    elif price in raw and (opens := with_role(columns, Role.OPEN)):
+        quotes.open = sheet.values(opens[0])
+    quotes.volume = read_volume(sheet, fields, quotes.close, base)
+    add_events(sheet, fields, quotes, price, base)
+    return price, quotes
+
+
+def _adjusted_opens(
+    sheet: Sheet, columns: Sequence[Column], close: np.ndarray, raw: np.ndarray | None
+) -> np.ndarray | None:
     if ready := with_role(columns, Role.ADJUSTED_OPEN):
-        return Choice(price, close, sheet.values(ready[0]))
-    if not (opens and raw):
-        if opens:
-            sheet.note("opens left out, as there is no raw close to adjust them by")
-        return Choice(price, close, None)
+        return sheet.values(ready[0])
+    if not (opens := with_role(columns, Role.OPEN)):
+        return None
+    if raw is None:
+        sheet.note("opens left out, as there is no raw close to adjust them by")
+        return None
     sheet.note("opens adjusted with the closes")
-    base = sheet.values(raw[0])
-    return Choice(price, close, opens[0] * (close / np.where(base > 0, base, np.nan)))
+    return sheet.values(opens[0]) * (close / np.where(raw > 0, raw, np.nan))
 
 
 def _named(sheet: Sheet, columns: Sequence[Column], label: str) -> Column:

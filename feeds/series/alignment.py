@@ -9,10 +9,13 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
+from ..cells.date_column import without_times
 from ..cells.labelled_columns import listed
 from ..table import AssetNotice, PriceTable
 from . import price_checks as checks
-from .quotes import Quotes, ordered
+from .adjustment import Adjuster
+from .compounding import compounded
+from .quotes import Quotes, ordered, stacked
 
 
 def assemble(
@@ -20,32 +23,41 @@ def assemble(
     notes: Sequence[str],
     notices: Sequence[Notice],
     yields: Container[str] = (),
+    dividends: str | None = None,
 ) -> PriceTable:
     """Return the table of ``quotes``. Those of one asset are joined if they agree.
 
-    The series named in ``yields`` are not checked as prices.
+    The series named in ``yields`` are not checked as prices. ``dividends`` is the user's option.
     """
     groups: dict[str, list[Quotes]] = {}
     for item in quotes:
         groups.setdefault(item.asset, []).append(item)
     refuse_over(len(groups), MAX_ASSETS, "assets", "Keep those that you need.")
-    kept, found = [], list(notices)
+    from_returns = any(item.returns for item in quotes)
+    calendar = _calendar([without_times(q.dates) for q in quotes]) if from_returns else np.empty(0)
+    kept, found, adjuster = [], list(notices), Adjuster(dividends)
     for asset, parts in groups.items():
-        whole = _joined([ordered(part) for part in parts], found)
+        rows = stacked(parts)
+        whole = _joined(parts, rows, found)
         if not len(whole.close):
             message = f"{asset} has no price in {whole.source} and is left out."
             found.append(AssetNotice("empty asset", message, asset=asset))
             continue
-        if asset not in yields:
+        if whole.returns:
+            whole, remarks = compounded(whole, calendar)
+            found += remarks
+        elif asset not in yields:
             checks.require_positive(whole)
-            whole, bad_opens = checks.without_bad_opens(whole)
+            checks.require_events(rows)
+            whole, bad_opens = checks.without_bad_opens(adjuster.adjust(whole, rows))
             found += bad_opens + checks.suspicions(whole)
         kept.append(whole)
     if not kept:
         raise InputError(f"There is no price for {listed(list(groups))} in {quotes[0].source}.")
-    found += _similar_names([item.asset for item in kept])
-    close, opens = _aligned(kept)
-    return PriceTable(close, opens, tuple(notes), tuple(dict.fromkeys(found)))
+    found += adjuster.notices + _similar_names([item.asset for item in kept])
+    close, opens, volume = _aligned(kept)
+    notes = (*notes, *adjuster.notes)
+    return PriceTable(close, opens, notes, tuple(dict.fromkeys(found)), volume, from_returns)
 
 
 def _similar_names(assets: list[str]) -> list[Notice]:
@@ -59,39 +71,51 @@ def _similar_names(assets: list[str]) -> list[Notice]:
     return notices
 
 
-def _joined(parts: list[Quotes], notices: list[Notice]) -> Quotes:
-    parts = [part for part in parts if len(part.close)] or parts[:1]
+def _joined(parts: list[Quotes], rows: Quotes, notices: list[Notice]) -> Quotes:
     if len(parts) == 1:
-        return parts[0]
-    asset, source = parts[0].asset, " and ".join(dict.fromkeys(part.source for part in parts))
-    opens = [np.full(len(p.close), np.nan) if p.open is None else p.open for p in parts]
-    dates = np.concatenate([part.dates for part in parts])
-    close = np.concatenate([part.close for part in parts])
-    whole = ordered(Quotes(asset, source, dates, close, np.concatenate(opens)))
-    if len(whole.dates) > len(dates) - (len(parts) - 1):
+        return ordered(rows)
+    parts = [part for part in map(ordered, parts) if len(part.close)]
+    whole = ordered(stacked(parts) if parts else rows)
+    overlap = sum(len(part.close) for part in parts) - len(whole.close)
+    if overlap < len(parts) - 1 and not whole.returns:
         message = (
-            f"{asset} was joined from {source}, with no common date to show that they are "
-            "adjusted alike."
+            f"{whole.asset} was joined from {whole.source}, with no common date to show that they "
+            "are adjusted alike."
         )
-        notices.append(AssetNotice("joined prices", message, asset=asset))
+        notices.append(AssetNotice("joined prices", message, asset=whole.asset))
     return whole
 
 
-def _aligned(quotes: list[Quotes]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    dates = quotes[0].dates
-    if not all(np.array_equal(item.dates, dates) for item in quotes):
-        dates = np.unique(np.concatenate([item.dates for item in quotes]))
+def _calendar(dates: list[np.ndarray]) -> np.ndarray:
+    """Return every date once, in order. Most assets add none to those of the longest."""
+    calendar = np.unique(max(dates, key=len))
+    for own in dates:
+        if not np.array_equal(own, calendar):
+            new = own[calendar.take(np.searchsorted(calendar, own), mode="clip") != own]
+            calendar = np.union1d(calendar, new) if len(new) else calendar
+    return calendar
+
+
+def _aligned(quotes: list[Quotes]) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
+    """Return the closes, the opens and the volumes."""
+    dates = _calendar([item.dates for item in quotes])
     shape = len(dates), len(quotes)
     refuse_over(shape[0] * shape[1], MAX_FILE_BYTES // 4, "dates times assets", "Keep fewer.")
-    close = np.full(shape, np.nan, order="F")
-    has_opens = any(q.open is not None and not np.isnan(q.open).all() for q in quotes)
-    opens = close.copy() if has_opens else None
-    for column, item in enumerate(quotes):
-        rows = slice(None) if len(item.dates) == len(dates) else np.searchsorted(dates, item.dates)
-        close[rows, column] = item.close
-        if opens is not None and item.open is not None:
-            opens[rows, column] = item.open
     index = pd.DatetimeIndex(dates, name="Date")
     names = pd.Index([item.asset for item in quotes])
-    frame = pd.DataFrame(close, index, names)
-    return frame, None if opens is None else pd.DataFrame(opens, index, names)
+
+    def frame(columns: list[np.ndarray | None]) -> pd.DataFrame:
+        values = np.full(shape, np.nan, order="F")
+        for at, (item, column) in enumerate(zip(quotes, columns, strict=True)):
+            if column is not None:
+                whole = len(column) == len(dates)
+                values[slice(None) if whole else np.searchsorted(dates, item.dates), at] = column
+        return pd.DataFrame(values, index, names, copy=False)
+
+    def known(columns: list[np.ndarray | None]) -> pd.DataFrame | None:
+        """Vendors write a volume of 0 throughout for an index or a fund."""
+        columns = [c if c is not None and (c > 0).any() else None for c in columns]
+        return frame(columns) if any(column is not None for column in columns) else None
+
+    opens, volume = known([q.open for q in quotes]), known([q.volume for q in quotes])
+    return frame([item.close for item in quotes]), opens, volume

@@ -36,5 +36,6 @@ def merge_near_dates(table: PriceTable) -> PriceTable:
         table,
         close=merged(table.close),
         open=None if table.open is None else merged(table.open),
+        volume=None if table.volume is None else merged(table.volume),
         notices=(*table.notices, Notice("dates joined", message)),
     )

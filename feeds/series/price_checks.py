@@ -21,11 +21,21 @@ def require_positive(quotes: Quotes) -> None:
     at = int(bad.argmax())
     remedy = "Prices must be above zero: correct it, or leave the cell empty."
     if (quotes.close < 0).mean() > 0.15 and np.median(np.abs(quotes.close)) < 10:
-        remedy = "These look like returns. Give prices, such as 100 * (1 + returns).cumprod()."
+        remedy = "These look like returns: if they are, give --returns fraction or percent."
     raise InputError(
         f"{quotes.source}: {quotes.asset} has the price {quotes.close[at]:.10g} on "
         f"{show(quotes.dates[at])}. {remedy}"
     )
+
+
+def require_events(rows: Quotes) -> None:
+    for name, values in (("dividend", rows.dividend), ("split", rows.split)):
+        if values is not None and (values < 0).any():
+            at = int((values < 0).argmax())
+            raise InputError(
+                f"{rows.source}: {rows.asset} has the {name} {values[at]:g} on "
+                f"{show(rows.dates[at])}. It cannot be negative: correct it."
+            )
 
 
 def without_bad_opens(quotes: Quotes) -> tuple[Quotes, list[AssetNotice]]:

@@ -13,7 +13,7 @@ import numpy as np
 from ..files.formats import FilePath
 from .client import History
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 1 lacks the volumes and the currency.
 
 
 class UnreadableCacheError(Exception):
@@ -37,11 +37,13 @@ def _path(folder: Path, ticker: str) -> Path:
 def load(folder: Path, ticker: str) -> History | None:
     try:
         saved = json.loads(_path(folder, ticker).read_bytes())
-        if saved["format_version"] != FORMAT_VERSION:
+        if saved["format_version"] not in (1, FORMAT_VERSION):
             raise ValueError("another format")
         close, opens = np.array([saved["close"], saved["open"]], float)
         dates = np.array(saved["dates"], "datetime64[D]")
-        if dates.shape != close.shape or np.isnan(close).all():
+        volume = None if saved["format_version"] == 1 else np.array(saved["volume"], float)
+        shapes = {array.shape for array in (dates, close, volume) if array is not None}
+        if len(shapes) > 1 or np.isnan(close).all():
             raise ValueError("incomplete")
         through, fetched = date.fromisoformat(saved["through"]), float(saved["fetched"])
         flags = bool(saved["current"]), bool(saved["lacks_dividends"])
@@ -49,7 +51,11 @@ def load(folder: Path, ticker: str) -> History | None:
         return None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise UnreadableCacheError from error
-    return History(dates, close, opens, through, fetched, *flags)
+    return History(dates, close, opens, through, fetched, *flags, volume, saved.get("currency"))
+
+
+def _listed(values: np.ndarray | None) -> list[float | None]:
+    return [] if values is None else [None if v != v else v for v in values.tolist()]
 
 
 def store(folder: Path, ticker: str, history: History) -> None:
@@ -62,8 +68,10 @@ def store(folder: Path, ticker: str, history: History) -> None:
         "current": history.current,
         "lacks_dividends": history.lacks_dividends,
         "dates": history.dates.astype(str).tolist(),
-        "close": [None if value != value else value for value in history.close.tolist()],
-        "open": [None if value != value else value for value in history.open.tolist()],
+        "close": _listed(history.close),
+        "open": _listed(history.open),
+        "volume": _listed(history.volume),
+        "currency": history.currency,
     }
     folder.mkdir(parents=True, exist_ok=True)
     handle, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")

@@ -21,7 +21,11 @@ _LONGEST_CLOSURE = timedelta(days=5)
 
 
 class OfflineError(DownloadError):
-    """Yahoo could not be reached."""
+    """Yahoo could not be reached, or is out of order."""
+
+
+class _ServiceError(Exception):
+    """Yahoo answered with the status of a fault of its own."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,8 @@ class History:
     """Adjusted bars as of ``fetched`` (Unix time). Nothing more will come up to ``through``.
 
     ``close`` is NaN on a day that Yahoo lists without a price. ``current`` says that the bars
-    reached the last finished session.
+    reached the last finished session. ``volume`` times ``close`` is the amount traded; a cache of
+    format 1 has neither it nor the ``currency``.
     """
 
     dates: np.ndarray
@@ -39,6 +44,8 @@ class History:
     fetched: float
     current: bool
     lacks_dividends: bool
+    volume: np.ndarray | None = None
+    currency: str | None = None
 
 
 def now() -> pd.Timestamp:
@@ -46,23 +53,29 @@ def now() -> pd.Timestamp:
 
 
 def fetch(ticker: str, session: Any) -> History:
-    """Download ``ticker``, trying three times in all if Yahoo limits the rate."""
+    """Download ``ticker``, trying three times in all if Yahoo limits the rate or has a fault."""
     from yfinance.exceptions import YFRateLimitError
 
+    tries, failure = len(_PAUSES) + 1, DownloadError()
     for pause in (0.0, *_PAUSES):
         sleep(pause)
         try:
-            with _raising_quietly():
+            with _raising_quietly(), _watching_replies(session):
                 return _history(ticker, *_request(ticker, session))
         except YFRateLimitError:
-            continue
+            failure = DownloadError(
+                f"Yahoo's rate limit refused {ticker} {tries} times. Try again in a few minutes."
+            )
+        except _ServiceError as error:
+            failure = OfflineError(
+                f"Yahoo's service has a fault: it answered {error} for {ticker}, in {tries} tries. "
+                "Try again later, or give price files."
+            )
         except DownloadError:
             raise
         except Exception as error:  # yfinance lets out whatever a bad reply causes in its parser.
             raise _explained(ticker, error) from error
-    raise DownloadError(
-        f"Yahoo's rate limit refused {ticker} {len(_PAUSES) + 1} times. Try again in a few minutes."
-    )
+    raise failure
 
 
 @contextmanager
@@ -81,6 +94,31 @@ def _raising_quietly() -> Iterator[None]:
         debug.hide_exceptions, logger.disabled = before
 
 
+@contextmanager
+def _watching_replies(session: Any) -> Iterator[None]:
+    """Stop at a fault of the service, which yfinance would take for an unknown ticker.
+
+    It also remembers replies, bad ones too, for the life of the process, so those are forgotten.
+    """
+    from yfinance.data import YfData
+
+    data: Any = YfData(session=session)
+    get = data.get
+
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        reply = get(*arguments, **keywords)
+        if reply.status_code >= 500 or reply.status_code in (401, 403):
+            raise _ServiceError(f"HTTP {reply.status_code}")
+        return reply
+
+    data.cache_get.cache_clear()
+    data.get = checked
+    try:
+        yield
+    finally:
+        vars(data).pop("get", None)
+
+
 def _request(ticker: str, session: Any) -> tuple[pd.DataFrame, Mapping[str, Any]]:
     import yfinance
 
@@ -92,7 +130,7 @@ def _request(ticker: str, session: Any) -> tuple[pd.DataFrame, Mapping[str, Any]
 
 
 def _explained(ticker: str, error: Exception) -> DownloadError:
-    from yfinance.exceptions import YFTickerMissingError
+    from yfinance.exceptions import YFException, YFTickerMissingError
 
     status = getattr(getattr(error, "response", None), "status_code", None)
     if isinstance(error, YFTickerMissingError) or status == 404:
@@ -105,6 +143,8 @@ def _explained(ticker: str, error: Exception) -> DownloadError:
             f"Yahoo could not be reached for {ticker} ({type(error).__name__}). "
             "Check the network, or give price files."
         )
+    if isinstance(error, YFException):
+        return DownloadError(f"yfinance could not download {ticker}: {error}")
     return DownloadError(
         f"Yahoo's reply for {ticker} is incomplete or unreadable ({type(error).__name__}). "
         "Check the ticker, or try again later."
@@ -117,8 +157,8 @@ def _history(ticker: str, bars: pd.DataFrame, meta: Mapping[str, Any]) -> Histor
     through = _last_finished_day(local, meta)
     dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
     final = dates <= np.datetime64(through)
-    close, raw, opens = (
-        bars[name].to_numpy(float)[final] for name in ("Adj Close", "Close", "Open")
+    close, raw, opens, volume = (
+        bars[name].to_numpy(float)[final] for name in ("Adj Close", "Close", "Open", "Volume")
     )
     dates, priced = dates[final], ~np.isnan(close)
     if not priced.any():
@@ -133,14 +173,18 @@ def _history(ticker: str, bars: pd.DataFrame, meta: Mapping[str, Any]) -> Histor
     lags = traded is not None and last < traded.date() <= through
     current = bool(priced[-1]) and through - last <= _LONGEST_CLOSURE and not lags
     paid = "Dividends" in bars and (bars["Dividends"].to_numpy()[final][1:] > 0).any()
+    factor = close / np.where(raw != 0, raw, np.nan)
+    in_money = meta.get("instrumentType") == "CRYPTOCURRENCY"
     return History(
         dates=dates,
         close=close,
-        open=opens * (close / np.where(raw != 0, raw, np.nan)),
+        open=opens * factor,
         through=through if current else last,
         fetched=local.timestamp(),
         current=current,
         lacks_dividends=bool(paid and np.array_equal(close, raw, equal_nan=True)),
+        volume=volume / np.where(close > 0, close if in_money else factor, np.nan),
+        currency=meta.get("currency"),
     )
 
 

@@ -18,6 +18,7 @@ from ...common.errors import DownloadError, InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ..cells.date_column import STAMP, weekdays
+from ..cells.labelled_columns import listed
 from ..cells.vocabulary import is_yield_name
 from ..files.formats import FilePath
 from ..series.alignment import assemble
@@ -39,7 +40,7 @@ def download_prices(
     cache: FilePath | None = None,
     session: Any = None,
 ) -> PriceTable:
-    """Return adjusted daily opens and closes from ``start`` to ``end``, both included.
+    """Return adjusted daily opens, closes and volumes from ``start`` to ``end``, both included.
 
     The default is the whole history up to the last finished session. ``cache`` is a folder: by
     default MEANRISK_CACHE, or else the user's cache folder. ``session`` is an HTTP session for
@@ -52,7 +53,21 @@ def download_prices(
             raise InputError(f"{name} is a yield, not a price. Give it to --risk-free.")
     job = _Job(_day(start, "start"), _day(end, "end"), disk.cache_folder(cache), session)
     quotes = job.run(names)
-    return assemble(quotes, [job.note("adjusted opens and closes")], job.notices)
+    what = f"adjusted opens and closes in {', '.join(job.currencies)}".removesuffix(" in ")
+    if bare := [item.asset for item in quotes if item.volume is None]:
+        what += f"; no volumes for {', '.join(bare)} until the cache is renewed or deleted"
+    return assemble(quotes, [job.note(what)], job.notices + _mixed(job.currencies))
+
+
+def _mixed(currencies: dict[str, list[str]]) -> list[Notice]:
+    if len(currencies) < 2:
+        return []
+    quoted = ", ".join(f"{name} ({listed(tickers, 3)})" for name, tickers in currencies.items())
+    message = (
+        f"The tickers are quoted in {quoted}. Nothing is converted: returns leave out exchange "
+        "rates, and numbers of shares are wrong. Choose listings in one currency."
+    )
+    return [Notice("mixed currencies", message)]
 
 
 def download_rates(
@@ -106,6 +121,7 @@ class _Job:
     notices: list[Notice] = field(default_factory=list)
     fetched: dict[str, History] = field(default_factory=dict)
     cached: list[str] = field(default_factory=list)
+    currencies: dict[str, list[str]] = field(default_factory=dict)
     offline: yahoo.OfflineError | None = None
 
     def run(self, tickers: list[str]) -> list[Quotes]:
@@ -144,7 +160,9 @@ class _Job:
                 if old is None:
                     raise
                 self.offline = error
-            message = f"Yahoo could not be reached; the cache of {ticker} reaches {old.through}."
+            message = (
+                f"Yahoo is out of reach or order; the cache of {ticker} reaches {old.through}."
+            )
             self._notify("stale prices", ticker, message)
         self.cached.append(ticker)
         return old
@@ -191,7 +209,10 @@ class _Job:
         if history.lacks_dividends:
             message = f"Yahoo lists dividends of {ticker} but has not adjusted its prices for them."
             self._notify("unadjusted prices", ticker, message)
-        return Quotes(ticker, _SOURCE, dates.astype(STAMP), close, history.open[rows])
+        if history.currency:
+            self.currencies.setdefault(history.currency, []).append(ticker)
+        bars = history.dates.astype(STAMP), history.close, history.open, history.volume
+        return Quotes(ticker, _SOURCE, *bars).take(rows)
 
 
 def _is_fresh(history: History) -> bool:

@@ -77,7 +77,7 @@ def test_a_workbook_cell_shown_in_percent(tmp_path):
         ("Date,rate\n2021-03-15,0.1%", "fraction", "percent signs"),
         ("Date,rate\n2021-03-15,5.27", "bp", "Unknown --rate-unit"),
         ("Date,rate\n2021-03-15,5.27\n2021-03-15,5.3", None, "two different values"),
-        ("Date,Mkt-RF,RF\n2021-03-15,0.7,0.01", None, "factor returns"),
+        ("Date,Mkt-RF,SMB\n2021-03-15,0.7,0.01", None, "no column RF"),
     ],
 )
 def test_unusable_yield_files(write, text, unit, message):

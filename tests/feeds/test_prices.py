@@ -156,8 +156,8 @@ def test_repeats_must_agree():
 def test_returns_are_not_prices(write):
     returns = random_returns()
     for source in (returns, 100 * returns, returns.to_period("D")):
-        with pytest.raises(InputError, match="look like returns"):
-            read_table(source)
+        with pytest.warns(MeanRiskWarning, match="look like returns"):
+            read_prices(source)
     with pytest.raises(InputError, match="percentage"):
         read_table(write("Date,A\n2021-03-15,0.5%\n"))
     assert set(kinds(read_table(1 + returns))) == {"suspected returns"}
@@ -184,7 +184,7 @@ def test_select():
     np.testing.assert_array_equal(chosen.close, prices[["C", "B"]][2:])
     assert chosen.notices == ()
     cases = {
-        "Did you mean 'A'": ["a"],
+        "Did you mean 'A'": ["AA"],
         "D has no price": ["D"],
         "twice": ["A", "A"],
         "No asset": [],

@@ -83,9 +83,9 @@ unix,date,symbol,open,high,low,close,Volume BTC,Volume USD
     "coinmarketcap": ("X", True, '''timeOpen;timeClose;open;high;low;close;volume
 "2021-03-16T00:00:00.000Z";"2021-03-16T23:59:59.999Z";1235;1250;1200;1240.25;5
 "2021-03-15T00:00:00.000Z";"2021-03-15T23:59:59.999Z";1230;1250;1200;1234.5;5'''),
-    "crsp": ("10107", False, """PERMNO,date,PRC,VOL,RET
-10107,20210315,1234.5,100,0.001
-10107,20210316,1240.25,100,0.0047"""),
+    "crsp without returns": ("10107", False, """PERMNO,date,PRC,VOL
+10107,20210315,1234.5,100
+10107,20210316,-1240.25,100"""),
     "bloomberg": ("X", False, """Security,AB US Equity
 Start Date,1/1/2021
 End Date,3/16/2021

@@ -234,7 +234,7 @@ def test_any_ticker_gets_a_plain_cache_file_of_its_own(server, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "spoil", [lambda text: text[:99], lambda text: text.replace('version": 1', 'version": 2')]
+    "spoil", [lambda text: text[:99], lambda text: text.replace('version": 2', 'version": 3')]
 )
 def test_an_unreadable_cache_is_replaced(server, tmp_path, spoil):
     download_prices("AAA", session=server)

@@ -1,0 +1,141 @@
+"""What each row of an account is: shares, cash, a total, or something to leave alone."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from math import isclose, isnan
+
+import numpy as np
+
+from ...common.errors import InputError
+from ..cells import numbers
+from ..cells.labelled_columns import Column, Sheet
+from .position_tables import Row
+
+
+class Kind(Enum):
+    SHARES = "shares"
+    CASH = "cash"
+    TOTAL = "a total"
+    DERIVATIVE = "an option, future or other derivative"
+    BOND = "a bond, or another security with no ticker"
+    UNCOUNTED = "a holding with no number of shares"
+
+
+_TOTAL = re.compile(r"(?i)(account |grand |positions )?totals?:?|summe?|gesamt")
+_CASH = re.compile(
+    r"(?i)cash( (&|and) (cash investments|money market|cash equivalents))?|[A-Z]{3} cash|.+\*\*"
+)
+_MONEY_FUND = re.compile(r"^[A-Z]{3}XX |(?i:money m(arket|kt)|sweep|settlement fund|FDIC.*deposit)")
+_OPTION = re.compile(r"\d{6} ?[CP] ?\d|\d.* [\d.$]+ ([CP]|(?i:call|put))\b|^(?i:futures) ")
+_DERIVATIVE = re.compile(r"(?i)option|future|warrant|forex|^(opt|fop|fut|war|cfds?|cash)$")
+_DEBT = re.compile(r"(?i)bond|bill|fixed income")
+_NO_TICKER = re.compile(
+    r"[0-9A-Z]\d\d[0-9A-Z]{5}\d|(?i:null|n/a|no number)|-*|.*[A-Z][a-z]{2}\d\d'\d\d.*"
+)
+_EXCHANGE = re.compile(r" (NASDAQ(\.\w+)?|NYSE|ARCA|AMEX|BATS)$")
+
+
+@dataclass(eq=False)
+class Position:
+    """A row with its numbers, which are NaN where it has none."""
+
+    row: Row
+    shares: float
+    value: float
+
+    @property
+    def exported(self) -> bool:
+        """Whether the row has the detail of a broker's export, which is read by brokers' rules."""
+        return not {"description", "kind", "account", "value"}.isdisjoint(self.row.fields)
+
+    @property
+    def name(self) -> str:
+        return _EXCHANGE.sub("", self.row["asset"])
+
+    @property
+    def title(self) -> str:
+        names = (self.name if re.search(r"\w", self.name) else "", self.row["description"])
+        return " ".join(dict.fromkeys(name for name in names if name not in ("", "--", "null")))
+
+    @property
+    def money(self) -> float:
+        return self.shares if isnan(self.value) else self.value
+
+    @property
+    def says_total(self) -> bool:
+        first = next((cell for cell in self.row.cells if cell), "")
+        return bool(_TOTAL.fullmatch(self.name) or _TOTAL.fullmatch(first))
+
+    @cached_property
+    def kind(self) -> Kind:
+        row, name = self.row, self.name
+        if isnan(self.shares) and self.says_total:
+            return Kind.TOTAL
+        if self._is_cash():
+            return Kind.CASH
+        if _OPTION.search(name) or _DERIVATIVE.search(row["kind"]):
+            return Kind.DERIVATIVE
+        if not self.exported:
+            return Kind.SHARES
+        # A bond fund has a ticker, though a user's table may class it with bonds.
+        is_debt = _DEBT.search(row["kind"]) and not re.fullmatch(r"[A-Za-z][\w.]{0,7}", name)
+        only_described = name == row["description"] and " " in name
+        if self.title and (is_debt or only_described or _NO_TICKER.fullmatch(name)):
+            return Kind.BOND
+        uncounted = isnan(self.shares) and not isnan(self.value) and self.title
+        return Kind.UNCOUNTED if uncounted else Kind.SHARES
+
+    def _is_cash(self) -> bool:
+        at_par = (
+            isnan(self.shares)
+            or isnan(self.value)
+            or isclose(self.shares, self.value, rel_tol=0.01)
+        )
+        if self.name.casefold() == "cash":
+            return at_par or self.name != "CASH" or not self.shares  # CASH is also a ticker.
+        if _is_pending(self.row) or _CASH.fullmatch(self.name):
+            return True
+        described = _MONEY_FUND.search(f"{self.name} {self.row['description']}") is not None
+        return (
+            self.exported and at_par and (described or self.row["kind"].lower().startswith("cash"))
+        )
+
+
+def read_positions(rows: list[Row], sheet: Sheet) -> list[Position]:
+    """Read the numbers of ``rows``. ``sheet`` knows their source and the decimal mark."""
+    sheet.lines = np.array([row.line for row in rows])
+    shares = Column(
+        "shares", np.array([row.floats.get("shares", row["shares"]) for row in rows], object)
+    )
+    values = Column(
+        "value", np.array([row.floats.get("value", _value(row)) for row in rows], object)
+    )
+    others = Column("", np.array([cell for row in rows for cell in row.cells], object))
+    sheet.columns = [shares, values, others]
+    if shares.percents().any():
+        raise InputError(f"{sheet.source} has percentages where shares belong. Give shares.")
+    counts = sheet.values(shares)
+    short = [re.fullmatch("(?i)short", row["side"]) is not None for row in rows]
+    counts = np.where(short, -np.abs(counts), counts)
+    try:
+        amounts = sheet.values(values)
+    except InputError:  # Only a row with no shares needs its value.
+        amounts = sheet.values(Column("value", np.where(np.isnan(counts), values.cells, "")))
+    return [
+        Position(*fields) for fields in zip(rows, counts.tolist(), amounts.tolist(), strict=True)
+    ]
+
+
+def _is_pending(row: Row) -> bool:
+    return any(cell.casefold() == "pending activity" for cell in row.cells)
+
+
+def _value(row: Row) -> str:
+    """Fidelity may put the amount of its pending activity under any header."""
+    if not row["value"] and _is_pending(row):
+        return next(
+            (c for c in row.cells if "$" in c and numbers.has_number(numbers.tidy([c]))), ""
+        )
+    return row["value"]

@@ -1,0 +1,168 @@
+"""Weights, and money paid in or out, by date."""
+
+import os
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError, MeanRiskWarning
+from ...common.sizes import MAX_ASSETS, refuse_over
+from ..cells.date_column import show, without_times
+from ..cells.labelled_columns import Column, Sheet, listed
+from ..cells.vocabulary import fold, words
+from ..files.formats import FilePath
+from ..layouts.from_file import read_one_dated
+from ..layouts.from_frame import from_frame
+from ..layouts.shapes import is_counter, rows_by_name, symbol_column
+from ..options import ReadOptions
+
+_WEIGHTS = words("weight weights targetweight target allocation gewicht poids peso")
+_AMOUNTS = words("amount netamount flow flows cashflow betrag montant importe importo valor")
+_IN = words("deposit deposits contribution contributions inflow paidin credit einzahlung")
+_OUT = words("withdrawal withdrawals outflow paidout debit auszahlung entnahme")
+_MOST_LEVERAGE = 10
+
+
+def read_weights(
+    source: FilePath | pd.DataFrame, options: ReadOptions | None = None
+) -> pd.DataFrame:
+    """Read weights as fractions of wealth, dates by assets. What they leave over is cash.
+
+    The table has a column for each asset, or columns of assets and of weights. 0.6 and 60% are the
+    same, and an empty cell is 0. An asset named "cash" must be the rest, and is left out.
+    """
+    sheet, dates = _dated(source, options)
+    symbols = symbol_column(sheet, dates)
+    frame = _long(sheet, dates, symbols) if symbols else _wide(sheet, dates)
+    frame = frame.rename_axis(index="Date", columns=None).sort_index().fillna(0.0)
+    gross = frame.abs().sum(axis=1)
+    if gross.max() > _MOST_LEVERAGE:
+        raise InputError(
+            f"{sheet.source}: the weights of {gross.idxmax():%Y-%m-%d} add up to {gross.max():g} "
+            "times the wealth. Write them like 0.6 or 60%."
+        )
+    # CASH is also a stock's ticker, so it is cash only if it is the rest.
+    rest = (frame.sum(axis=1) - 1).abs() < 0.005
+    for name in [name for name in frame if name.casefold() == "cash"]:
+        if rest.all():
+            return frame.drop(columns=name)
+        if name != "CASH":
+            raise InputError(
+                f"{sheet.source}: with '{name}', the weights of {rest.idxmin():%Y-%m-%d} do not "
+                "add up to 100%. Correct them, or remove it: the rest is cash."
+            )
+    return frame
+
+
+def read_flows(
+    source: FilePath | pd.DataFrame | pd.Series, options: ReadOptions | None = None
+) -> pd.Series:
+    """Read the money paid in on each date; a negative amount is taken out.
+
+    The table has a column of amounts, or one of deposits and one of withdrawals. A row that another
+    column calls a withdrawal is one, whatever its sign. The amounts of one date are added up.
+    """
+    source = source.to_frame("amount") if isinstance(source, pd.Series) else source
+    sheet, dates = _dated(source, options)
+    columns = _flow_columns(sheet)
+    if any(column.percents().any() for column in columns):
+        raise InputError(f"{sheet.source} has percentages. Give amounts of money.")
+    values = np.array([sheet.values(column) for column in columns])
+    if (blank := np.isnan(values).all(axis=0)).any():
+        raise InputError(f"{sheet.where(int(blank.argmax()))}: the amount is missing. Add it.")
+    out = np.array([[fold(column.label) in _OUT] for column in columns]) | _withdrawn(sheet)
+    amounts = np.nansum(np.where(out, -np.abs(values), values), axis=0)
+    series = pd.Series(amounts, pd.DatetimeIndex(dates, name="Date"), name="amount")
+    return series.groupby(level=0).sum()
+
+
+def _dated(
+    source: FilePath | pd.DataFrame, options: ReadOptions | None
+) -> tuple[Sheet, np.ndarray]:
+    options = options or ReadOptions()
+    if isinstance(source, pd.DataFrame):
+        dated = from_frame(source, "DataFrame", "", options)
+    else:
+        dated = read_one_dated(Path(os.path.expanduser(source)), options)
+    sheet = dated.sheet
+    for notice in sheet.notices:
+        warnings.warn(str(notice), MeanRiskWarning, stacklevel=3)
+    sheet.over_time = False
+    named = any(column.label for column in sheet.columns)
+    sheet.columns = [
+        c for c in sheet.columns if not (named and is_counter(c) and len(sheet.columns) > 1)
+    ]
+    return sheet, without_times(dated.dates.values)
+
+
+def _fractions(sheet: Sheet, column: Column) -> np.ndarray:
+    return sheet.values(column) / np.where(column.percents() | ("%" in column.label), 100, 1)
+
+
+def _wide(sheet: Sheet, dates: np.ndarray) -> pd.DataFrame:
+    columns = [c for c in sheet.columns if not re.fullmatch("Total|total|TOTAL|Sum|sum", c.label)]
+    columns = [c for c in columns if c.numeric or c.empty or re.search(r"(?m)^\W?\d", c.tidied)]
+    names = [re.sub(r" *[(\[]?%[)\]]?$", "", column.asset or column.label) for column in columns]
+    refuse_over(len(names), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
+    if not names or not all(names) or len(set(names)) < len(names):
+        raise InputError(f"{sheet.source} needs one column for each asset, headed with its name.")
+    values = np.column_stack([_fractions(sheet, column) for column in columns])
+    _refuse_repeats(sheet, dates, np.arange(len(dates)), "the weights are")
+    if (blank := np.isnan(values).all(axis=1)).any():
+        raise InputError(
+            f"{sheet.where(int(blank.argmax()))}: the date has no weights. Remove the row, or "
+            "write 0 to hold only cash."
+        )
+    return pd.DataFrame(values, pd.DatetimeIndex(dates), pd.Index(names))
+
+
+def _long(sheet: Sheet, dates: np.ndarray, symbols: Column) -> pd.DataFrame:
+    numeric = [column for column in sheet.columns if column is not symbols and column.numeric]
+    found = [column for column in numeric if fold(column.label) in _WEIGHTS] or numeric
+    if len(found) != 1:
+        raise InputError(
+            f"{sheet.source} needs one column headed 'weight' beside '{symbols.label}'."
+        )
+    values, series = _fractions(sheet, found[0]), {}
+    for name, rows in rows_by_name(sheet, symbols).items():
+        _refuse_repeats(sheet, dates, rows, f"the weight of {name} is")
+        series[name] = pd.Series(values[rows], pd.DatetimeIndex(dates[rows]))
+    return pd.DataFrame(series)
+
+
+def _refuse_repeats(sheet: Sheet, dates: np.ndarray, rows: np.ndarray, subject: str) -> None:
+    if (again := pd.Index(dates[rows]).duplicated()).any():
+        row = int(rows[again.argmax()])
+        raise InputError(
+            f"{sheet.where(row)}: {subject} given twice for {show(dates[row])}. Keep one."
+        )
+
+
+def _flow_columns(sheet: Sheet) -> list[Column]:
+    amounts = [column for column in sheet.columns if fold(column.label) in _AMOUNTS]
+    sided = [column for column in sheet.columns if fold(column.label) in _IN + _OUT]
+    others = [column for column in sheet.columns if column.numeric] or sheet.columns
+    if len(amounts) == 1 or (not amounts and (sided or len(others) == 1)):
+        return amounts or sided or others
+    raise InputError(
+        f"{sheet.source}: it is unclear which of {listed([c.label for c in sheet.columns])} is the "
+        "money paid in. Head that column, and no other, 'amount'."
+    )
+
+
+def _withdrawn(sheet: Sheet) -> np.ndarray:
+    """Say of each row whether a column such as 'Type' calls it a withdrawal."""
+    out = np.zeros(len(sheet.columns[0].cells), bool)
+    for column in sheet.columns:
+        if fold(column.label) in ("type", "kind", "action", "direction", "transactiontype", "typ"):
+            for row, text in enumerate(column.texts()):
+                out[row] |= fold(text) in (*_OUT, "withdraw", "out")
+                if text and not out[row] and fold(text) not in (*_IN, "in", "transfer"):
+                    raise InputError(
+                        f"{sheet.where(row)}: '{text}' is neither a deposit nor a withdrawal. "
+                        f"Remove such rows, or the column '{column.label}'."
+                    )
+    return out

@@ -1,0 +1,113 @@
+"""The return of cash in each bar, as annual rates that earn exactly that."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import InputError
+from ..common.notices import Notice
+from ..common.rates import infer_bars_per_year
+from .cells.date_column import STAMP, bar_before, show
+from .cells.labelled_columns import Column, DatedSheet
+from .cells.vocabulary import fold
+from .layouts.returns import describe_unit
+from .series.quotes import Quotes, ordered
+from .table import RateTable
+
+_Rates = TypeVar("_Rates")
+_HIGHEST = 0.25  # A year. Treasury bills have never paid as much.
+_PER_BAR = "cash_returns"
+
+
+def per_bar_rates(dated: DatedSheet, wanted: str | None, unit: str | None) -> RateTable | None:
+    """Return the rates of a column RF. None if there is none, or if it holds yields a year."""
+    sheet = dated.sheet
+    column = next((c for c in sheet.columns if fold(c.label) == "rf" and c.numeric), None)
+    factors = sheet.in_percent or any(fold(c.label) == "mktrf" for c in sheet.columns)
+    if column is None and factors:
+        raise InputError(f"{sheet.source} holds returns, but no column RF. Give one, or yields.")
+    if column is None or fold(wanted or "rf") != "rf" or not (factors or column.label == "RF"):
+        return None
+    values = sheet.values(column)
+    quotes = Quotes(
+        column.label, sheet.source, dated.dates.values, np.where(values > -99, values, np.nan)
+    )
+    quotes = ordered(quotes)
+    if len(quotes.dates) < 2:
+        raise InputError(f"{sheet.source} needs RF on two dates, to show how long a bar is.")
+    year = infer_bars_per_year(quotes.dates, len(quotes.dates))
+    highest = float(np.abs(quotes.close).max()) * year
+    if not factors and highest / (1 if unit == "fraction" else 100) > _HIGHEST:
+        return None
+    unit = unit or _unit(dated, column, highest)
+    returns = quotes.close / (100 if unit == "percent" else 1)
+    rates = np.expm1(year * np.log1p(np.clip(returns, -0.5, 0.5)))
+    if not -0.2 < rates.min() <= rates.max() <= 2:
+        at = int(np.abs(rates).argmax())
+        raise InputError(
+            f"{sheet.source}: RF would earn {returns[at]:.1%} in the bar of "
+            f"{show(quotes.dates[at])}. Correct it, or check --rate-unit."
+        )
+    if not factors:
+        message = (
+            f"RF in {sheet.name} was taken as a return in each bar, {rates[-1]:.2%} a year in the "
+            "last. If it holds yields a year, head the column 'yield'."
+        )
+        sheet.notices.append(Notice("rate per bar", message))
+    starts = np.append(bar_before(quotes.dates[:60]), quotes.dates[:-1])
+    series = pd.Series(rates, pd.DatetimeIndex(starts, name="Date"), name=column.label)
+    series.attrs[_PER_BAR] = year
+    reading = f"{quotes.close[-1]:g} is {rates[-1]:.2%} a year, at {year:g} bars"
+    how = f"a return per bar {describe_unit(unit)} ({reading}), until {show(quotes.dates[-1])}"
+    return RateTable(
+        series, (dated.summary(f"column '{column.label}', {how}"),), tuple(sheet.notices)
+    )
+
+
+def _unit(dated: DatedSheet, column: Column, highest: float) -> str:
+    """``highest`` is the largest value times the bars in a year."""
+    sheet = dated.sheet
+    if sheet.in_percent or column.percents().any() or highest > _HIGHEST or not highest:
+        return "percent"
+    for market in (sheet.values(c) for c in sheet.columns if fold(c.label) == "mktrf"):
+        typical = np.nanmedian(np.abs(market))
+        if typical > 0.2 or (typical < 0.1 and len(market) >= 10):
+            return "percent" if typical > 0.2 else "fraction"
+    raise InputError(
+        f"{sheet.source}: the unit of RF is ambiguous: at its highest it could be {highest:.1%} or "
+        f"{highest / 100:.3%} a year. Give --rate-unit fraction or --rate-unit percent."
+    )
+
+
+def rates_for_bars(risk_free: _Rates, dates: Any, bars_per_year: float) -> _Rates | pd.Series:
+    """Restate rates read from RF, so that the bars between ``dates`` earn its returns exactly.
+
+    A bar earns the returns of the periods whose middle lies in it, so a month that ends on the
+    29th earns that month's, and daily returns add up to a month's. Bars shorter than those of RF,
+    and any other rate or Series, keep their annual rates.
+    """
+    year = risk_free.attrs.get(_PER_BAR) if isinstance(risk_free, pd.Series) else None
+    stamps = pd.DatetimeIndex(dates).to_numpy().astype(STAMP)
+    if not isinstance(risk_free, pd.Series) or year is None or min(len(stamps), len(risk_free)) < 2:
+        return risk_free
+    starts, annual = risk_free.index.to_numpy().astype(STAMP), risk_free.to_numpy()
+    lengths = np.diff(starts)
+    if np.median(np.diff(stamps)) < 0.7 * np.median(lengths):
+        return risk_free
+    middles = starts + np.append(lengths, np.median(lengths)) / 2
+    growth = np.append(0.0, np.cumsum(np.log1p(annual) / year))
+    earned = np.diff(growth[np.searchsorted(middles, stamps, side="right")])
+    slack = np.median(lengths) / 2
+    covered = (stamps[:-1] > starts[0] - slack) & (stamps[:-1] < middles[-1])
+    restated = pd.Series(
+        np.expm1(earned * bars_per_year), pd.DatetimeIndex(stamps[:-1], name="Date")
+    )
+    restated = restated[covered]
+    if restated.empty:
+        return risk_free
+    end = stamps[1:][covered][-1]
+    before, after = starts < restated.index[0], starts >= end
+    index = np.concatenate([starts[before], stamps[:-1][covered], starts[after]])
+    values = np.concatenate([annual[before], restated.to_numpy(), annual[after]])
+    return pd.Series(values, pd.DatetimeIndex(index, name="Date"), name=risk_free.name)

@@ -1,0 +1,92 @@
+"""Finding the asset that a user's name means."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from ..common.errors import InputError, unknown
+from .cells.labelled_columns import listed
+from .cells.vocabulary import fold, words
+
+# MarketWatch, Stooq's downloads and archives, and TradingView.
+_VENDORS = re.compile(
+    r"(?i:download data - .*_([^_ ]+))|([-^a-z0-9.]+)(?:_[a-z]{2})?_[dwmqy]|(?i:(.+)\.us)"
+    r"|[A-Z_]+_([^_,]+), \d*[DWM]\w*"
+)
+_FILLERS = words("""
+    daily weekly monthly intraday adjusted adj historical history historic data download price
+    prices stock stocks share etf quotes quote time series eod ohlc ohlcv yahoo finance max returns
+    dados datos dati données daten históricos historiques historische storici de""")
+_SPAN = re.compile(r"(19|20)\d\d(-?\d\d){0,2}|\d+(min|[dhmy]|wk|mo)|-")
+
+
+def match_asset(name: str, assets: Iterable[str]) -> str | None:
+    """Return the one of ``assets`` that ``name`` means, or None.
+
+    An exact match wins. Then case is ignored, then the mark before a share class (BRK.B, BRK-B,
+    BRK/B, BRK B, BRKB), and last a vendor's words around a ticker (daily_adjusted_MSFT). A name
+    that fits several assets equally well raises ``InputError``.
+    """
+    name = str(name)
+    exact, caseless, marked, inner = _indexes(tuple(assets))
+    found = (
+        exact.get(name)
+        or caseless.get(_caseless(name))
+        or marked.get(_unmarked(name))
+        or inner.get(name)
+        or inner.get(_unmarked(name), [])
+    )
+    if len(found) > 1:
+        raise InputError(f"'{name}' could be any of {listed(found)}. Write one of them in full.")
+    return found[0] if found else None
+
+
+def match_assets(names: Iterable[str], assets: Iterable[str], what: str = "asset") -> list[str]:
+    """Return the asset that each name means. Unknown names and repeats raise ``InputError``."""
+    known, matched = tuple(assets), {}
+    for name in names:
+        asset = match_asset(name, known)
+        if asset is None:
+            raise unknown(what, name, known)
+        if asset in matched:
+            spellings = "" if name == matched[asset] else f", as '{matched[asset]}' and '{name}'"
+            raise InputError(f"The {what} '{asset}' is named twice{spellings}. Name it once.")
+        matched[asset] = name
+    return list(matched)
+
+
+@lru_cache(maxsize=4)
+def _indexes(assets: tuple[str, ...]) -> list[dict[str, list[str]]]:
+    indexes: list[dict[str, list[str]]] = [{}, {}, {}, {}]
+    for asset in assets:
+        ticker = _ticker(str(asset))
+        # "Gold price" holds a word, which is not the ticker GOLD.
+        inner = ticker if re.fullmatch("[A-Z][a-z]+", ticker) else _unmarked(ticker)
+        keys = str(asset), _caseless(str(asset)), _unmarked(str(asset)), inner
+        for index, key in zip(indexes, keys, strict=True):
+            index.setdefault(key, []).append(asset)
+    return indexes
+
+
+def _caseless(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def _unmarked(name: str) -> str:
+    """Only classes A and B lose their mark: a suffix such as .L or .T names an exchange."""
+    marked = re.sub(r"[-./_ ]+", ".", _caseless(name))
+    return re.sub(r"^([a-z]{2,})\.([ab])$", r"\1\2", marked)
+
+
+def _ticker(asset: str) -> str:
+    """Return what is left of a file's name without the words that vendors add."""
+    asset = re.sub(r" ?\(\d+\)$", "", unicodedata.normalize("NFKC", asset))
+    if found := _VENDORS.fullmatch(asset):
+        return next(filter(None, found.groups()))
+    parts = [
+        part for part in re.split(r"[ _,]+|-(?=[^\W\d]{3})", asset) if not _SPAN.fullmatch(part)
+    ]
+    left = [part for part in parts if fold(part) not in _FILLERS]
+    left = left or [part for part in parts if part.isupper()]
+    return left[0] if len(left) == 1 else asset
