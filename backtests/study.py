@@ -32,7 +32,7 @@ from .setup.settings import Settings, check_count
 from .storage.describe import describe
 from .storage.folder import FilePath, result_folder
 from .storage.revisions import revision_notices
-from .storage.study_folder import Store, open_store
+from .storage.study_folder import Store, data_identity, open_store
 
 _METRICS = (
     "mean", "variance", "cvar", "sharpe", "sharpe_alternative", "sharpe_annual", "total_return",
@@ -146,7 +146,7 @@ def _identity(job: _Job, defaults: bool) -> dict[str, Any]:
         **settings,
         "seed": job.settings.seed,
         "models": [{"label": model.label, **describe_model(model)} for model in job.models],
-        "data_sha256": job.data.digest(),
+        **data_identity(job.data, job.settings),
     }
     return describe(facts)
 

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from ..common.errors import InputError, MeanRiskError
 from .setup.settings import check_count
 
+WORKER_DIED = "A worker died, perhaps for lack of memory. Try fewer --workers."
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ONE_AT_A_TIME = threading.Lock()
 _PATIENCE = 60  # seconds that a Dask cluster may have no worker
@@ -42,15 +43,16 @@ def run_each(
     items = list(items)
     count = min(workers or loky.cpu_count(), len(items))
     if scheduler is not None and items:
-        yield from _on_dask(_pack(function, shared), items, scheduler)
+        yield from _on_dask(pack(function, shared), items, scheduler)
     elif count > 1:
-        yield from _on_processes(_pack(function, shared), items, count)
+        yield from _on_processes(pack(function, shared), items, count)
     elif items:
         with threadpool_limits(1):
             yield from (function(shared, item) for item in items)
 
 
-def _pack(function: Callable[[Any, Any], Any], shared: Any) -> bytes:
+def pack(function: Callable[[Any, Any], Any], shared: Any) -> bytes:
+    """Return the job that ``call`` runs in a worker."""
     try:
         return cloudpickle.dumps((function, shared))
     except (TypeError, pickle.PicklingError) as error:
@@ -64,7 +66,7 @@ def _unpack(job: bytes) -> Any:
     return unpacked
 
 
-def _call(job: bytes, item: Any) -> Any:
+def call(job: bytes, item: Any) -> Any:
     with _ONE_AT_A_TIME:  # a Dask worker may have threads, and Backtrader has global state
         function, shared = _unpack(job)
         return function(shared, item)
@@ -82,24 +84,26 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_processes(job: bytes, items: list[Any], count: int) -> Iterator[Any]:
-    pool = loky.get_reusable_executor(
+def local_pool(count: int) -> Any:
+    """Return ``count`` processes, which later calls reuse."""
+    return loky.get_reusable_executor(
         count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
-    waiting, running = iter(items), set()
+
+
+def _on_processes(job: bytes, items: list[Any], count: int) -> Iterator[Any]:
+    pool, waiting, running = local_pool(count), iter(items), set()
     try:
         while True:
             running |= {
-                pool.submit(_call, job, i) for i in islice(waiting, 2 * count - len(running))
+                pool.submit(call, job, i) for i in islice(waiting, 2 * count - len(running))
             }
             if not running:
                 return
             done, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)
     except loky.BrokenProcessPool as error:
-        raise MeanRiskError(
-            "A worker died, perhaps for lack of memory. Try fewer --workers."
-        ) from error
+        raise MeanRiskError(WORKER_DIED) from error
     finally:
         if running:
             pool.shutdown(wait=True, kill_workers=True)
@@ -132,7 +136,7 @@ def _results(client: Any, job: bytes, items: list[Any]) -> Iterator[Any]:
     while waiting or running:
         queued = 4 * _threads(client, "has lost its last worker", MeanRiskError)
         while waiting and len(running) < queued:
-            running.add(client.submit(_call, sent, waiting.popleft(), pure=False))
+            running.add(client.submit(call, sent, waiting.popleft(), pure=False))
         future = next((future for future in running if future.done()), None)
         if future is None:
             time.sleep(0.05)

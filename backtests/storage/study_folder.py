@@ -10,8 +10,10 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...common.errors import InputError
+from ..setup.data import MarketData
+from ..setup.settings import Settings
 from ..workers import run_each
-from .describe import versions
+from .describe import digest, versions
 from .folder import FORMAT, check_folder, write_json
 from .revisions import REVISION
 
@@ -115,6 +117,12 @@ def open_store(folder: Path | None, kind: str, identity: Mapping[str, Any]) -> I
         yield Store(kind, identity, folder)
     finally:
         lock.release()
+
+
+def data_identity(data: MarketData, settings: Settings) -> dict[str, str]:
+    """Return the fingerprints of the data that bear on the results."""
+    volume = {"volume_sha256": digest(data.prices.volume)} if settings.impact else {}
+    return {"data_sha256": data.digest(), **volume}
 
 
 def _check_same(header: Path, kind: str, identity: Mapping[str, Any]) -> None:
