@@ -1,6 +1,7 @@
 """Names and local dates of Backtrader's feeds, whose time stamps are UTC day numbers."""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import backtrader as bt
@@ -39,6 +40,13 @@ def is_intraday(feeds: Sequence[Any]) -> bool:
         if len(set(days)) < len(days):
             return True
     return False
+
+
+def to_date(stamp: float) -> datetime:
+    """Return the time of one stamp, to the millisecond."""
+    day = datetime.fromordinal(int(stamp))
+    within = min(round(stamp % 1 * _MILLISECONDS_A_DAY), _MILLISECONDS_A_DAY - 1)
+    return day + timedelta(milliseconds=within) if within else day
 
 
 def to_dates(stamps: Sequence[float] | np.ndarray, intraday: bool) -> pd.DatetimeIndex:

@@ -19,10 +19,12 @@ class PriceFeed(bt.feed.DataBase):
     Params:
         dataname: The closes, a Series by naive date.
         opens: The opens on the same dates. Where there is none, the close stands in.
-        warmup: Earlier closes, which meanrisk's strategies read without running through them.
+        volumes: The volumes on the same dates. Where there is none, it is 0.
+        warmup, warmup_volumes: Earlier closes and volumes, which meanrisk's strategies read
+            without running through them.
     """
 
-    params = (("opens", None), ("warmup", None))
+    params = (("opens", None), ("warmup", None), ("volumes", None), ("warmup_volumes", None))
     has_range = False  # the high and the low are only the larger and smaller of open and close
 
     def __init__(self) -> None:
@@ -30,6 +32,7 @@ class PriceFeed(bt.feed.DataBase):
         priced = ~np.isnan(closes)
         closes = closes[priced]
         opens = closes * np.nan if self.p.opens is None else self.p.opens.to_numpy(float)[priced]
+        volumes = closes * 0.0 if self.p.volumes is None else self.p.volumes.to_numpy(float)[priced]
         self.known_opens = ~np.isnan(opens)
         self.stamps = to_stamps(self.p.dataname.index)[priced]
         opens = np.where(self.known_opens, opens, closes)
@@ -39,7 +42,7 @@ class PriceFeed(bt.feed.DataBase):
             "high": np.maximum(opens, closes),
             "low": np.minimum(opens, closes),
             "close": closes,
-            "volume": np.zeros(len(closes)),
+            "volume": np.nan_to_num(volumes),
             "openinterest": np.zeros(len(closes)),
         }
 
@@ -84,7 +87,8 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
     """Add a feed for each asset, under the asset's name, and return the feeds.
 
     Args:
-        prices: Closes by date and asset, or a ``PriceTable``, whose opens are kept too.
+        prices: Closes by date and asset, or a ``PriceTable``, whose opens and volumes
+            are kept too.
         start: Bars before this date do not pass through Backtrader. They are the history from
             which meanrisk's strategies take their first window.
         end: The last date, inclusive.
@@ -95,15 +99,27 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
     last = len(dates) if end is None else int(dates.searchsorted(pd.Timestamp(end), side="right"))
     if first >= last:
         raise InputError(f"There are no prices from {start or 'the start'} to {end or 'the end'}.")
-    earlier, running = table.close.iloc[:first], table.close.iloc[first:last]
-    opens = None if table.open is None else table.open.iloc[first:last]
+    running, earlier = slice(first, last), slice(first)
+
+    def part(frame: pd.DataFrame | None, name: Any, rows: slice) -> Any:
+        return None if frame is None or not rows.stop else frame[name].iloc[rows]
+
     feeds = []
-    for name in running.columns:
-        feed = PriceFeed(
-            dataname=running[name],  # pyright: ignore[reportCallIssue]
-            opens=None if opens is None else opens[name],  # pyright: ignore[reportCallIssue]
-            warmup=earlier[name] if first else None,  # pyright: ignore[reportCallIssue]
-        )
-        cerebro.adddata(feed, name=str(name))
-        feeds.append(feed)
+    for name in table.close.columns:
+        parts: dict[str, Any] = {
+            "dataname": part(table.close, name, running),
+            "opens": part(table.open, name, running),
+            "volumes": part(table.volume, name, running),
+            "warmup": part(table.close, name, earlier),
+            "warmup_volumes": part(table.volume, name, earlier),
+        }
+        feeds.append(PriceFeed(**parts))
+        cerebro.adddata(feeds[-1], name=str(name))
     return feeds
+
+
+def add_clock(cerebro: Any, dates: pd.DatetimeIndex, intraday: bool) -> None:
+    """Add one feed that only ticks, for a broker that has the prices of all assets itself."""
+    frame = bt.TimeFrame.Minutes if intraday else bt.TimeFrame.Days
+    parts: dict[str, Any] = {"dataname": pd.Series(1.0, dates), "timeframe": frame}
+    cerebro.adddata(PriceFeed(**parts), name="clock")

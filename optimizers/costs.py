@@ -34,6 +34,16 @@ class CostModel:
         fee = np.abs(shares) * (self.rate * prices + self.share_fee) + self.order_fee
         return np.maximum(fee, self.min_fee) * (shares != 0)
 
+    def commission_by_kind(self, shares: Any, prices: Any) -> dict[str, Any]:
+        """Return the commission's parts; "minimum fees" is what ``min_fee`` adds to the others."""
+        parts = {
+            "commission": self.rate * np.abs(shares) * prices,
+            "share fees": self.share_fee * np.abs(shares),
+            "order fees": self.order_fee * (shares != 0),
+        }
+        top_up = np.maximum(self.min_fee - sum(parts.values()), 0.0) * (shares != 0)
+        return {**parts, "minimum fees": top_up}
+
     def market_impact(self, values: Any) -> Any:
         return self.impact * np.abs(values) ** 1.5
 

@@ -2,7 +2,7 @@
 
 from .base import RebalanceStrategy
 from .broker import RiskFreeBroker
-from .commission import ProportionalCommission
+from .commission import Commission, ProportionalCommission
 from .models import (
     EqualWeightStrategy,
     FreeCashFlowStrategy,
@@ -17,9 +17,10 @@ from .models import (
     WorstCaseCVaRStrategy,
 )
 from .rebalancer import Rebalancer
-from .sizing import OrderRules
+from .trading.sizing import OrderRules
 
 __all__ = [
+    "Commission",
     "EqualWeightStrategy",
     "FreeCashFlowStrategy",
     "LiNgStrategy",

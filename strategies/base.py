@@ -1,5 +1,6 @@
 """The strategy that every model runs in."""
 
+from datetime import datetime
 from typing import Any
 
 import backtrader as bt
@@ -10,7 +11,9 @@ from ..common.errors import InputError, MeanRiskError
 from ..common.notices import Notice
 from ..optimizers.fixed import as_optimizer
 from .rebalancer import Rebalancer
-from .sizing import OrderRules
+from .schedule import Dates, Schedule
+from .trading.cashier import Deposits
+from .trading.sizing import OrderRules
 
 _DUST = 1e-7  # a planned trade smaller than this share of wealth is a solver's rounding
 
@@ -22,12 +25,16 @@ class RebalanceStrategy(bt.Strategy):
     holdings are kept until the next one.
 
     Params:
-        optimizer: Anything with ``plan``, a function from returns to weights, or an estimator.
+        optimizer: Anything with ``plan``, a function from returns to weights, an estimator,
+            or weights: a dict, or a table by date.
         lookback: The number of returns in a window.
-        every: The number of bars from one plan to the next.
+        every: The number of bars from one plan to the next. "week", "month", "quarter" and "year"
+            plan and trade on the first bar of each and not between; "month-end" on the last.
         start, end: Make no decision before ``start``, or from ``end`` on.
         trim: Trade back to the plan's weights on every bar. If False, an asset is traded only
             where the plan itself trades it.
+        deposit: An amount paid in on each ``deposit_every`` after the first bar, or a Series of
+            amounts by date. See ``Rebalancer.pay_in``.
         strict: Raise when an optimization fails.
         whole_shares, band, min_order: See ``OrderRules``.
         assets, benchmark, leverage, delist_after, warn: See ``Rebalancer``.
@@ -49,6 +56,8 @@ class RebalanceStrategy(bt.Strategy):
         ("leverage", None),
         ("delist_after", 14),
         ("warn", True),
+        ("deposit", 0.0),
+        ("deposit_every", "month"),
     )
 
     def make_optimizer(self) -> Any:
@@ -60,27 +69,38 @@ class RebalanceStrategy(bt.Strategy):
     def _start(self) -> None:
         # Not start(), which subclasses override without calling their base.
         p = self.p
-        if not isinstance(p.every, int | np.integer) or p.every < 1:
-            raise InputError(f"every must be a whole number of bars, at least 1, not {p.every!r}.")
-        self.optimizer = as_optimizer(self.make_optimizer())
-        rules = OrderRules(p.whole_shares, p.band, p.min_order)
         self.rebalancer = Rebalancer(
-            self, p.assets, p.benchmark, rules, p.leverage, p.delist_after, p.warn
+            self, p.assets, p.benchmark, None, p.leverage, p.delist_after, p.warn
         )
-        if hasattr(self.optimizer, "check_assets"):
-            getattr(self.optimizer, "check_assets")(self.rebalancer.assets)  # noqa: B009
-        self._first = pd.Timestamp.min if p.start is None else pd.Timestamp(p.start)
-        self._last = pd.Timestamp.max if p.end is None else pd.Timestamp(p.end)
+        self.adopt()
+        self._deposits = Deposits(p.deposit, p.deposit_every, self.rebalancer.history.calendar)
+        self._first = datetime.min if p.start is None else pd.Timestamp(p.start).to_pydatetime()
+        self._last = datetime.max if p.end is None else pd.Timestamp(p.end).to_pydatetime()
         #: The plan being followed, if any.
         self.plan: Any = None
         #: Whether analyzers count this bar: not before the first plan or after ruin, nor where
         #: only a feed that is not traded has a price.
         self.counts_bar = False
-        self._bars = 0
-        self._was_ruined = False
+        self._has_begun = self._has_ended = False
+        self._period = 0
         self._wealth: list[float] = []
         self.broker.pays_interest = False
         super()._start()
+
+    def adopt(self, **params: Any) -> None:
+        """Go on under another optimizer, lookback, schedule or order rules, with a plan at once."""
+        p, desk = self.p, self.rebalancer
+        for name, value in params.items():
+            setattr(p, name, value)
+        self.optimizer = optimizer = as_optimizer(self.make_optimizer())
+        if hasattr(optimizer, "check_assets"):
+            getattr(optimizer, "check_assets")(desk.assets)  # noqa: B009
+        desk.executor.rules = OrderRules(p.whole_shares, p.band, p.min_order)
+        self._schedule = Schedule(p.every, desk.history.calendar)
+        self._own_dates = Dates(getattr(optimizer, "dates", ()))
+        self._plans_once = getattr(optimizer, "plans_once", False)
+        self._trades_between = not (isinstance(p.every, str) or self._plans_once)
+        self._has_planned = False
 
     @property
     def notices(self) -> list[Notice]:
@@ -92,36 +112,55 @@ class RebalanceStrategy(bt.Strategy):
 
     def next(self) -> None:
         desk = self.rebalancer
-        self.counts_bar = self._bars > 0 and desk.is_new_bar and not self._was_ruined
-        if desk.is_ruined:
-            self._was_ruined = True
+        self.counts_bar = self._has_begun and desk.is_new_bar and not self._has_ended
+        if not desk.is_open:
+            self._has_ended = desk.is_ruined or desk.is_empty
             return
         date = desk.date
         if date is None or not desk.is_new_bar or date < self._first:
             return
-        if date >= self._last:
-            desk.executor.drop_target()
-            return
-        period = self._bars % self.p.every
-        if period == 0:
-            window = desk.window(self.p.lookback)
-            if window is None and not self._bars:
+        window = None
+        if not self._has_begun:
+            if date >= self._last or (window := self._window()) is None:
                 return
-            self.counts_bar = self.broker.pays_interest = True
-            self._replan(window)
-        self._bars += 1
+            self.counts_bar = self._has_begun = self.broker.pays_interest = True
+        if date <= self._last and (amount := self._deposits.due(date)):
+            desk.pay_in(amount)
+        if date >= self._last or not desk.is_open:
+            desk.executor.drop_target()
+        else:
+            self._decide(date, window)
+
+    def _decide(self, date: datetime, window: pd.DataFrame | None) -> None:
+        come = self._own_dates.due(date)
+        due = self._schedule.is_due(date) or come.stop > come.start
+        if due and not (self._plans_once and self._has_planned):
+            self._replan(self._window() if window is None else window)
+        elif self._trades_between:
+            self._period += 1
+        else:
+            return
         if self.plan is not None:
-            self._follow(period)
+            self._follow(self._period)
+
+    def _window(self) -> pd.DataFrame | None:
+        desk, lookback = self.rebalancer, self.p.lookback
+        if not getattr(self.optimizer, "needs_history", True) and desk.history.count > lookback:
+            lookback = min(lookback, 2)
+        return desk.window(lookback)
 
     def _stop(self) -> None:
-        if not self._bars:
+        note = self.rebalancer.journal.note
+        if not self._has_begun:
             message = f"No asset had {self.p.lookback} returns in time. Shorten the lookback."
-            self.rebalancer.executor.note("never traded", message)
+            note("never traded", message)
+        elif self.rebalancer.is_open and (message := self._deposits.left_out()):
+            note("deposits left out", message)
         super()._stop()
 
     def _replan(self, window: pd.DataFrame | None) -> None:
         desk = self.rebalancer
-        self.plan, self._wealth = None, []
+        self.plan, self._period, self._wealth = None, 0, []
         desk.executor.drop_target()
         try:
             if window is None:
@@ -131,8 +170,9 @@ class RebalanceStrategy(bt.Strategy):
             if self.p.strict:
                 raise
             reason = error if isinstance(error, MeanRiskError) else repr(error)
-            desk.executor.note("optimization failed", f"Holdings kept. {reason}")
+            desk.journal.note("optimization failed", f"Holdings kept. {reason}")
             return
+        self._has_planned = True
         self._columns = desk.places(self.plan.weights.columns)
         self._rows = self.plan.weights.to_numpy(dtype=float)
 
@@ -140,15 +180,26 @@ class RebalanceStrategy(bt.Strategy):
         desk = self.rebalancer
         row = self._rows[min(period, len(self._rows) - 1)]
         if feedback := getattr(self.plan, "feedback", None):
-            self._wealth.append(desk.wealth)
-            row = feedback([wealth / self._wealth[0] for wealth in self._wealth])
+            row = feedback(self._growth())
         weights = np.zeros(len(desk.assets))
         weights[self._columns] = row
         traded = np.full(len(weights), self.p.trim or period == 0)
         if not self.p.trim:
             traded[self._columns] = self._planned_trades(period)
-        if traded.any():
+        if traded.any() or period == 0 or desk.date in desk.journal.flows:
             desk.rebalance(weights, traded)
+
+    def _growth(self) -> list[float]:
+        """Return wealth on each bar since the plan, from 1, without the money paid in or out."""
+        desk = self.rebalancer
+        wealth = desk.wealth
+        if self._wealth:
+            earned = wealth - desk.journal.flows.get(desk.date or datetime.min, 0.0)
+            self._wealth.append(self._wealth[-1] * earned / self._last_wealth)
+        else:
+            self._wealth.append(1.0)
+        self._last_wealth = wealth
+        return self._wealth.copy()
 
     def _planned_trades(self, period: int) -> np.ndarray:
         """Tell which of its assets the plan itself trades in a period."""
@@ -156,5 +207,5 @@ class RebalanceStrategy(bt.Strategy):
         if period >= len(rows):
             return np.zeros(rows.shape[1], dtype=bool)
         if trades is None or getattr(self.plan, "status", None) == "given":
-            return (rows[period] != rows[period - 1]) | (period == 0)
+            return (np.abs(rows[period] - rows[period - 1]) > _DUST) | (period == 0)
         return (np.abs(trades[period]) > _DUST) | ((rows[period] == 0) & (trades[period] != 0))

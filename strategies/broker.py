@@ -1,14 +1,17 @@
 """A broker whose cash is the risk-free asset."""
 
 import math
+from collections import deque
 from typing import Any
 
 import backtrader as bt
+import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
 from ..common.rates import per_bar, rate_as_of
-from .bars import Calendar
+from ..optimizers.costs import CostModel
+from .trading.calendar import Calendar
 
 
 class RiskFreeBroker(bt.brokers.BackBroker):
@@ -25,6 +28,7 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         leverage: Lend cash up to ``leverage - 1`` times the account's value, and have meanrisk's
             strategies keep their absolute weights within it. By default nothing is lent.
         borrow_rate: The annual rate on negative cash; by default ``rate``.
+        short_fee: The annual rate for borrowing shares, on the value of short positions.
         coc: False fills at the next open.
     """
 
@@ -34,6 +38,7 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         ("bars_per_year", None),
         ("leverage", None),
         ("borrow_rate", None),
+        ("short_fee", 0.0),
         ("coc", True),
         ("checksubmit", False),  # every fill checks the cash anyway
     )
@@ -43,6 +48,8 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         self.rate = _checked(self.p.rate, "rate")
         if self.p.borrow_rate is not None:
             _checked(self.p.borrow_rate, "borrow_rate")
+        if not (isinstance(self.p.short_fee, int | float) and 0 <= self.p.short_fee < math.inf):
+            raise InputError(f"short_fee is {self.p.short_fee}. Give an annual rate: 0.04 for 4%.")
         if self.p.leverage is not None and not 1 <= self.p.leverage < math.inf:
             raise InputError(f"leverage is {self.p.leverage}. Give a number from 1 up.")
         if self.p.bars_per_year is not None and not 0 < self.p.bars_per_year < math.inf:
@@ -50,7 +57,10 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         self.pays_interest = True
         #: The feeds whose bars earn interest: all, unless a ``Rebalancer`` names those it trades.
         self.calendar: Calendar | None = None
+        #: The time stamp, kind and amount of whatever was charged apart from fills.
+        self.charges: list[tuple[float, str, float]] = []
         self._bar = 0.0
+        self._last_closes: dict[Any, float] = {}
 
     def annual_rate(self) -> float:
         """Return the annual rate that cash earns from the current bar to the next."""
@@ -66,16 +76,40 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         return ((self.p.leverage or 1.0) - 1.0) * max(self._value, 0.0)
 
     def next(self) -> None:
-        super().next()
+        # Money that is booked on this bar earns nothing for the bar before it.
+        additions, self._cash_addition = self._cash_addition, deque()
+        self._fill()
+        self._cash_addition = additions
         if self.calendar is None:
             self.calendar = Calendar(self.cerebro.datas, self.p.bars_per_year)
         bar = max(map(self.calendar.bar, self.calendar.feeds))
         if bar > self._bar > 0 and self.pays_interest:
-            borrowing = self.cash < 0 and self.p.borrow_rate is not None
-            rate = self.p.borrow_rate if borrowing else self.annual_rate()
-            self.cash *= 1.0 + per_bar(rate, self.calendar.bars_per_year())
-            self._get_value()
+            self._accrue(self.calendar)
         self._bar = max(bar, self._bar)
+        self._get_value()
+        if self.p.short_fee:
+            closes = ((feed, feed.close[0]) for feed in self.cerebro.datas if len(feed))
+            self._last_closes |= {feed: close for feed, close in closes if close == close}
+
+    def _fill(self) -> None:
+        super().next()
+
+    def _accrue(self, calendar: Calendar) -> None:
+        """Pay a bar's interest, and take its stock-loan fee."""
+        borrowing = self.cash < 0 and self.p.borrow_rate is not None
+        rate = self.p.borrow_rate if borrowing else self.annual_rate()
+        self.cash *= 1.0 + per_bar(rate, calendar.bars_per_year())
+        if self.p.short_fee:
+            model = CostModel(short_fee=per_bar(self.p.short_fee, calendar.bars_per_year()))
+            if fee := float(model.stock_loan(self._opening_values()).sum()):
+                self.cash -= fee
+                stamp = max(feed.datetime[0] for feed in calendar.feeds if len(feed))
+                self.charges.append((stamp, "stock loan", fee))
+
+    def _opening_values(self) -> np.ndarray:
+        """Return the value of the positions after this bar's fills, at the closes before it."""
+        held = self.positions.items()
+        return np.array([one.size * self._last_closes.get(feed, 0.0) for feed, one in held])
 
     def notify(self, order: Any) -> None:
         # The same snapshot as Order.clone, in a fraction of the time that copy.copy takes.

@@ -1,8 +1,16 @@
-"""The thesis's transaction cost."""
+"""Backtrader commission schemes, and any scheme read as the one cost model."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import backtrader as bt
+import numpy as np
 
 from ..common.errors import InputError
+from ..optimizers.costs import CostModel
+from ..optimizers.market import number
+
+_AMOUNTS = ("share_fee", "order_fee", "min_fee", "impact")
 
 
 class ProportionalCommission(bt.CommInfoBase):
@@ -19,3 +27,64 @@ class ProportionalCommission(bt.CommInfoBase):
         if not 0 <= self.p.commission < 0.5:
             raise InputError(f"commission is {self.p.commission}. Give a fraction: 0.01 for 1%.")
         super().__init__()
+
+
+class Commission(ProportionalCommission):
+    """A broker's price list, and market impact.
+
+    Params:
+        commission: A share of each order's value.
+        share_fee, order_fee: Amounts on top, for each share and for each order.
+        min_fee: The least that an order pays for those three together.
+        impact: An order of value ``v`` also pays ``impact * s * sqrt(v / V)`` of its value, where
+            ``s`` is a bar's volatility and ``V`` the amount traded in one. About 1 is usual. Only
+            orders from a ``Rebalancer`` pay it, and their feeds need volumes.
+    """
+
+    params = (("commission", 0.0), *((name, 0.0) for name in _AMOUNTS))
+
+    def __init__(self) -> None:
+        for name in _AMOUNTS:
+            if number(getattr(self.p, name), name) < 0:
+                raise InputError(f"{name} cannot be negative, but is {getattr(self.p, name)}.")
+        super().__init__()
+        #: While a ``Rebalancer``'s order fills: its size, its impact, and whether it reverses a
+        #: position. Backtrader charges for each side of a reversal, and it is one order.
+        self.order: tuple[float, float, bool] | None = None
+
+    def _getcommission(self, size: float, price: float, pseudoexec: bool) -> float:
+        p = self.p
+        model = CostModel(p.commission, p.share_fee, p.order_fee, p.min_fee)
+        if self.order is None:
+            return float(model.commission(size, price))
+        whole, impact, reverses = self.order
+        part = abs(size) / whole
+        if reverses:
+            return float(model.commission(whole, price) + impact) * part
+        return float(model.commission(size, price) + impact * part**1.5)
+
+
+def is_known(scheme: Any) -> bool:
+    """Tell whether a scheme's fees follow from its params, and not from code of its own."""
+    kind, base = type(scheme), bt.CommInfoBase
+    plain = kind._getcommission in (base._getcommission, Commission._getcommission)
+    return plain and kind.getcommission is base.getcommission
+
+
+def read_schemes(schemes: Sequence[Any]) -> CostModel:
+    """Return each asset's terms. ``short_fee`` is annual, and unknown schemes have no other."""
+    rows = {id(scheme): _terms(scheme) for scheme in {id(s): s for s in schemes}.values()}
+    return CostModel(*np.array([rows[id(scheme)] for scheme in schemes], dtype=float).T.copy())
+
+
+def _terms(scheme: Any) -> list[float]:
+    p = scheme.p
+    if not is_known(scheme):
+        fees = [0.0] * 5
+    elif isinstance(scheme, Commission):
+        fees = [p.commission, *(getattr(p, name) for name in _AMOUNTS)]
+    elif scheme._commtype == scheme.COMM_PERC:
+        fees = [p.commission, 0.0, 0.0, 0.0, 0.0]
+    else:
+        fees = [0.0, p.commission, 0.0, 0.0, 0.0]
+    return [*fees, p.interest]

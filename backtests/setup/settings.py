@@ -6,7 +6,9 @@ from typing import Any
 
 from ...common.errors import InputError, unknown
 from ...optimizers.market import number
-from ...strategies.sizing import OrderRules
+from ...strategies.schedule import check_every
+from ...strategies.trading.cashier import read_deposit
+from ...strategies.trading.sizing import OrderRules
 
 FILLS = ("close", "open")
 
@@ -17,7 +19,8 @@ class Settings:
 
     Attributes:
         lookback: The number of returns in a window.
-        every: The number of bars from one plan to the next, or one of ``CALENDARS``.
+        every: The number of bars from one plan to the next, or a calendar word: see
+            ``RebalanceStrategy``.
         trim: With a number of bars, trade back to the plan on each bar between plans.
         cost: The fee as a share of each trade's value; ``asset_costs`` overrides it by name.
         order_fee, share_fee, min_fee: Amounts for each order, for each share, and at least.
@@ -63,8 +66,14 @@ class Settings:
     strict: bool = False
 
     def __post_init__(self) -> None:
-        for name, least in (("lookback", 2), ("every", 1), ("seed", 0)):
+        for name, least in (("lookback", 2), ("seed", 0)):
             check_count(getattr(self, name), name, least)
+        check_every(self.every)
+        check_every(self.deposit_every, "deposit_every")
+        read_deposit(self.deposit)
+        for name in ("order_fee", "share_fee", "min_fee", "short_fee", "impact"):
+            if number(getattr(self, name), name) < 0:
+                raise InputError(f"{name} cannot be negative, but is {getattr(self, name)}.")
         for rate in (self.cost, *self.asset_costs.values()):
             if not 0 <= number(rate, "cost") < 0.5:
                 raise InputError(f"cost must be from 0% to under 50%, not {rate:.4%}.")

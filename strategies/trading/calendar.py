@@ -1,14 +1,13 @@
 """The calendar that a set of feeds shares."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
-import backtrader as bt
 import numpy as np
 
-from ..common.clock import bar_of, is_intraday, to_dates, to_stamps
-from ..common.rates import infer_bars_per_year
+from ...common.clock import bar_of, is_intraday, to_date, to_dates, to_stamps
+from ...common.rates import infer_bars_per_year
 
 
 class Calendar:
@@ -41,7 +40,22 @@ class Calendar:
         return True
 
     def date(self, bar: float) -> datetime:
-        return bt.num2date(bar)
+        return to_date(bar)
+
+    def date_after(self, date: datetime) -> datetime:
+        """Return the date of the bar after the current one; a guess if no feed has loaded it."""
+        coming = [
+            bar_of(line[1], feed, self.intraday)
+            for feed in self.feeds
+            if (line := feed.lines.datetime).idx + 1 < len(line.array) and line[1] >= 1
+        ]
+        if coming:
+            return self.date(min(coming))
+        per_year = self.bars_per_year()
+        after = date + timedelta(days=365.25 / per_year if per_year > 400 else 365 // per_year or 1)
+        while 200 < per_year < 300 and after.weekday() > 4:
+            after += timedelta(days=1)
+        return after
 
     def bars_per_year(self) -> float:
         """Return the stated frequency, or else that of the known dates since the first call."""

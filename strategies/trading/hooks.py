@@ -1,30 +1,10 @@
-"""What a rebalancer records, and the hooks through which Backtrader drives it."""
+"""The hooks through which Backtrader drives a rebalancer."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
 from types import SimpleNamespace
 from typing import Any
 
 import backtrader as bt
-import pandas as pd
-
-from ..common.notices import Notice
-
-
-@dataclass
-class Journal:
-    """The record of a run, which survives ``optstrategy`` as ``analyzers.journal``.
-
-    Attributes:
-        notices: Whatever was capped, dropped, rejected or failed.
-        plans: Each plan's weights, by the date on which it was made.
-        orders: The date, asset, shares and expected price of each order sent.
-    """
-
-    notices: list[Notice] = field(default_factory=list)
-    plans: dict[datetime, pd.DataFrame] = field(default_factory=dict)
-    orders: list[tuple[datetime, str, float, float]] = field(default_factory=list)
 
 
 class JournalAnalyzer(bt.Analyzer):

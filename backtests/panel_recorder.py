@@ -1,0 +1,99 @@
+"""A run on the panel as the tables of a ``ModelRun``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+import pandas as pd
+
+from ..analyzers import ModelRun
+from ..common.clock import to_stamps
+from ..optimizers import CostModel
+from ..strategies.commission import read_schemes
+from ..strategies.trading.journal import Basket, Journal
+
+
+class PanelRecorder(bt.Analyzer):
+    """Notes the account on each bar that counts. The arithmetic waits until the end."""
+
+    def start(self) -> None:
+        self._bars: list[tuple[int, float, np.ndarray]] = []
+        self._history, self._broker = self.strategy.rebalancer.history, self.strategy.broker
+
+    def next(self) -> None:
+        if self.strategy.counts_bar:
+            self._bars.append((self._history.count - 1, self._broker._value, self._broker.shares))
+
+    def model_run(self, label: str, close: pd.DataFrame) -> ModelRun:
+        journal, assets = self.strategy.rebalancer.journal, pd.Index(close.columns.tolist())
+        rows = [row for row, _, _ in self._bars]
+        dates = _index(close.index[rows])
+        values = np.array([value for _, value, _ in self._bars], dtype=float)
+        weights, closes = np.empty((len(rows), len(assets))), self._history.table()
+        for place, (row, _, shares) in enumerate(self._bars):
+            np.multiply(shares, closes[row], out=weights[place])
+        np.nan_to_num(weights, copy=False)
+        weights /= np.where(values > 0, values, np.nan)[:, None]
+        flows = None
+        if journal.flows:
+            flows = pd.Series(
+                list(journal.flows.values()), _index(list(journal.flows)), name="flow"
+            )
+        return ModelRun(
+            label,
+            pd.Series(values, dates, name="wealth"),
+            pd.DataFrame(weights, dates, assets, copy=False),
+            order_table(self._broker.filled, journal.assets),
+            _plans(journal, assets),
+            tuple(journal.notices),
+            flows,
+            self._costs(journal.assets, dates),
+        )
+
+    def _costs(self, names: Sequence[str], dates: pd.DatetimeIndex) -> pd.DataFrame:
+        """Return each kind of cost by date: commission, and any other that was paid."""
+        baskets, broker = self._broker.filled, self._broker
+        model = read_schemes(broker.schemes(names))
+        places = _joined(baskets, "places").astype(int)
+        ordered = CostModel(*(np.asarray(terms)[places] for terms in vars(model).values()))
+        kinds = ordered.commission_by_kind(_joined(baskets, "shares"), _joined(baskets, "prices"))
+        kinds["market impact"] = _joined(baskets, "impact")
+        rows = np.minimum(dates.searchsorted(_dates(baskets)), len(dates) - 1)
+        table = {kind: np.bincount(rows, paid, len(dates)) for kind, paid in kinds.items()}
+        if broker.charges:
+            stamps, _, fees = zip(*broker.charges, strict=True)
+            rows = to_stamps(dates).searchsorted(np.array(stamps) - 1e-8)
+            table["stock loan"] = np.bincount(np.minimum(rows, len(dates) - 1), fees, len(dates))
+        paid = {kind: fees for kind, fees in table.items() if kind == "commission" or fees.any()}
+        return pd.DataFrame(paid, dates, dtype=float)
+
+
+def order_table(baskets: Sequence[Basket], assets: Sequence[str]) -> pd.DataFrame:
+    """Return a row for each order, with the columns of ``ModelRun.trades``."""
+    shares, prices = _joined(baskets, "shares"), _joined(baskets, "prices")
+    names = np.array(assets, dtype=object)[_joined(baskets, "places").astype(int)]
+    columns = {"shares": shares, "price": prices, "value": shares * prices}
+    fees = _joined(baskets, "fees")
+    return pd.DataFrame({"date": _dates(baskets), "asset": names, **columns, "fee": fees})
+
+
+def _plans(journal: Journal, assets: pd.Index) -> pd.DataFrame:
+    rows = np.zeros((len(journal.plans), len(assets)))
+    for row, planned in zip(rows, journal.plans.values(), strict=True):
+        same = planned.columns.equals(assets)
+        row[slice(None) if same else assets.get_indexer(planned.columns)] = planned.to_numpy()[0]
+    return pd.DataFrame(rows, _index(list(journal.plans)), assets)
+
+
+def _joined(baskets: Sequence[Basket], name: str) -> np.ndarray:
+    return np.concatenate([np.empty(0), *(getattr(basket, name) for basket in baskets)])
+
+
+def _dates(baskets: Sequence[Basket]) -> pd.DatetimeIndex:
+    counts = np.array([len(basket.places) for basket in baskets], dtype=int)
+    return _index([basket.date for basket in baskets]).repeat(counts)
+
+
+def _index(dates: Any) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.asarray(dates, dtype="datetime64[ns]"), name="Date")

@@ -1,0 +1,69 @@
+"""The bars on which something falls due: a plan, or a deposit."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import InputError, unknown
+from .trading.calendar import Calendar
+
+CALENDARS = ("week", "month", "month-end", "quarter", "year")
+_MONTHS = {"month": 1, "month-end": 1, "quarter": 3, "year": 12}
+
+
+def check_every(every: Any, name: str = "every") -> None:
+    if isinstance(every, str):
+        if every not in CALENDARS:
+            raise InputError(f"{unknown(f'calendar for {name}:', every, CALENDARS)} Or give bars.")
+    elif isinstance(every, bool) or not isinstance(every, int | np.integer) or every < 1:
+        raise InputError(
+            f"{name} must be a whole number of bars, at least 1, or one of "
+            f"{', '.join(CALENDARS)}; not {every!r}."
+        )
+
+
+class Schedule:
+    """Due on the first bar, and then every so many bars or on each period's first bar.
+
+    "month-end" is due on each month's last bar. Where the feeds cannot tell that a bar is the last
+    (they are not preloaded, and a holiday follows), the bar after it is due.
+    """
+
+    def __init__(self, every: int | str, calendar: Calendar, name: str = "every") -> None:
+        check_every(every, name)
+        self._every, self._calendar = every, calendar
+        self._bars = 0
+        self._served: int | None = None
+
+    def is_due(self, date: datetime) -> bool:
+        """Ask once on each bar."""
+        if isinstance(self._every, str):
+            if self._every == "month-end":
+                date = self._calendar.date_after(date)
+            period = self._period(date)
+        else:
+            period = self._bars // self._every
+            self._bars += 1
+        due, self._served = self._served is None or period > self._served, period
+        return due
+
+    def _period(self, date: datetime) -> int:
+        if self._every == "week":
+            return (date.toordinal() - 1) // 7  # weeks begin on Monday
+        return (12 * date.year + date.month - 1) // _MONTHS[str(self._every)]
+
+
+class Dates:
+    """Sorted dates, each of which falls due on the first bar that is not before it."""
+
+    def __init__(self, dates: Any) -> None:
+        self._dates: list[datetime] = list(dates)
+        self._next = 0
+
+    def due(self, date: datetime) -> slice:
+        """Return the places of the dates that have come since the last call."""
+        first = self._next
+        while self._next < len(self._dates) and self._dates[self._next] <= date:
+            self._next += 1
+        return slice(first, self._next)

@@ -1,0 +1,1 @@
+"""From prices to windows, and from weights to orders: the same on every venue."""

@@ -1,0 +1,110 @@
+"""Money paid into an account and taken out of it."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError
+from ...optimizers.market import floats, number
+from ..schedule import Dates, Schedule
+from .calendar import Calendar
+from .executor import Executor
+
+
+def read_deposit(deposit: Any) -> float | pd.Series:
+    """Return an amount, or amounts by sorted, naive date."""
+    if not isinstance(deposit, pd.Series | Mapping):
+        return number(deposit, "deposit")
+    amounts = pd.Series(deposit)
+    try:
+        if amounts.index.dtype.kind in "iuf":
+            raise ValueError
+        dates = pd.DatetimeIndex(pd.to_datetime(amounts.index, format="ISO8601")).tz_localize(None)
+    except (TypeError, ValueError):
+        raise InputError("Deposits must be given by dates, written like 2020-01-31.") from None
+    values = floats(amounts, "deposit")
+    if dates.hasnans or not np.isfinite(values).all():
+        raise InputError("Each deposit needs a date and a finite amount.")
+    return pd.Series(values, dates).sort_index(kind="stable")
+
+
+class Deposits:
+    """What falls due on each bar after the first: a regular amount, or dated ones."""
+
+    def __init__(self, deposit: Any, every: int | str, calendar: Calendar) -> None:
+        self._given = read_deposit(deposit)
+        self._schedule = Schedule(every, calendar, "deposit_every")
+        self._dates = Dates(self._given.index if isinstance(self._given, pd.Series) else ())
+        self._is_first = True
+        self._early = 0
+
+    def due(self, date: datetime) -> float:
+        """Ask once on each bar of the run."""
+        is_first, self._is_first = self._is_first, False
+        if not isinstance(self._given, pd.Series):
+            return self._given if self._given and self._schedule.is_due(date) > is_first else 0.0
+        places = self._dates.due(date)
+        if is_first:
+            self._early = places.stop
+        return 0.0 if is_first else float(self._given.to_numpy()[places].sum())
+
+    def left_out(self) -> str | None:
+        """Say which dated amounts lay outside the run, once it is over."""
+        if not isinstance(self._given, pd.Series):
+            return None
+        late = self._given.iloc[self._dates.due(datetime.max)]
+        parts = [
+            f"{len(amounts):,} {when}, {amounts.sum():,.2f} in all"
+            for amounts, when in (
+                (self._given.iloc[: self._early], "up to the first bar (the initial cash stands)"),
+                (late, "after the last"),
+            )
+            if len(amounts)
+        ]
+        return (
+            f"Dated amounts outside the run were not paid: {'; '.join(parts)}." if parts else None
+        )
+
+
+class Cashier:
+    """Books money at the current close, and winds up an account that cannot pay a withdrawal."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._venue = executor, executor.venue
+        #: True from the bar on which everything is sold; the next one pays out what that brought.
+        self.is_winding_up = False
+
+    def pay_in(self, amount: float) -> bool:
+        """Tell whether ``amount`` was booked."""
+        venue = self._venue
+        if amount < 0:
+            account = venue.account(venue.history.closes)
+            most = account.wealth - account.elsewhere - account.costs(-account.shares).sum()
+            if -amount >= most * (1 - 1e-9):
+                message = (
+                    f"A withdrawal of {-amount:,.2f} is due and the account can pay "
+                    f"{max(most, 0):,.2f}. Everything is sold and paid out, and the run ends."
+                )
+                self._executor.note("account empty", message)
+                self._executor.close_all()
+                self.is_winding_up = True
+                return False
+        self._book(amount)
+        return True
+
+    def pay_out_the_rest(self) -> None:
+        broker = self._venue.broker
+        self.is_winding_up = False
+        if broker.getcash() > 0:
+            broker._fundshares *= 1 + 1e-12  # Backtrader divides by the shares that are left
+            self._book(-broker.getcash())
+
+    def _book(self, amount: float) -> None:
+        broker, journal = self._venue.broker, self._venue.journal
+        assert journal.date is not None
+        broker.add_cash(amount)
+        self._venue.revalue()
+        journal.flows[journal.date] = journal.flows.get(journal.date, 0.0) + amount

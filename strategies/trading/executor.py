@@ -1,0 +1,146 @@
+"""Sends the orders that reach a target, and says what stood in their way."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from ..venues.venue import Venue
+from .account import Account
+from .journal import Basket
+from .sizing import OrderRules, Sizes, Target, size_orders
+
+_HEAVY_FIXED_FEES = 0.01  # of wealth, in a year or a shorter run
+
+
+class Executor:
+    """Holds a target until every asset in it has had a price to trade on."""
+
+    def __init__(self, venue: Venue, rules: OrderRules) -> None:
+        self.venue, self.rules = venue, rules
+        self.history, self.journal, self.note = venue.history, venue.journal, venue.journal.note
+        self._target: Target | None = None
+        self._awaited: np.ndarray | None = None
+        self._settling: np.ndarray | None = None
+        self._wasteful = 0
+        self._fixed_fees: list[tuple[float, float]] = []  # a basket's, and wealth before it
+
+    def aim(self, weights: np.ndarray, assets: np.ndarray, flow: int = 0) -> None:
+        """Trade to a ``Target`` at the next price that the broker gives."""
+        if self._target is not None:
+            assets, flow = assets | self._target.assets, flow or self._target.flow
+        self._target, self._awaited = Target(weights, assets, flow), None
+
+    def drop_target(self) -> None:
+        self._target = None
+
+    def at_close(self) -> None:
+        if self._target is not None and self.venue.fills_at_close:
+            self._trade(self._target, self.history.closes, self.history.quoted)
+
+    def before_broker(self) -> None:
+        """Size the orders for this bar's open, if that is where the broker fills."""
+        waiting = self._target is not None and not self.venue.fills_at_close
+        if waiting and (bar := self.venue.opening_bar()):
+            assert self._target is not None
+            self.journal.date = self.history.calendar.date(bar)
+            self._trade(self._target, *self._opens(*self.venue.quotes(bar)))
+        self.venue.before_fills()
+        self._settling = None
+
+    def settle(self, assets: np.ndarray) -> None:
+        """Close the positions in ``assets`` (a mask) at their last price."""
+        earlier = np.zeros_like(assets) if self._settling is None else self._settling
+        self._settling = earlier | assets
+        if (shares := self.venue.shares() * (assets & ~earlier)).any():
+            self._send(self.venue.account(self.history.closes), -shares, settle=True)
+        if (target := self._target) is not None:
+            self._target = Target(target.weights * ~assets, target.assets & ~assets, target.flow)
+
+    def close_all(self) -> None:
+        self.drop_target()
+        self.settle(np.ones(len(self.journal.assets), dtype=bool))
+
+    def finish(self) -> None:
+        """Say what fixed fees did to the run."""
+        if self._wasteful:
+            message = (
+                f"{self._wasteful:,} orders were not sent: each would cost more than its value."
+            )
+            self.note("order not worth its fee", message)
+        if not self._fixed_fees:
+            return
+        fees, wealth = np.transpose(self._fixed_fees)
+        years = (self.journal.baskets[-1].date - self.journal.baskets[0].date).days / 365.25
+        if (fees / wealth).sum() > _HEAVY_FIXED_FEES * max(years, 1.0):
+            paid_in = wealth[0] + sum(max(flow, 0.0) for flow in self.journal.flows.values())
+            message = (
+                f"Fixed and minimum fees took {fees.sum():,.2f}, {fees.sum() / paid_in:.0%} of the "
+                "money put in. Trade less often, or set a band or a minimum order."
+            )
+            self.note("fixed fees", message)
+
+    def _opens(self, opens: np.ndarray, closes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the prices to fill at, and which assets have one."""
+        quoted, lacking = ~np.isnan(closes), np.isnan(opens)
+        for place in np.flatnonzero(quoted & lacking).tolist():
+            name = self.journal.assets[place]
+            message = f"'{name}' has bars without an open; orders fill at their close."
+            self.note("no open", message, once=True)
+        return np.where(quoted, np.where(lacking, closes, opens), self.history.closes), quoted
+
+    def _trade(self, target: Target, prices: np.ndarray, quoted: np.ndarray) -> None:
+        if self._awaited is not None and not (self._awaited & quoted).any():
+            return
+        account = self.venue.account(prices, to_trade=True)
+        if account.wealth <= 0:
+            return
+        if self._settling is not None:
+            sold = account.shares * self._settling
+            cash = account.cash - account.outlay(-sold).sum()
+            account = replace(account, cash=cash, shares=account.shares - sold)
+        sizes = size_orders(account, target, quoted, self.rules)
+        self._send(account, sizes.shares)
+
+        involved = (target.weights != 0) | (account.shares != 0)
+        self._awaited = awaited = (target.assets | sizes.owing) & ~quoted & involved
+        if awaited.any():
+            names = ", ".join(self.history.names[awaited])
+            self.note("order deferred", f"No price on this bar for {names}.")
+        else:
+            self._target = None
+        self._explain(sizes, account, everything=bool((target.assets | ~quoted).all()))
+
+    def _explain(self, sizes: Sizes, account: Account, everything: bool) -> None:
+        self._wasteful += sizes.wasteful
+        for place in np.flatnonzero(sizes.too_dear).tolist():
+            name = self.journal.assets[place]
+            message = f"The amount planned for '{name}' does not buy one whole share."
+            self.note("under one share", message, once=True)
+        share = sizes.cut / account.wealth
+        if share > 1e-6:
+            # Rounding, bands and skipped sales trim purchases a little as a matter of course.
+            exact = everything and not sizes.wasteful and self.rules == OrderRules()
+            if share > 0.01 or (exact and account.is_proportional):
+                message = f"Cash was short of the target by {share:.2%} of wealth."
+                self.note("purchases cut", message)
+
+    def _send(self, account: Account, shares: np.ndarray, settle: bool = False) -> None:
+        """Send sales first, so that their proceeds pay for the purchases."""
+        places = np.concatenate([np.flatnonzero(shares < 0), np.flatnonzero(shares > 0)])
+        if not len(places):
+            return
+        date, prices = self.journal.date, account.prices
+        assert isinstance(date, datetime)
+        fees, impact = self.venue.commission(shares, prices), np.zeros(len(shares))
+        if not account.is_proportional:
+            impact += account.model.market_impact(shares * prices)
+            fixed = self.venue.fixed_fees(shares, prices, fees)
+            if fixed > 0 and account.wealth > 0:
+                self._fixed_fees.append((fixed, account.wealth))
+        basket = Basket(
+            date, places, shares[places], prices[places], (fees + impact)[places], impact[places],
+            settle,
+        )  # fmt: skip
+        self.journal.baskets.append(basket)
+        self.venue.send(basket)

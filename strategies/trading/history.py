@@ -1,0 +1,145 @@
+"""The closes of many assets on one calendar."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.clock import to_dates, to_stamps
+from ...common.errors import InputError
+from .calendar import Calendar
+
+
+class History:
+    """Every bar on which any asset had a price, up to the current one and never beyond.
+
+    An asset's last close is carried over the bars on which it has none. A venue either ``record``s
+    each quote as it comes, or ``load``s a table and ``advance``s through it.
+    """
+
+    def __init__(self, calendar: Calendar, names: Sequence[str], with_volume: bool) -> None:
+        self.calendar, self.names = calendar, pd.Index(names)
+        self.count = 0
+        self.bar = 0.0
+        self.date: datetime | None = None
+        #: Whether every asset that has a price for the current bar has reported it.
+        self.complete = False
+        self._bars = np.empty(0)
+        self._closes = np.empty((0, len(names)))
+        self._quoted = np.empty((0, len(names)), dtype=bool)
+        self._volumes = np.empty((0, len(names))) if with_volume else None
+        self._last_quotes = np.full(len(names), -1)
+
+    @property
+    def closes(self) -> np.ndarray:
+        """Each asset's latest close; NaN before its first."""
+        return self._closes[self.count - 1] if self.count else np.full(len(self.names), np.nan)
+
+    @property
+    def quoted(self) -> np.ndarray:
+        """Whether each asset has a price of its own on the current bar."""
+        return self._quoted[self.count - 1]
+
+    def silent(self, days: float) -> np.ndarray:
+        """Tell which assets have had no price for two bars and for more than ``days``."""
+        missed = self.count - 1 - self._last_quotes
+        waited = self.bar - self._bars[self._last_quotes]
+        return (self._last_quotes >= 0) & (missed >= 2) & (waited > days)
+
+    def last_date(self, place: int) -> datetime:
+        return self.calendar.date(float(self._bars[self._last_quotes[place]]))
+
+    def coverage(self, lookback: int) -> np.ndarray:
+        """Return the share of the window's bars on which each asset has a price of its own, or 0
+        if its history does not reach back to the window's start."""
+        first = self.count - lookback - 1
+        if first < 0:
+            return np.zeros(len(self.names))
+        quoted = self._quoted[first + 1 : self.count]
+        share = 1.0 if quoted.all() else np.count_nonzero(quoted, axis=0) / lookback
+        return np.where(np.isnan(self._closes[first]), 0.0, share)
+
+    def returns(self, lookback: int, assets: np.ndarray) -> pd.DataFrame:
+        """Return the last ``lookback`` simple returns of the assets in the mask."""
+        first = self.count - lookback - 1
+        closes, names = self._closes[first : self.count], self.names
+        if not assets.all():
+            closes, names = closes[:, assets], names[assets]
+        returns = closes[1:] / closes[:-1]
+        returns -= 1.0
+        dates = to_dates(self._bars[first + 1 : self.count], self.calendar.intraday)
+        window = pd.DataFrame(returns, dates, names, copy=False)
+        window.attrs["bars_per_year"] = self.calendar.bars_per_year()
+        return window
+
+    def recent(self, bars: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return up to ``bars`` returns, and the amounts traded on those bars (0 if unknown)."""
+        assert self._volumes is not None
+        first = max(self.count - bars - 1, 0)
+        closes = self._closes[first : self.count]
+        amounts = self._volumes[first + 1 : self.count] * closes[1:]
+        return closes[1:] / closes[:-1] - 1.0, np.where(amounts > 0, amounts, 0.0)
+
+    def record(self, place: int, bar: float, close: float, volume: float) -> None:
+        if close != close:
+            return
+        if bar > self.bar:
+            self._append(bar)
+        row = self.count - 1
+        fault = None
+        if not 0 < close < np.inf:
+            fault = f"has the price {close}"
+        elif bar < self._bars[self._last_quotes[place]] and self._last_quotes[place] >= 0:
+            fault = "goes back in time (bars must run from oldest to newest)"
+        elif self._quoted[row, place] and self._closes[row, place] != close:
+            fault = "has two different prices (for intraday bars, set the feed's timeframe)"
+        if fault:
+            date = self.calendar.date(bar)
+            raise InputError(f"The feed '{self.names[place]}' {fault} on {date:%Y-%m-%d}.")
+        self._closes[row, place], self._quoted[row, place] = close, True
+        self._last_quotes[place] = row
+        if self._volumes is not None:
+            self._volumes[row, place] = volume
+
+    def load(self, closes: pd.DataFrame, volumes: Any, past: int) -> None:
+        """Take a table whose columns are the assets, of which ``past`` rows have happened."""
+        self._bars = to_stamps(pd.DatetimeIndex(closes.index))
+        if not self.calendar.intraday:
+            self._bars = self._bars // 1
+        self._closes = np.array(closes.to_numpy(dtype=float), order="C")
+        self._quoted = ~np.isnan(self._closes)
+        for row in np.flatnonzero(~self._quoted[1:].all(axis=1)) + 1:
+            np.copyto(self._closes[row], self._closes[row - 1], where=~self._quoted[row])
+        if self._volumes is not None:
+            known = closes * 0.0 if volumes is None else volumes.reindex_like(closes)
+            self._volumes = np.array(known.to_numpy(dtype=float), order="C")
+        if past:
+            seen = self._quoted[:past]
+            self._last_quotes = np.where(seen.any(axis=0), past - 1 - seen[::-1].argmax(axis=0), -1)
+            self._move_to(past)
+
+    def advance(self) -> None:
+        """Let the next loaded row happen."""
+        self._last_quotes[self._quoted[self.count]] = self.count
+        self._move_to(self.count + 1)
+
+    def table(self) -> np.ndarray:
+        """Return the closes of every bar so far."""
+        return self._closes[: self.count]
+
+    def _append(self, bar: float) -> None:
+        if self.count == len(self._bars):
+            extra = max(self.count // 2, 256)
+            self._bars = np.pad(self._bars, (0, extra))
+            self._closes = np.pad(self._closes, ((0, extra), (0, 0)))
+            self._quoted = np.pad(self._quoted, ((0, extra), (0, 0)))
+            if self._volumes is not None:
+                self._volumes = np.pad(self._volumes, ((0, extra), (0, 0)))
+        self._bars[self.count], self._closes[self.count] = bar, self.closes
+        self._move_to(self.count + 1)
+
+    def _move_to(self, count: int) -> None:
+        self.count, self.bar = count, self._bars.item(count - 1)
+        self.date = self.calendar.date(self.bar)

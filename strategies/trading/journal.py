@@ -1,0 +1,66 @@
+"""What a rebalancer records."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from ...common.notices import Notice
+
+
+@dataclass(frozen=True, eq=False)
+class Basket:
+    """Orders that go out together, sales first. Each array has an entry for each order.
+
+    ``places`` are positions among the assets. ``fees`` include ``impact``. With ``settle`` the
+    orders close positions at their last price, and need no bar to fill on.
+    """
+
+    date: datetime
+    places: np.ndarray
+    shares: np.ndarray
+    prices: np.ndarray
+    fees: np.ndarray
+    impact: np.ndarray
+    settle: bool = False
+
+
+@dataclass
+class Journal:
+    """The record of a run, which survives ``optstrategy`` as ``analyzers.journal``.
+
+    Attributes:
+        notices: Whatever was capped, dropped, rejected or failed.
+        plans: Each plan's weights, by the date on which it was made.
+        baskets: The orders sent.
+        flows: The money that the strategy paid in or took out, by date.
+        date: That of the bar being traded, which new notices get.
+    """
+
+    assets: Sequence[str] = ()
+    notices: list[Notice] = field(default_factory=list)
+    plans: dict[datetime, pd.DataFrame] = field(default_factory=dict)
+    baskets: list[Basket] = field(default_factory=list)
+    flows: dict[datetime, float] = field(default_factory=dict)
+    date: datetime | None = None
+    _said: set[tuple[str, str]] = field(default_factory=set, repr=False)
+
+    @property
+    def orders(self) -> list[tuple[datetime, str, float, float]]:
+        """The date, asset, shares and expected price of each order sent."""
+        return [
+            (basket.date, self.assets[place], float(shares), float(price))
+            for basket in self.baskets
+            for place, shares, price in zip(
+                basket.places, basket.shares, basket.prices, strict=True
+            )
+        ]
+
+    def note(self, kind: str, message: str, once: bool = False) -> None:
+        """Record a notice; with ``once``, not if it is a repeat."""
+        if (kind, message) not in self._said:
+            self.notices.append(Notice(kind, message, self.date))
+            if once:
+                self._said.add((kind, message))

@@ -1,0 +1,46 @@
+"""How far an order moves a price: the square-root law, from recent volumes and volatility."""
+
+import numpy as np
+
+from ...common.errors import InputError
+from .history import History
+from .journal import Journal
+
+_LEAST_BARS = 12
+
+
+class Liquidity:
+    """Estimates ``s / sqrt(V)`` for each asset from the last quarter, and at least 12 bars.
+
+    ``s`` is the standard deviation of a bar's return and ``V`` the mean amount traded on the bars
+    that have a volume. An order of value ``v`` then costs ``impact * s * sqrt(v / V) * v``.
+    """
+
+    def __init__(self, history: History, journal: Journal) -> None:
+        self._history, self._journal = history, journal
+        self._estimate = (-1, np.empty(0))
+
+    def thinness(self) -> np.ndarray:
+        if self._estimate[0] != self._history.count:
+            self._estimate = (self._history.count, self._measure())
+        return self._estimate[1]
+
+    def _measure(self) -> np.ndarray:
+        history = self._history
+        bars = max(round(history.calendar.bars_per_year() / 4), _LEAST_BARS)
+        returns, amounts = history.recent(bars)
+        traded = np.count_nonzero(amounts, axis=0)
+        known = (traded > 0) & (np.count_nonzero(~np.isnan(returns), axis=0) > 1)
+        if not known.any():
+            raise InputError(
+                f"Market impact needs volumes, and no asset has any in the {bars} bars up to "
+                f"{history.date:%Y-%m-%d}. Give prices with a Volume column, or leave out impact."
+            )
+        thinness = np.empty(len(known))
+        typical = amounts[:, known].sum(axis=0) / traded[known]
+        thinness[known] = np.nanstd(returns[:, known], axis=0, ddof=1) / np.sqrt(typical)
+        thinness[~known] = thinness[known].max()
+        for name in history.names[(traded == 0) & history.quoted]:
+            message = f"'{name}' lacks recent volumes; it has the impact of the thinnest asset."
+            self._journal.note("no volume", message, once=True)
+        return thinness

@@ -1,0 +1,207 @@
+"""From target weights to numbers of shares that the account can pay for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...optimizers.ledger import wealth_after_trade
+from ...optimizers.market import number
+from .account import ROUNDING, Account
+
+_NEGLIGIBLE = 1e-10  # an order for less than this share of wealth is only rounding
+_SLACK = 1e-9  # a figure this near to a threshold counts as on it, whatever the processor
+_ROUNDS = 50
+
+
+@dataclass(frozen=True)
+class OrderRules:
+    """Which orders are worth sending. One whose fee exceeds its value never is.
+
+    Attributes:
+        whole_shares: Round each order towards zero, then let spare cash buy the shares that bring
+            the account nearer its target. A position that is closed goes entirely.
+        band: Leave an asset alone while its weight is within this of its target.
+        min_order: Send no order that is worth less than this amount.
+    """
+
+    whole_shares: bool = False
+    band: float = 0.0
+    min_order: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= number(self.band, "band") < 1:
+            raise InputError(f"band is {self.band}. Give a fraction of wealth: 0.02 for 2%.")
+        if number(self.min_order, "min_order") < 0:
+            raise InputError(f"min_order cannot be negative, but is {self.min_order}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Fractions of wealth after fees, to which the ``assets`` (a mask) are traded.
+
+    A ``flow`` of 1 or -1 says that money was paid in or taken out. The other assets may then be
+    bought or sold, in that order, in proportion to how far each is from its weight, until cash is
+    what the weights leave.
+    """
+
+    weights: np.ndarray
+    assets: np.ndarray
+    flow: int = 0
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Shares to trade, and what stood in the way of the target.
+
+    Attributes:
+        cut: The value of the purchases that were cut for lack of cash.
+        too_dear: The assets that should be held but cannot be because one share costs too much.
+        wasteful: The number of orders left out because their fee exceeds their value.
+        owing: Whether the sales leave a withdrawal uncovered.
+    """
+
+    shares: np.ndarray
+    cut: float
+    too_dear: np.ndarray
+    wasteful: int
+    owing: bool
+
+
+def size_orders(account: Account, target: Target, quoted: np.ndarray, rules: OrderRules) -> Sizes:
+    """Size the orders that bring the account to its target, in the assets that have a price."""
+    return _Sizer(account, target, quoted, rules).size()
+
+
+class _Sizer:
+    def __init__(
+        self, account: Account, target: Target, quoted: np.ndarray, rules: OrderRules
+    ) -> None:
+        self.account, self.target, self.quoted, self.rules = account, target, quoted, rules
+        self.wealth, self.prices = account.wealth, account.prices
+        self.held = account.shares * account.prices
+        self.planned_cash = 1.0 - float(target.weights.sum())
+        self.wasteful = np.zeros(len(quoted), dtype=bool)
+        # A trace of wealth stays in cash, so that rounding never takes cash below zero.
+        borrowed = min(max(-self.planned_cash, 0.0) * self.wealth, account.credit)
+        reserve = 0.0 if rules.whole_shares else ROUNDING * self.wealth
+        self.budget = account.cash + borrowed - reserve
+
+    def size(self) -> Sizes:
+        wanted, after = self._wanted()
+        uncut = self._round(wanted)
+        shares = self._affordable(uncut)
+        too_dear = np.zeros(len(shares), dtype=bool)
+        if self.rules.whole_shares:
+            shares = self._spend_spare_cash(shares, wanted, after)
+            meant = (np.abs(wanted) * self.prices > 1e-6 * self.wealth) & (np.abs(wanted) < 1)
+            too_dear = meant & (self.account.shares == 0) & (shares == 0)
+        if self.target.flow < 0:
+            shares = self._raise_cash(shares, after)
+        cut = float(np.maximum(uncut - shares, 0.0) @ (self.prices * (uncut > 0)))
+        owing = self.target.flow < 0 and self._lacking(shares) > _SLACK * self.wealth
+        return Sizes(shares, cut, too_dear, int(self.wasteful.sum()), owing)
+
+    def _wanted(self) -> tuple[np.ndarray, float]:
+        """Return the orders before rounding, and the wealth that is left after their costs."""
+        account, weights = self.account, self.target.weights
+        free = self.target.assets & self.quoted
+        if self.rules.band:
+            free &= np.abs(weights - self.held / self.wealth) > self.rules.band * (1 + _SLACK)
+        after = wealth_after_trade(self.wealth, self.held, weights, account.rates * free)
+        if account.is_proportional and not self.target.flow:
+            return self._gaps(after) * free, after
+        shares = np.zeros(len(free))
+        for _ in range(_ROUNDS):
+            gaps = self._gaps(after) * ~self.wasteful
+            shares = self._without_dust(gaps * free + self._for_flow(gaps, free, after))
+            costs = account.costs(shares)
+            dear = costs > np.abs(shares) * self.prices * (1 + _SLACK)
+            self.wasteful |= dear
+            before, after = after, max(self.wealth - float(costs @ ~dear), 0.0)
+            if abs(after - before) <= 1e-15 * self.wealth and not dear.any():
+                break
+        return shares * ~self.wasteful, after
+
+    def _gaps(self, after: float) -> np.ndarray:
+        weights = self.target.weights
+        return np.where(
+            weights == 0, -self.account.shares, (weights * after - self.held) / self.prices
+        )
+
+    def _for_flow(self, gaps: np.ndarray, free: np.ndarray, after: float) -> np.ndarray | float:
+        """Return the one-way orders that put a deposit to work or pay for a withdrawal."""
+        one_way = gaps * (self.quoted & ~free & (gaps * self.target.flow > 0))
+        if not one_way.any():
+            return 0.0
+        invested = self.wealth - self.account.cash + (gaps * free) @ self.prices
+        missing = (1.0 - self.planned_cash) * after - invested
+        return one_way * np.clip(missing / (one_way @ self.prices), 0.0, 1.0)
+
+    def _without_dust(self, shares: np.ndarray) -> np.ndarray:
+        closing = shares == -self.account.shares
+        least = np.maximum(
+            self.rules.min_order * (1 - _SLACK), _NEGLIGIBLE * self.wealth * ~closing
+        )
+        return np.where(np.abs(shares) * self.prices < least, 0.0, shares)
+
+    def _round(self, shares: np.ndarray, slack: float = _SLACK) -> np.ndarray:
+        if self.rules.whole_shares:
+            whole = np.trunc(shares + np.copysign(slack, shares))
+            shares = np.where(shares == -self.account.shares, shares, whole)
+        shares = self._without_dust(shares)
+        if self.account.is_proportional:
+            return shares
+        dear = self.account.costs(shares) > np.abs(shares) * self.prices * (1 + _SLACK)
+        self.wasteful |= dear
+        return np.where(dear, 0.0, shares)
+
+    def _lacking(self, shares: np.ndarray) -> float:
+        """Return by how much the orders overdraw the budget by more than rounding."""
+        return float(self.account.outlay(shares).sum()) - self.budget - ROUNDING * self.wealth / 2
+
+    def _affordable(self, shares: np.ndarray) -> np.ndarray:
+        """Cut purchases in proportion until cash pays for them."""
+        account = self.account
+        unit = self.prices * (1.0 + account.rates) if account.is_proportional else self.prices
+        for _ in range(_ROUNDS):
+            lacking, buying = self._lacking(shares), shares > 0
+            if lacking <= 0 or not buying.any():
+                return shares
+            lacking += ROUNDING * self.wealth / 2
+            kept = max(1.0 - lacking / float((shares * buying) @ unit), 0.0)
+            shares = self._round(np.where(buying, shares * kept, shares), slack=0.0)
+        return np.minimum(shares, 0.0)
+
+    def _spend_spare_cash(self, shares: np.ndarray, wanted: np.ndarray, after: float) -> np.ndarray:
+        """Buy a share more wherever over half of one is missing, the largest shortfall first."""
+        account, shares = self.account, shares.copy()
+        missing = self._gaps(after) if self.target.flow > 0 else wanted
+        spare = -self._lacking(shares) - max(self.planned_cash, 0.0) * after
+        while (short := (wanted > 0) & (missing - shares > 0.5 + _SLACK)).any():
+            more = self._round(shares + short)
+            extra = account.outlay(more) - account.outlay(shares)
+            gain = np.round((missing - shares - 0.5) * (self.prices / self.wealth) ** 2, 15)
+            places, before = np.flatnonzero(short & (more > shares)), spare
+            for place in places[np.argsort(-gain[places], kind="stable")].tolist():
+                if 0 < extra[place] <= spare:
+                    shares[place], spare = more[place], spare - extra[place]
+            if spare == before:
+                break
+        return shares
+
+    def _raise_cash(self, shares: np.ndarray, after: float) -> np.ndarray:
+        """Sell more of what is most above its weight, if the rules left a withdrawal unpaid."""
+        owned, shares = self.account.shares, shares.copy()
+        excess = np.round((shares - self._gaps(after)) * self.prices / self.wealth, 12)
+        for place in np.argsort(-excess, kind="stable").tolist():
+            for _ in range(_ROUNDS):
+                if (lacking := self._lacking(shares)) <= 0:
+                    return shares
+                if not self.quoted[place] or owned[place] + shares[place] <= 0:
+                    break
+                sale = (lacking + ROUNDING * self.wealth) / self.prices[place] - shares[place]
+                sale = max(sale, self.rules.min_order / self.prices[place])
+                sale = np.ceil(sale - _SLACK / 1e3) if self.rules.whole_shares else sale
+                shares[place] = -min(sale, owned[place])
+        return shares

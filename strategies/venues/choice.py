@@ -1,0 +1,42 @@
+"""The venue that fits a strategy's broker and feeds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...common.clock import feed_names
+from ...common.errors import InputError, unknown
+from ...common.sizes import MAX_ASSETS, refuse_over
+from ..trading.hooks import BarHook
+from .feeds import FeedVenue
+from .panel import PanelBroker, PanelVenue
+from .venue import Venue
+
+
+def choose_venue(
+    strategy: Any, assets: Sequence[str] | None, benchmark: str | Sequence[str] | None
+) -> Venue:
+    if isinstance(strategy.broker, PanelBroker):
+        return PanelVenue(strategy)
+    return FeedVenue(strategy, _traded_feeds(strategy, assets, benchmark))
+
+
+def _traded_feeds(
+    strategy: Any, assets: Sequence[str] | None, benchmark: str | Sequence[str] | None
+) -> dict[str, Any]:
+    feeds = dict(zip(feed_names(strategy.datas), strategy.datas, strict=True))
+    skipped = [benchmark] if isinstance(benchmark, str) else list(benchmark or ())
+    chosen = [assets] if isinstance(assets, str) else list(feeds if assets is None else assets)
+    for name in (*chosen, *skipped):
+        if name not in feeds:
+            raise unknown("feed", name, feeds)
+    traded = {name: feeds[name] for name in chosen if name not in skipped}
+    taken = {id(feed) for hook in BarHook.running(strategy.cerebro) for feed in hook.feeds}
+    for name, feed in traded.items():
+        if feed.replaying:
+            raise InputError(f"The feed '{name}' is replayed. Use resampledata instead.")
+        if id(feed) in taken:
+            raise InputError(f"Two strategies would both rebalance '{name}'. Give each its assets.")
+    if not traded:
+        raise InputError("No feed is left to trade.")
+    refuse_over(len(traded), MAX_ASSETS, "assets", "Choose fewer.")
+    return traded

@@ -1,0 +1,165 @@
+"""Real Backtrader orders, and the corrections that make its broker fill them as they were sized."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+
+from ..commission import Commission
+from ..trading.account import ROUNDING
+from ..trading.journal import Basket, Journal
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """What marks an order as ours: its impact, and whether it turns long to short or back."""
+
+    impact: float
+    reverses: bool
+
+
+class Orders:
+    """Sends baskets as market orders, and withdraws what is not filled on its bar."""
+
+    def __init__(self, strategy: Any, feeds: Sequence[Any], journal: Journal) -> None:
+        self._strategy, self._broker, self._feeds = strategy, strategy.broker, feeds
+        self._journal = journal
+        self._sent: list[tuple[str, Any]] = []
+        self._check = True
+        self._undo: list[Callable[[], None]] = []
+        self._broker._execute = partial(_execute, self._broker)
+
+    def send(self, basket: Basket, in_debt: bool) -> None:
+        # Backtrader's check on submission refuses even a sale that leaves some debt, and does not
+        # count the proceeds of orders that it has not checked.
+        self._check = self._check and not (in_debt or basket.settle)
+        columns = (basket.places, basket.shares, basket.prices, basket.impact)
+        for place, shares, price, impact in zip(*(c.tolist() for c in columns), strict=True):
+            feed = self._feeds[place]
+            position = self._broker.positions.get(feed)
+            held = position.size if position else 0.0
+            if reverses := held * (held + shares) < 0:
+                shares = (held + shares) - held  # as Backtrader sums it, so that no rest is left
+            method = self._strategy.buy if shares > 0 else self._strategy.sell
+            if basket.settle:
+                now = max(other.datetime[0] for other in self._feeds if len(other))
+                terms = {"exectype": bt.Order.Historical, "histnotify": True, "settled": now}
+                order = method(feed, abs(shares), price, _checksubmit=False, **terms)
+            else:
+                order = method(feed, abs(shares), price, _checksubmit=self._check)
+                order.data, order.owner = feed, self._strategy  # spares many slow look-ups
+                if not self._broker.p.coc:
+                    # Decided at the last close and only sized now: let it fill on this bar's open.
+                    order.created.dt -= 1e-6
+            order.meanrisk = _Terms(impact, reverses)
+            self._sent.append((self._journal.assets[place], order))
+
+    def prepare(self) -> None:
+        """Keep the broker from using a price that is missing or from a later bar."""
+        settings = self._broker.p
+        for _, order in self._sent:
+            feed = order.p.data
+            if not settings.coc:
+                self._patch(feed, "tick_open", order.created.price)
+            # Slippage is clipped to the range of the bar on which a fill is booked. For a fill at
+            # the close that is the next bar, and some feeds have no high or low at all.
+            if settings.slip_perc or settings.slip_fixed:
+                ranged = getattr(feed, "has_range", True) and feed.high[0] >= feed.low[0]
+                if settings.coc or not ranged:
+                    self._patch(feed, "tick_high", math.inf)
+                    self._patch(feed, "tick_low", 0.0)
+
+    def cover_gaps(self, closes: np.ndarray) -> None:
+        """Show the broker the last close where a bar's is NaN, which would spoil its value."""
+        for place, feed in enumerate(self._feeds):
+            line = feed.lines.close
+            if line.lencount and line[0] != line[0] and closes[place] == closes[place]:
+                line[0] = float(closes[place])
+                self._undo.append(partial(line.__setitem__, 0, math.nan))
+
+    def restore(self) -> None:
+        """Give the feeds back what ``prepare`` and ``cover_gaps`` changed."""
+        while self._undo:
+            self._undo.pop()()
+
+    def review(self) -> None:
+        """Report what the broker did not fill in full, and withdraw it before prices go stale."""
+        for name, order in self._sent:
+            if order.exectype == bt.Order.Historical:
+                for fill in order.executed.exbits:  # dated by the decision, not the feed's end
+                    fill.dt = order.info["settled"]
+            if order.status != order.Completed:
+                self._withdraw(name, order)
+        self._sent, self._check = [], True
+
+    def close(self) -> None:
+        vars(self._broker).pop("_execute", None)
+
+    def _withdraw(self, name: str, order: Any) -> None:
+        fate = "withdrawn" if order.alive() else order.getstatusname()
+        self._broker.cancel(order)
+        if self._broker.p.filler and not order.p.data.volume[_ago(self._broker, order)] > 0:
+            fate += " for lack of volume"
+            message = (
+                f"The broker's filler needs volumes, and '{name}' has bars without any. Give "
+                "add_feeds a read_table of files with a Volume column, or remove the filler."
+            )
+            self._journal.note("no volume", message, once=True)
+        left = f"{order.executed.remsize:+.6g} shares of '{name}'"
+        self._journal.note("order not filled", f"The broker did not fill {left} ({fate}).")
+
+    def _patch(self, feed: Any, name: str, value: float) -> None:
+        self._undo.append(partial(setattr, feed, name, feed.__dict__.get(name)))
+        setattr(feed, name, value)
+
+
+def _execute(
+    broker: Any, order: Any, ago: Any = None, price: Any = None, cash: Any = None, **more: Any
+) -> float | None:
+    """Stand in for the broker's own method, which others' orders reach unchanged.
+
+    It is called without ``ago`` to try an order on ``cash``, and with it to fill one.
+    """
+    execute = partial(type(broker)._execute, broker, order, ago, price, **more)
+    terms = order.__dict__.get("meanrisk")
+    if terms is None:
+        return execute(cash)
+    scheme, filler = broker.getcommissioninfo(order.p.data), broker.p.filler
+    if isinstance(scheme, Commission):
+        scheme.order = (abs(order.created.size), terms.impact, terms.reverses)
+    if filler is not None:
+        settles = order.exectype == bt.Order.Historical
+        broker.p.filler = None if settles else partial(_fill_size, filler, _ago(broker, order))
+    # A sale needs no cash, and a purchase is not refused over rounding.
+    dust = ROUNDING * abs(broker.getvalue())
+    dust = dust if dust == dust else 0.0
+    try:
+        if ago is None:
+            return _repay(execute(cash + dust), dust, dust)
+        lent = dust + (max(-broker.cash, 0.0) if order.issell() else 0.0)
+        broker.cash += lent
+        execute(cash)
+        broker.cash = _repay(broker.cash, lent, dust)
+        return None
+    finally:
+        broker.p.filler = filler
+        if isinstance(scheme, Commission):
+            scheme.order = None
+
+
+def _repay(cash: float, lent: float, dust: float) -> float:
+    return 0.0 if -dust <= cash - lent < 0 else cash - lent
+
+
+def _ago(broker: Any, order: Any) -> int:
+    """Return where in its feed the bar lies whose price an order gets."""
+    return order.plen - len(order.p.data) if broker.p.coc else 0
+
+
+def _fill_size(filler: Any, ago: int, order: Any, price: float, _: int) -> float:
+    size = filler(order, price, ago)
+    return size if size == size else 0.0

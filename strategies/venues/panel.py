@@ -1,0 +1,85 @@
+"""All assets on one clock, with the books in arrays. The commands run here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..broker import RiskFreeBroker
+from ..trading.journal import Basket
+from .venue import Venue
+
+
+class PanelBroker(RiskFreeBroker):
+    """Fills whole baskets on a table of prices. The Cerebro's one feed is only its clock.
+
+    Params:
+        prices: A ``PriceTable``. Its last rows are the clock's bars, and the rest is history.
+        shares: What the account holds at first, by asset.
+    """
+
+    params = (("prices", None), ("shares", None))
+
+    def init(self) -> None:
+        super().init()
+        assets = self.p.prices.close.columns
+        held = self.p.shares or {}
+        self.shares = np.array([held.get(name, 0.0) for name in assets.tolist()], dtype=float)
+        self.baskets: list[Basket] = []
+        self.filled: list[Basket] = []
+        #: Set by the venue, whose history has the prices.
+        self.history: Any = None
+        self._marks = self._previous_marks = np.zeros(len(assets))
+
+    def schemes(self, names: Sequence[str]) -> list[Any]:
+        return [self.comminfo.get(name, self.comminfo[None]) for name in names]
+
+    def _fill(self) -> None:
+        for basket in self.baskets:
+            self.cash -= float(basket.shares @ basket.prices + basket.fees.sum())
+            self.shares = self.shares.copy()  # whoever records the old array may keep it
+            self.shares[basket.places] += basket.shares
+        self.filled += self.baskets
+        self.baskets = []
+        self.history.advance()
+        self._previous_marks, self._marks = self._marks, np.fmax(self.history.closes, 0.0)
+
+    def _opening_values(self) -> np.ndarray:
+        return self.shares * self._previous_marks
+
+    def _get_value(self, datas: Any = None, lever: bool = False) -> float:
+        while self._cash_addition:
+            self.cash += self._cash_addition.popleft()
+        self._value = self.cash + float(self.shares @ self._marks)
+        return self._value
+
+
+class PanelVenue(Venue):
+    """Trades on a ``PanelBroker``."""
+
+    def __init__(self, strategy: Any) -> None:
+        broker, prices = strategy.broker, strategy.broker.p.prices
+        names = prices.close.columns.tolist()
+        super().__init__(broker, strategy.datas, names, broker.schemes(names))
+        past = len(prices.close) - len(strategy.datas[0].stamps)
+        self.history.load(prices.close, prices.volume, past)
+        self.history.complete = True
+        self._closes = prices.close.to_numpy()
+        self._opens = None if prices.open is None else prices.open.to_numpy()
+        broker.history = self.history
+
+    def shares(self) -> np.ndarray:
+        return self.broker.shares
+
+    def opening_bar(self) -> float:
+        return self.history.calendar.bar(self.feeds[0])
+
+    def quotes(self, bar: float) -> tuple[np.ndarray, np.ndarray]:
+        closes = self._closes[self.history.count]
+        return closes * np.nan if self._opens is None else self._opens[self.history.count], closes
+
+    def send(self, basket: Basket) -> None:
+        self.broker.baskets.append(basket)
+
+    def after_fills(self) -> None:
+        """The broker fills everything, and has moved the history on."""

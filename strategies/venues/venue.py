@@ -1,0 +1,122 @@
+"""What every venue shares: the broker's terms, read as one cost model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.rates import per_bar
+from ...optimizers.costs import CostModel
+from ..commission import read_schemes
+from ..trading.account import Account
+from ..trading.calendar import Calendar
+from ..trading.history import History
+from ..trading.journal import Basket, Journal
+from ..trading.liquidity import Liquidity
+
+_HIGHEST_RATE = 0.25  # what an optimizer is told where a fee by share dwarfs a tiny price
+
+
+class Venue(ABC):
+    """Delivers prices to a ``History``, and takes baskets of orders to a strategy's broker."""
+
+    def __init__(
+        self, broker: Any, feeds: Sequence[Any], names: Sequence[str], schemes: Sequence[Any]
+    ) -> None:
+        for name, scheme in zip(names, schemes, strict=True):
+            if not scheme.stocklike or scheme.p.mult != 1:
+                raise InputError(
+                    f"The commission scheme for '{name}' keeps futures accounts. Pass "
+                    "stocklike=True, or use ProportionalCommission."
+                )
+        self.broker, self.feeds, self.schemes = broker, feeds, schemes
+        self.model = read_schemes(schemes)
+        self._is_proportional = self.model.is_proportional
+        calendar = Calendar(feeds, getattr(broker.p, "bars_per_year", None))
+        if getattr(broker, "calendar", calendar) is None:
+            broker.calendar = calendar
+        has_impact = bool(np.any(self.model.impact))
+        self.history = History(calendar, names, with_volume=has_impact)
+        self.journal = Journal(list(names))
+        self._liquidity = Liquidity(self.history, self.journal) if has_impact else None
+
+    @property
+    def fills_at_close(self) -> bool:
+        return bool(self.broker.p.coc)
+
+    @property
+    def leverage(self) -> float | None:
+        return getattr(self.broker.p, "leverage", None)
+
+    def cash_rate(self) -> float:
+        """Return what cash earns from this bar to the next."""
+        annual = self.broker.annual_rate() if hasattr(self.broker, "annual_rate") else 0.0
+        return per_bar(annual, self.history.calendar.bars_per_year())
+
+    def account(self, prices: np.ndarray, to_trade: bool = False) -> Account:
+        """Return the account at ``prices``, which may be NaN for assets that have none yet.
+
+        With ``to_trade``, cash is net of what the broker takes before it fills.
+        """
+        prices, model = np.where(prices == prices, prices, 1.0), self.model
+        if self._liquidity is not None:
+            model = replace(model, impact=model.impact * self._liquidity.thinness())
+        rates = model.rate
+        if not self._is_proportional:
+            rates = np.minimum(model.convex(prices, 1.0).rate, _HIGHEST_RATE)
+
+        def costs(shares: np.ndarray) -> np.ndarray:
+            if self._is_proportional:
+                return rates * np.abs(shares) * prices
+            return model.commission(shares, prices) + model.market_impact(shares * prices)
+
+        cash, credit = self.broker.getcash(), getattr(self.broker, "credit", float)()
+        return Account(
+            cash, self.shares(), prices, model, rates, costs, self._is_proportional, credit
+        )
+
+    def plan_costs(self, account: Account) -> CostModel:
+        """Return the costs that an optimizer can weigh, for a wealth of 1."""
+        annual = getattr(self.broker.p, "short_fee", 0.0) + account.model.short_fee
+        short_fee = per_bar(annual, self.history.calendar.bars_per_year())
+        convex = account.model.convex(account.prices, account.wealth)
+        return replace(convex, rate=account.rates, short_fee=short_fee)
+
+    def commission(self, shares: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        return self.model.commission(shares, prices)
+
+    def fixed_fees(self, shares: np.ndarray, prices: np.ndarray, fees: np.ndarray) -> float:
+        """Return the part of ``fees`` that much larger orders would not pay in proportion."""
+        return float((fees - self.commission(shares * 1e9, prices) / 1e9).sum())
+
+    @abstractmethod
+    def shares(self) -> np.ndarray:
+        """Return the number held of each asset."""
+
+    @abstractmethod
+    def opening_bar(self) -> float:
+        """Return the bar that the broker is about to fill on, or 0 if it is not a new one."""
+
+    @abstractmethod
+    def quotes(self, bar: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return that bar's opens and closes, with NaN for those that it lacks."""
+
+    @abstractmethod
+    def send(self, basket: Basket) -> None: ...
+
+    def before_fills(self) -> None:  # noqa: B027
+        """Prepare for the broker's turn."""
+
+    @abstractmethod
+    def after_fills(self) -> None:
+        """Report what was not filled, and bring the history up to date."""
+
+    def revalue(self) -> None:
+        """Have the broker book the cash that was added, at the current closes."""
+        self.broker._get_value()
+
+    def close(self) -> None:  # noqa: B027
+        """Leave the broker as it was found."""
