@@ -13,6 +13,7 @@ import numpy as np
 
 from ...common.errors import InputError, unknown
 from .family import FitError
+from .noise import Noise
 
 _KINDS = ("GaussianCopula", "StudentCopula", "ClaytonCopula", "GumbelCopula", "FrankCopula")
 _METHODS = ("itau", "irho", "ml")
@@ -84,6 +85,10 @@ class Adapted:
             f"{self.dropped} of {self.drawn} sampled rows were NaN or outside [0, 1] and were "
             "dropped, which can bias the rest"
         )
+
+    def transform(self, noise: Noise) -> np.ndarray:
+        """That package takes no random numbers, so these only choose its seed."""
+        return self.sample(len(noise.own), np.random.default_rng(int(noise.shared[0, 0] * 2**52)))
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         batches = []

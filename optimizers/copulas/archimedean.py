@@ -3,22 +3,37 @@
 With generator psi, the density is |psi^(d)(t)| prod |psi^-1'(u_j)| at t = sum psi^-1(u_j). The d-th
 derivatives are polynomials whose coefficients come from recursions with positive terms only, in
 log space, so nothing cancels or overflows. Samples are psi(E / V), with E exponential and V the
-frailty whose Laplace transform is psi (Marshall and Olkin).
+frailty whose Laplace transform is psi (Marshall and Olkin). V rises with the first shared number.
 """
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
 
 from .family import FitError
+from .noise import Noise
 from .search import maximise
 
 _WEAKEST = 1e-4
-_TINY = 1e-290
+
+
+class _Points:
+    """Rows in the unit cube, with what a density needs of them whatever its parameter."""
+
+    def __init__(self, uniforms: np.ndarray) -> None:
+        self.uniforms = uniforms
+
+    @cached_property
+    def logs(self) -> np.ndarray:
+        return np.log(self.uniforms)
+
+    @cached_property
+    def log_logs(self) -> np.ndarray:
+        return np.log(-self.logs)
 
 
 @dataclass(frozen=True)
@@ -29,16 +44,17 @@ class Archimedean(ABC):
     dimension: int
     independent: ClassVar[float] = 0.0
     largest: ClassVar[float]
+    slope: ClassVar[float]  # about the excess over ``independent`` per unit of tau / (1 - tau)
 
     @classmethod
     def fit(cls, uniforms: np.ndarray) -> Self:
         """Return the maximum-likelihood copula."""
-        dimension = uniforms.shape[1]
+        dimension, points = uniforms.shape[1], _Points(uniforms)
         excess = maximise(
-            lambda excess: cls(cls.independent + excess, dimension).log_density(uniforms).sum(),
+            lambda excess: cls(cls.independent + excess, dimension)._log_density(points).sum(),
             _WEAKEST,
             cls.largest - cls.independent,
-            tolerance=1e-3,
+            start=cls.slope * _odds(uniforms),
         )
         if excess == _WEAKEST:
             raise FitError("it describes only positive dependence, and finds none in this window")
@@ -52,25 +68,34 @@ class Archimedean(ABC):
     def remark(self) -> str:
         return f"theta is capped at {self.theta:g}" if abs(self.theta) >= self.largest else ""
 
+    def log_density(self, uniforms: np.ndarray) -> np.ndarray:
+        return self._log_density(_Points(uniforms))
+
+    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        return self.transform(Noise.random(size, self.dimension, rng))
+
     @abstractmethod
-    def log_density(self, uniforms: np.ndarray) -> np.ndarray: ...
+    def _log_density(self, points: _Points) -> np.ndarray: ...
+
+    @abstractmethod
+    def transform(self, noise: Noise) -> np.ndarray: ...
 
 
 class Clayton(Archimedean):
     """psi(t) = (1 + t)^(-1/theta): assets crash together."""
 
     largest = 38.0
+    slope = 1.3
 
-    def log_density(self, uniforms: np.ndarray) -> np.ndarray:
-        theta, d = self.theta, self.dimension
-        logs = np.log(uniforms)
+    def _log_density(self, points: _Points) -> np.ndarray:
+        theta, d, logs = self.theta, self.dimension, points.logs
         t = _row_sums(np.expm1(-theta * logs))
         constant = np.log1p(theta * np.arange(d)).sum()
         return constant - (1 + theta) * _row_sums(logs) - (d + 1 / theta) * np.log1p(t)
 
-    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        frailty = np.maximum(rng.standard_gamma(1 / self.theta, (size, 1)), _TINY)
-        t = rng.standard_exponential((size, self.dimension)) / frailty
+    def transform(self, noise: Noise) -> np.ndarray:
+        frailty = noise.gammas(1 / self.theta, 0)
+        t = noise.exponentials / frailty
         return np.exp(-np.log1p(t) / self.theta)
 
 
@@ -79,23 +104,22 @@ class Gumbel(Archimedean):
 
     independent = 1.0
     largest = 20.0
+    slope = 0.85
 
-    def log_density(self, uniforms: np.ndarray) -> np.ndarray:
-        theta, d = self.theta, self.dimension
-        logs = np.log(uniforms)
-        log_logs = np.log(-logs)
+    def _log_density(self, points: _Points) -> np.ndarray:
+        theta, d, logs, log_logs = self.theta, self.dimension, points.logs, points.log_logs
         log_t = np.log(_row_sums(np.exp(theta * log_logs)))
         polynomial = _log_polynomial(_gumbel_coefficients(d, 1 / theta), log_t / theta)
-        jacobian = d * math.log(theta) + _row_sums((theta - 1) * log_logs - logs)
+        jacobian = d * math.log(theta) + (theta - 1) * _row_sums(log_logs) - _row_sums(logs)
         return polynomial - np.exp(log_t / theta) - d * log_t + jacobian
 
-    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def transform(self, noise: Noise) -> np.ndarray:
         # Kanter's form of a positive stable frailty V, as V^alpha, which stays in range.
         alpha = 1 / self.theta
-        angle = np.pi * (1 - rng.random((size, 1)))
-        rest = np.sin((1 - alpha) * angle) / rng.standard_exponential((size, 1))
+        angle = np.pi * noise.shared[:, :1]
+        rest = np.sin((1 - alpha) * angle) / -np.log(noise.shared[:, 1:])
         frailty = np.sin(alpha * angle) ** alpha * rest ** (1 - alpha) / np.sin(angle)
-        return np.exp(-(rng.standard_exponential((size, self.dimension)) ** alpha) / frailty)
+        return np.exp(-(noise.exponentials**alpha) / frailty)
 
 
 class Frank(Archimedean):
@@ -105,6 +129,7 @@ class Frank(Archimedean):
     """
 
     largest = 80.0
+    slope = 6.0
 
     @classmethod
     def fit(cls, uniforms: np.ndarray) -> Self:
@@ -112,8 +137,8 @@ class Frank(Archimedean):
             return cls(-super().fit(_mirror(uniforms)).theta, 2)
         return super().fit(uniforms)
 
-    def log_density(self, uniforms: np.ndarray) -> np.ndarray:
-        theta, d = self.theta, self.dimension
+    def _log_density(self, points: _Points) -> np.ndarray:
+        theta, d, uniforms = self.theta, self.dimension, points.uniforms
         if theta < 0:
             return Frank(-theta, d).log_density(_mirror(uniforms))
         logs = _row_sums(np.log1p(-np.exp(-theta * uniforms)))
@@ -121,15 +146,23 @@ class Frank(Archimedean):
         polylog = _log_polynomial(_polylog_coefficients(d), log_z - np.log(-np.expm1(log_z)))
         return (d - 1) * math.log(theta) + polylog - theta * _row_sums(uniforms) - logs
 
-    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def transform(self, noise: Noise) -> np.ndarray:
         theta = self.theta
         if theta < 0:
-            return _mirror(Frank(-theta, self.dimension).sample(size, rng))
+            return _mirror(Frank(-theta, self.dimension).transform(noise))
         # A logarithmic frailty as a mixture of geometric ones; it can outgrow any integer type.
-        rate = -np.log1p(-np.exp(-theta * (1 - rng.random((size, 1)))))
-        frailty = 1 + np.floor(rng.standard_exponential((size, 1)) / rate)
-        t = rng.standard_exponential((size, self.dimension)) / frailty
+        rate = -np.log1p(-np.exp(-theta * noise.shared[:, :1]))
+        frailty = 1 + np.floor(-np.log1p(-noise.shared[:, 1:]) / rate)
+        t = noise.exponentials / frailty
         return np.clip(-np.log(np.exp(-theta - t) - np.expm1(-t)) / theta, 0.0, 1.0)
+
+
+def _odds(uniforms: np.ndarray) -> float:
+    """Return a rough tau / (1 - tau), from the mean of Spearman's rho over all pairs."""
+    d = uniforms.shape[1]
+    rho = (_row_sums(uniforms).var() / uniforms.var() - d) / (d * (d - 1))
+    tau = 2 / math.pi * math.asin(min(max(rho, 0.0), 0.99))
+    return tau / (1 - tau)
 
 
 def _mirror(uniforms: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from ...common.notices import Notice
 from .adapter import Adapted
 from .family import Copula, FitError
+from .noise import Noise
 from .records import FamilyFit
 from .window import Window
 
@@ -16,7 +17,6 @@ class Candidate:
     """``copula`` is None once the family is dropped, and ``rows`` until it is kept."""
 
     name: str
-    rng: np.random.Generator
     copula: Copula | None = None
     p_value: float | None = None
     rows: np.ndarray | None = None
@@ -27,12 +27,12 @@ class Candidate:
         self.copula, self.reason = None, f"could not be fitted: {error}"
         self.notices.append(Notice("copula dropped", f"{self.name} {self.reason}."))
 
-    def keep(self, window: Window, size: int, reason: str) -> bool:
+    def keep(self, window: Window, noise: Noise, reason: str) -> bool:
         """Draw the scenarios, and say whether that worked."""
         if self.copula is None:
             return False
         try:
-            self.rows = window.to_returns(self.copula.sample(size, self.rng))
+            self.rows = window.to_scenarios(self.copula.transform(noise))
         except FitError as error:
             self.drop(error)
             return False
@@ -42,9 +42,13 @@ class Candidate:
             self.notices.append(Notice("copula samples dropped", message))
         return True
 
-    def record(self) -> FamilyFit:
+    def record(self, window: Window) -> FamilyFit:
         parameters, remark = (
             (self.copula.parameters, self.copula.remark) if self.copula else ({}, "")
         )
+        parameters = {
+            name: window.in_given_order(np.asarray(value)) if name == "correlation" else value
+            for name, value in parameters.items()
+        }
         reason = f"{self.reason}; {remark}" if remark else self.reason
         return FamilyFit(self.name, parameters, self.p_value, self.rows is not None, reason)

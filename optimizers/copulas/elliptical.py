@@ -1,27 +1,53 @@
 """The Gaussian and Student-t copulas."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cache
-from typing import Self
+from functools import cache, cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from .family import FitError
-from .search import maximise
+from .noise import Noise, look_up
+from .search import climb
+
+_lapack: Any = lapack  # its routines have no type information
 
 _FEWEST_DEGREES, _MOST_DEGREES = 1.0, 200.0
+_GRID = np.geomspace(_FEWEST_DEGREES, _MOST_DEGREES, 19)
+_USUAL = 7  # the place in the grid of about 8 degrees
 _STEPS = 3
+_ANGLES = np.linspace(-math.pi / 2, math.pi / 2, 2049)
 # Keeps the matrix invertible when one asset's ranks mirror another's.
 _RIDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussian:
+class _Elliptical(ABC):
+    correlation: np.ndarray
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """The symmetric square root, in which no asset comes first as it does in Cholesky's."""
+        values, vectors = np.linalg.eigh(self.correlation)
+        return (vectors * np.sqrt(values.clip(0.0))) @ vectors.T
+
+    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        return self.transform(Noise.random(size, len(self.correlation), rng))
+
+    def _normals(self, noise: Noise) -> np.ndarray:
+        return (self.root @ noise.normals.T).T  # in the memory order of the noise
+
+    @abstractmethod
+    def transform(self, noise: Noise) -> np.ndarray: ...
+
+
+class Gaussian(_Elliptical):
     """The dependence of a multivariate normal: none in the tails."""
 
-    correlation: np.ndarray
     remark = ""
 
     @classmethod
@@ -32,7 +58,7 @@ class Gaussian:
             raise FitError(
                 f"a correlation matrix of {dimension} assets needs more than {rows} rows"
             )
-        scores = special.ndtri(uniforms)
+        scores = _quantiles(rows, math.inf)[_levels(uniforms)]
         return cls(_correlation(scores.T @ scores))
 
     @property
@@ -40,45 +66,45 @@ class Gaussian:
         return {"correlation": self.correlation}
 
     def log_density(self, uniforms: np.ndarray) -> np.ndarray:
-        scores = special.ndtri(uniforms)
-        distances, half_log_det = _distances(scores, self.correlation)
-        return ((scores**2).sum(axis=1) - distances) / 2 - half_log_det
+        scores, whitener = special.ndtri(uniforms), _whitener(self.correlation)
+        squares = (scores**2).sum(axis=1) - _distances(scores, whitener)
+        return squares / 2 + np.log(whitener.diagonal()).sum()
 
-    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        return special.ndtr(_normals(self.correlation, size, rng))
+    def transform(self, noise: Noise) -> np.ndarray:
+        return special.ndtr(self._normals(noise))
 
 
 @dataclass(frozen=True, eq=False)
-class Student:
+class Student(_Elliptical):
     """The dependence of a multivariate t: fewer degrees of freedom put more in the tails."""
 
-    correlation: np.ndarray
     degrees: float
 
     @classmethod
     def fit(cls, uniforms: np.ndarray) -> Self:
-        """Search the degrees of freedom for the largest likelihood.
+        """Climb a grid of degrees of freedom to the largest likelihood, and interpolate there.
 
         At each, the correlation takes a few EM steps from that of the normal scores: the scatter
         of the t scores x with row weights 1 / (degrees + x'R^-1 x), scaled to a unit diagonal.
         """
-        start = Gaussian.fit(uniforms).correlation
-        # Ranks repeat from column to column and mirror at 1/2, so few quantiles are needed.
-        tails = np.minimum(uniforms, 1 - uniforms).round(14)
-        levels, level_of = np.unique(tails, return_inverse=True)
-        level_of, signs = level_of.reshape(uniforms.shape), np.sign(0.5 - uniforms)
+        start = _whitener(Gaussian.fit(uniforms).correlation)
+        levels = _levels(uniforms)
 
         @cache
-        def profile(degrees: float) -> tuple[float, np.ndarray]:
-            scores = signs * special.stdtrit(degrees, levels)[level_of]
-            correlation = start
+        def profile(place: int) -> tuple[float, np.ndarray]:
+            degrees, whitener, correlation = _GRID[place], start, start
+            scores = _quantiles(len(uniforms), degrees)[levels]
             for _ in range(_STEPS):
-                weights = 1 / (degrees + _distances(scores, correlation)[0])
-                correlation = _correlation((scores.T * weights) @ scores)
-            return _t_log_density(scores, correlation, degrees).sum(), correlation
+                scaled = scores / np.sqrt(degrees + _distances(scores, whitener))[:, None]
+                correlation = _correlation(scaled.T @ scaled)
+                whitener = _whitener(correlation)
+            return _t_log_density(scores, whitener, degrees).sum(), correlation
 
-        degrees = maximise(lambda v: profile(v)[0], _FEWEST_DEGREES, _MOST_DEGREES, tolerance=0.02)
-        return cls(profile(degrees)[1], degrees)
+        peak = climb(lambda place: profile(place)[0], _USUAL, len(_GRID) - 1)
+        low, high = math.floor(peak), math.ceil(peak)
+        share = peak - low
+        correlation = profile(low)[1] + share * (profile(high)[1] - profile(low)[1])
+        return cls(correlation, float(_GRID[low] * (_GRID[high] / _GRID[low]) ** share))
 
     @property
     def parameters(self) -> dict[str, float | np.ndarray]:
@@ -91,12 +117,26 @@ class Student:
 
     def log_density(self, uniforms: np.ndarray) -> np.ndarray:
         scores = special.stdtrit(self.degrees, uniforms)
-        return _t_log_density(scores, self.correlation, self.degrees)
+        return _t_log_density(scores, _whitener(self.correlation), self.degrees)
 
-    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        scaled = _normals(self.correlation, size, rng)
-        scaled /= np.sqrt(rng.chisquare(self.degrees, (size, 1)))
-        return special.stdtr(self.degrees, scaled * math.sqrt(self.degrees))
+    def transform(self, noise: Noise) -> np.ndarray:
+        # The angle of (normal, chi) has the density cos^(degrees - 1), whose integral is a table.
+        chi = np.sqrt(2 * noise.gammas(self.degrees / 2, 1))
+        steps = np.cos((_ANGLES[1:] + _ANGLES[:-1]) / 2) ** (self.degrees - 1)
+        table = np.append(0.0, steps.cumsum())
+        return look_up(table / table[-1], np.arctan(self._normals(noise) / chi) * (2 / math.pi))
+
+
+def _levels(uniforms: np.ndarray) -> np.ndarray:
+    """Return the doubled ranks that pseudo-observations were made from, less 2."""
+    return np.rint(uniforms * (2 * len(uniforms) + 2)).astype(np.intp) - 2
+
+
+@lru_cache(maxsize=2 * len(_GRID))
+def _quantiles(rows: int, degrees: float) -> np.ndarray:
+    """Return the t score of each level that ranks can have in a window of this many rows."""
+    lower = special.stdtrit(degrees, np.arange(2, rows + 1) / (2 * rows + 2))
+    return np.concatenate([lower, [0.0], -lower[::-1]])
 
 
 def _correlation(scatter: np.ndarray) -> np.ndarray:
@@ -106,20 +146,20 @@ def _correlation(scatter: np.ndarray) -> np.ndarray:
     return correlation
 
 
-def _distances(scores: np.ndarray, correlation: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return x'R^-1 x for each row, and half the log-determinant of R."""
-    root = np.linalg.cholesky(correlation)
-    white = scores @ np.linalg.inv(root).T
-    return np.einsum("ij,ij->i", white, white), float(np.log(np.diag(root)).sum())
+def _whitener(correlation: np.ndarray) -> np.ndarray:
+    """Return the inverse of the Cholesky factor."""
+    return _lapack.dtrtri(np.linalg.cholesky(correlation), lower=True)[0]
 
 
-def _t_log_density(scores: np.ndarray, correlation: np.ndarray, v: float) -> np.ndarray:
-    d = len(correlation)
-    distances, half_log_det = _distances(scores, correlation)
+def _distances(scores: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    """Return x'R^-1 x for each row."""
+    white = scores @ whitener.T
+    return np.einsum("ij,ij->i", white, white)
+
+
+def _t_log_density(scores: np.ndarray, whitener: np.ndarray, v: float) -> np.ndarray:
+    d = len(whitener)
     gammas = math.lgamma((v + d) / 2) + (d - 1) * math.lgamma(v / 2) - d * math.lgamma((v + 1) / 2)
     margins = (v + 1) / 2 * np.log1p(scores**2 / v) @ np.ones(d)
-    return gammas - half_log_det - (v + d) / 2 * np.log1p(distances / v) + margins
-
-
-def _normals(correlation: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    return rng.standard_normal((size, len(correlation))) @ np.linalg.cholesky(correlation).T
+    joint = (v + d) / 2 * np.log1p(_distances(scores, whitener) / v)
+    return gammas + np.log(whitener.diagonal()).sum() - joint + margins

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ...common.errors import MeanRiskError
+from .noise import Noise
 
 
 class FitError(MeanRiskError):
@@ -23,6 +24,10 @@ class Copula(Protocol):
         """What was capped or dropped, if anything."""
         ...
 
+    def transform(self, noise: Noise) -> np.ndarray:
+        """Return a row in the unit cube for each row of ``noise``."""
+        ...
+
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw ``size`` rows in the unit cube."""
+        """The same from fresh random numbers."""
         ...

@@ -1,12 +1,9 @@
 """Fit several copula families to a window, keep those that pass a test, and sample them."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal
-
-import numpy as np
 
 from ...common.errors import InputError, unknown
 from ...common.notices import Notice
@@ -16,6 +13,7 @@ from .archimedean import Clayton, Frank, Gumbel
 from .candidate import Candidate
 from .elliptical import Gaussian, Student
 from .family import FitError
+from .noise import fixed_noise
 from .records import FamilyFit, ScenarioSets
 from .selection import dependence, hotelling
 from .window import Window
@@ -38,7 +36,8 @@ class CopulaMixture:
     Each of ``families`` is fitted to the window's ranks, and kept if its p-value is above
     ``level``. The ``"hotelling"`` selection compares mean returns only; ``"dependence"`` compares
     how assets move together, overall and in each tail. If none passes, the best is kept. Scenarios
-    have each asset's empirical distribution. The result depends only on the window and ``seed``.
+    have each asset's empirical distribution. The random numbers follow from ``seed`` and the
+    assets' names alone, so a small change in the window is a small change in the scenarios.
     """
 
     families: Sequence[str | CopulaeFamily] = tuple(_FAMILIES)
@@ -69,20 +68,18 @@ class CopulaMixture:
         candidates = [self._try(family, window) for family in self.families]
         notices = self._select(candidates, window)
         notices = [notice for each in candidates for notice in each.notices] + notices
-        fits = [each.record() for each in candidates]
+        fits = [each.record(window) for each in candidates]
         sets = {each.name: each.rows for each in candidates if each.rows is not None}
         if not sets:
             return _window_itself(window, fits, notices, "no family could be fitted")
         return ScenarioSets(sets, tuple(fits), tuple(notices))
 
     def _try(self, family: str | CopulaeFamily, window: Window) -> Candidate:
-        """Fit and test one family, on a random stream of its own."""
-        name = _name(family)
-        entropy = [int(self.seed), zlib.crc32(name.encode()), *window.fingerprint]
-        candidate = Candidate(name, np.random.default_rng(entropy))
+        """Fit and test one family."""
+        candidate = Candidate(_name(family))
         try:
             copula = (_FAMILIES[family] if isinstance(family, str) else family).fit(window.uniforms)
-            candidate.p_value = _TESTS[self.selection](window, copula, candidate.rng)
+            candidate.p_value = _TESTS[self.selection](window, copula, int(self.seed))
             candidate.copula, candidate.reason = copula, f"failed the {self.selection} test"
         except FitError as error:
             candidate.drop(error)
@@ -90,13 +87,13 @@ class CopulaMixture:
 
     def _select(self, candidates: list[Candidate], window: Window) -> list[Notice]:
         """Keep the families that pass or cannot be tested, or else the best one."""
-        untested = []
+        untested, noise = [], fixed_noise(window.names, int(self.size), int(self.seed), True)
         for each in candidates:
             if each.p_value is None:
-                if each.keep(window, self.size, f"too few rows for the {self.selection} test"):
+                if each.keep(window, noise, f"too few rows for the {self.selection} test"):
                     untested.append(each.name)
             elif each.p_value > self.level or self.level == 0:
-                each.keep(window, self.size, f"passed the {self.selection} test")
+                each.keep(window, noise, f"passed the {self.selection} test")
         if untested:
             message = (
                 f"{len(window.returns)} rows are too few for the {self.selection} test, so "
@@ -106,7 +103,7 @@ class CopulaMixture:
         if any(each.rows is not None for each in candidates):
             return []
         for each in sorted(candidates, key=lambda each: -(each.p_value or 0.0)):
-            if each.keep(window, self.size, f"the best, though none passed at {self.level:g}"):
+            if each.keep(window, noise, f"the best, though none passed at {self.level:g}"):
                 message = (
                     f"No family passed the {self.selection} test at {self.level:g}, so the best "
                     f"was kept: {each.name} (p = {each.p_value:.2g})."

@@ -1,19 +1,25 @@
 """Tests of a fitted copula against its window. Each gives a p-value, or None on too few rows."""
 
+from typing import Any
+
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .family import Copula
+from .noise import fixed_noise
 from .window import Window
+
+_lapack: Any = linalg.lapack  # its routines have no type information
 
 _REPLICATES = 40
 _TAIL = 0.2
 _FEWEST_ROWS = 50
 
 
-def hotelling(window: Window, copula: Copula, rng: np.random.Generator) -> float | None:
+def hotelling(window: Window, copula: Copula, seed: int) -> float | None:
     """Compare the mean returns of the window and of a sample of its size."""
-    sample = window.to_returns(copula.sample(len(window.returns), rng))
+    noise = fixed_noise(window.names, len(window.returns), seed, False)
+    sample = window.to_returns(copula.transform(noise))
     return two_sample_t_squared(window.returns[:, window.distinct], sample[:, window.distinct])
 
 
@@ -30,7 +36,7 @@ def two_sample_t_squared(first: np.ndarray, second: np.ndarray) -> float | None:
     return float(special.fdtrc(rank, spare, distance * rows / 2 * spare / rank))
 
 
-def dependence(window: Window, copula: Copula, rng: np.random.Generator) -> float | None:
+def dependence(window: Window, copula: Copula, seed: int) -> float | None:
     """Compare rank measures of dependence in the window with those of samples from the copula.
 
     The statistic is the window's Mahalanobis distance from the samples, which get the window's own
@@ -46,7 +52,7 @@ def dependence(window: Window, copula: Copula, rng: np.random.Generator) -> floa
     spread = exchangeable and dimension > 2
     ordered = np.sort(window.uniforms, axis=0)
     ranked = np.empty_like(ordered)
-    simulated = []
+    simulated, rng = [], np.random.default_rng(seed)
     for _ in range(_REPLICATES):
         np.put_along_axis(ranked, np.argsort(copula.sample(rows, rng), axis=0), ordered, axis=0)
         simulated.append(_measures(ranked, spread))
@@ -83,10 +89,11 @@ def _measures(uniforms: np.ndarray, spread: bool) -> np.ndarray:
 
 
 def _mahalanobis(gap: np.ndarray, deviations: np.ndarray) -> tuple[float, int]:
-    """Return gap' (D'D)^+ gap for the rows D of ``deviations``, and the rank of D."""
+    """Return gap' (D'D)^-1 gap over independent columns D of ``deviations``, and their number."""
     scatter = deviations.T @ deviations
     scale = np.sqrt(np.diag(scatter))
     scale[scale == 0] = 1.0
-    values, vectors = np.linalg.eigh(scatter / np.outer(scale, scale))
-    real = values > 1e-10
-    return float((((gap / scale) @ vectors[:, real]) ** 2 / values[real]).sum()), int(real.sum())
+    root, order, rank, _ = _lapack.dpstrf(scatter / np.outer(scale, scale), tol=1e-10, lower=True)
+    gap = (gap / scale)[order[:rank] - 1]
+    white = linalg.solve_triangular(root[:rank, :rank], gap, lower=True, check_finite=False)
+    return float(white @ white), rank

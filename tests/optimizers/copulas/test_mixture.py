@@ -47,9 +47,7 @@ def test_kept_families_give_scenarios_with_the_windows_margins_and_dependence():
     assert result.notices == ()
     for rows in result.values():
         assert rows.shape == (20_000, 4)
-        for column, asset in enumerate(returns):
-            assert set(rows[:, column]) == set(returns[asset])
-        np.testing.assert_allclose(rows.mean(axis=0), returns.mean(), atol=4e-4)
+        np.testing.assert_array_equal(np.sort(rows, 0), np.sort(returns, 0).repeat(40, axis=0))
     drawn = pd.DataFrame(result["student"]).corr("spearman")
     np.testing.assert_allclose(drawn, returns.corr("spearman"), atol=0.05)
 
@@ -69,7 +67,7 @@ def test_the_result_depends_only_on_the_window_and_the_seed():
     mixture, returns = CopulaMixture(), random_returns()
     first = mixture(returns)
     mixture(random_returns(1))
-    assert same(first, mixture(returns.to_numpy()))
+    assert same(first, mixture(returns.reset_index(drop=True)))
     assert same(first, pickle.loads(pickle.dumps(mixture))(returns))
     assert same(first, pickle.loads(pickle.dumps(first)))
     assert not same(first, CopulaMixture(seed=1)(returns))
@@ -81,16 +79,6 @@ def test_rounding_of_prices_does_not_change_the_random_stream():
     first, scaled = (CopulaMixture()(p.pct_change().iloc[1:]) for p in (prices, prices * 1.37))
     for family in FIVE:
         np.testing.assert_allclose(first[family], scaled[family], atol=1e-12)
-    noisy = (prices + np.random.default_rng(0).normal(0, 1e-6, prices.shape)).pct_change()
-    assert (
-        Window.of(noisy.iloc[1:]).fingerprint == Window.of(prices.pct_change().iloc[1:]).fingerprint
-    )
-
-
-def test_rolled_windows_do_not_share_their_luck():
-    returns, mixture = random_returns(rows=500, assets=2), CopulaMixture("gaussian")
-    p_values = [mixture(returns.iloc[i : i + 400]).fits[0].p_value for i in range(0, 100, 5)]
-    assert np.ptp(p_values) > 0.5
 
 
 def test_numpys_global_generator_is_left_alone():
