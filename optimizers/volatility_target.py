@@ -36,6 +36,7 @@ class VolatilityTarget:
         annual_target: In place of ``target``, a standard deviation a year, such as 0.1.
         halflife: Of the recent volatility, in bars or ``Years``. By default it is a month, or
             three bars if that is longer.
+        strength: How much of the cut is made: 0.5 goes half of the way.
     """
 
     optimizer: Any
@@ -43,6 +44,7 @@ class VolatilityTarget:
     _: KW_ONLY
     annual_target: float | None = None
     halflife: float | None = None
+    strength: float = 1.0
 
     def __post_init__(self) -> None:
         as_optimizer(self.optimizer)
@@ -53,6 +55,8 @@ class VolatilityTarget:
                 raise InputError(f"{name} is {value}. Give a fraction above zero: 0.1 for 10%.")
         if self.halflife is not None:
             check_halflife(self.halflife)
+        if not 0 <= number(self.strength, "strength") <= 1:
+            raise InputError(f"strength must be from 0 to 1, not {self.strength}.")
 
     @property
     def takes_cost_model(self) -> bool:
@@ -97,7 +101,8 @@ class VolatilityTarget:
         if self.annual_target:
             target = self.annual_target / market.bars_per_year**0.5
         wild = recent > target * (1 + 1e-9) + 1e-14
-        return np.divide(target, recent, out=np.ones(len(recent)), where=wild)
+        scales = np.divide(target, recent, out=np.ones(len(recent)), where=wild)
+        return 1 - self.strength * (1 - scales)
 
     def _share(self, optimizer: Optimizer, returns: Any, market: Market) -> float:
         """Return the part of the account that the optimizer is to take for its whole.

@@ -37,6 +37,8 @@ def test_weights_shrink_by_usual_over_recent_volatility(frequency, halflife):
     assert plan.diagnostics["scale"] == pytest.approx(usual / recent) and usual < 0.8 * recent
     np.testing.assert_allclose(plan.weights.iloc[0], usual / recent / 6)
     assert plan.costs[0] == pytest.approx(0.01 * plan.holdings.sum())
+    half = VolatilityTarget(EqualWeight(), strength=0.5).plan(returns)
+    assert half.cash[0] == pytest.approx(plan.cash[0] / 2)
 
 
 def test_a_target_is_met_per_bar_or_a_year_and_never_levered_up_to():
@@ -132,6 +134,7 @@ def test_cash_still_prices_and_assets_without_a_window_are_no_trouble():
         ({"target": 0}, "above zero"),
         ({"annual_target": 10}, "0.1 for 10%"),
         ({"target": 0.01, "annual_target": 0.1}, "not both"),
+        ({"strength": 2}, "from 0 to 1"),
         ({"halflife": 0}, "at least 1 bar"),
     ],
 )
