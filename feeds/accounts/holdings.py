@@ -12,7 +12,7 @@ from ...common.errors import InputError, unknown
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ..cells.labelled_columns import Sheet, listed
-from ..files.formats import FilePath, load
+from ..files.formats import FilePath, contents, load
 from ..files.raw_cells import Grid, from_rows
 from ..options import ReadOptions
 from ..table import Holdings
@@ -64,7 +64,7 @@ def read_holdings(
 
 
 def _grid(path: Path, options: ReadOptions) -> Grid:
-    loaded = load(path, options)
+    loaded = load(str(path), contents(path), options)
     if isinstance(loaded, pd.DataFrame):
         frame = loaded.reset_index().astype(object)
         rows = [list(frame.columns), *frame.where(frame.notna(), "").to_numpy().tolist()]

@@ -23,6 +23,7 @@ _WEIGHTS = words("weight weights targetweight target allocation gewicht poids pe
 _AMOUNTS = words("amount netamount flow flows cashflow betrag montant importe importo valor")
 _IN = words("deposit deposits contribution contributions inflow paidin credit einzahlung")
 _OUT = words("withdrawal withdrawals outflow paidout debit auszahlung entnahme")
+_REMARKS = words("note notes remark remarks comment comments description reason")
 _MOST_LEVERAGE = 10
 
 
@@ -36,7 +37,10 @@ def read_weights(
     """
     sheet, dates = _dated(source, options)
     symbols = symbol_column(sheet, dates)
-    frame = _long(sheet, dates, symbols) if symbols else _wide(sheet, dates)
+    if symbols and (not symbols.numeric or any(fold(c.label) in _WEIGHTS for c in sheet.columns)):
+        frame = _long(sheet, dates, symbols)
+    else:
+        frame = _wide(sheet, dates)
     frame = frame.rename_axis(index="Date", columns=None).sort_index().fillna(0.0)
     gross = frame.abs().sum(axis=1)
     if gross.max() > _MOST_LEVERAGE:
@@ -91,10 +95,8 @@ def _dated(
     for notice in sheet.notices:
         warnings.warn(str(notice), MeanRiskWarning, stacklevel=3)
     sheet.over_time = False
-    named = any(column.label for column in sheet.columns)
-    sheet.columns = [
-        c for c in sheet.columns if not (named and is_counter(c) and len(sheet.columns) > 1)
-    ]
+    if any(column.label for column in sheet.columns):
+        sheet.columns = [c for c in sheet.columns if c.label.isupper() or not is_counter(c)]
     return sheet, without_times(dated.dates.values)
 
 
@@ -104,7 +106,7 @@ def _fractions(sheet: Sheet, column: Column) -> np.ndarray:
 
 def _wide(sheet: Sheet, dates: np.ndarray) -> pd.DataFrame:
     columns = [c for c in sheet.columns if not re.fullmatch("Total|total|TOTAL|Sum|sum", c.label)]
-    columns = [c for c in columns if c.numeric or c.empty or re.search(r"(?m)^\W?\d", c.tidied)]
+    columns = [c for c in columns if c.numeric or fold(c.label) not in _REMARKS]
     names = [re.sub(r" *[(\[]?%[)\]]?$", "", column.asset or column.label) for column in columns]
     refuse_over(len(names), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
     if not names or not all(names) or len(set(names)) < len(names):

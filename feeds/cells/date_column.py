@@ -3,7 +3,7 @@
 import calendar
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -64,6 +64,12 @@ def parse_dates(texts: Sequence[str], order: str | None, where: Where) -> Dates:
     return Dates(values, note, used, all(stamp.utc for stamp in stamps.values()))
 
 
+def parse_repeated(texts: list[str], codes: np.ndarray, order: str | None, where: Where) -> Dates:
+    """Read rows that each have the number of one of ``texts``, as local days."""
+    once = local_days(parse_dates(texts, order, lambda at: where(int((codes == at).argmax()))))
+    return replace(once, values=once.values[codes])
+
+
 def _split_all(texts: Sequence[str], where: Where) -> dict[str, Stamp]:
     stamps = {}
     for text in dict.fromkeys(texts):
@@ -107,6 +113,9 @@ def _infer_order(stamps: dict[str, Stamp], place: Callable[[str], str]) -> str:
     valid = {o: np.array(found) for o, found in days.items() if None not in found}
     if not valid:
         return min(days, key=lambda order: days[order].count(None))
+    monthly = [order for order, found in valid.items() if _evenly_spaced(found)]
+    if len(monthly) == 1:
+        return monthly[0]
     if "ymd" in valid and len(valid) > 1:
         # Taking days for two-digit years scatters the rows over decades.
         gap = {o: np.diff(np.unique(found)).max(initial=0) for o, found in valid.items()}
@@ -117,9 +126,6 @@ def _infer_order(stamps: dict[str, Stamp], place: Callable[[str], str]) -> str:
             return "ymd"
     if forms == {"dotted"} and "dmy" in valid:
         valid.pop("mdy", None)
-    monthly = [order for order, found in valid.items() if _evenly_spaced(found)]
-    if len(monthly) == 1 and len(valid) > 1:
-        return monthly[0]
     first, *rest = valid
     for other in rest:
         for text, one, two in zip(stamps, valid[first], valid[other], strict=True):

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from .vocabulary import month_number
@@ -36,6 +37,7 @@ class Stamp(NamedTuple):
     utc: bool = False
 
 
+@lru_cache(maxsize=1 << 15)
 def split_date(text: str) -> Stamp | None:
     """Take apart a date that has separators or a month's name; None if it is no such date."""
     if len(text) > 70:

@@ -49,7 +49,9 @@ class Column:
     @cached_property
     def tidied(self) -> str:
         """The text cells, one a line; a cell that is already a float is an empty line."""
-        cells = [] if self.typed else self.cells.tolist()
+        if self.typed:
+            return ""
+        cells = self.cells.tolist()
         if self.cells.dtype.kind == "O":
             cells = [cell if isinstance(cell, str) else "" for cell in cells]
         return numbers.tidy(cells)
@@ -79,6 +81,28 @@ class Column:
         return np.strings.endswith(text, "%")
 
 
+class CodedColumn(Column):
+    """Text that repeats, such as dates and tickers: each row has the number of one of ``texts``."""
+
+    def __init__(self, label: str, texts: list[str], codes: np.ndarray, asset: str = "") -> None:
+        self.label, self.asset, self.distinct = label, asset, (texts, codes)
+        self._once = Column(label, np.array(texts, np.dtypes.StringDType()))
+        self.numeric = self._once.numeric
+
+    typed = False  # pyright: ignore[reportAssignmentType]
+
+    @cached_property
+    def cells(self) -> np.ndarray:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return self._once.cells[self.distinct[1]]
+
+    @property
+    def empty(self) -> bool:
+        return self._once.empty
+
+    def percents(self) -> np.ndarray:
+        return self._once.percents()[self.distinct[1]]
+
+
 @dataclass
 class Sheet:
     """The body of one table. ``name`` stands in for an asset that the table does not name."""
@@ -86,7 +110,7 @@ class Sheet:
     source: str
     name: str
     columns: list[Column]
-    lines: np.ndarray | None = None
+    lines: np.ndarray | range | None = None
     decimal: str | None = None
     """The decimal mark that the user stated."""
     customary: str | None = None
@@ -132,7 +156,8 @@ class Sheet:
         return InputError(f"{self.where(row)}: '{text}' under '{name}' is not a number. {remedy}")
 
     @cached_property
-    def _proven(self) -> set[str]:
+    def proven(self) -> set[str]:
+        """The decimal marks that some number cannot be read without."""
         return set().union(*(numbers.proven_marks(column.tidied) for column in self.columns))
 
     def _mark(self, column: Column) -> str:
@@ -143,8 +168,8 @@ class Sheet:
         doubtful = re.search(r"(?m)^[-+]?\d+([.,])\d+$", text)
         if doubtful is None:
             return "."
-        if len(self._proven) == 1:
-            return next(iter(self._proven))
+        if len(self.proven) == 1:
+            return next(iter(self.proven))
         if self.over_time and (smoother := numbers.smoother_mark(text)):
             return smoother
         if doubtful[1] == self.customary:

@@ -6,28 +6,31 @@ import io
 import lzma
 import os
 import re
-import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
-from datetime import date, time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, unknown
+from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
 from ..options import ReadOptions
-from .encodings import decode
-from .raw_cells import Grid, from_rows, from_text, unpacked
+from .bulk import Lines
+from .encodings import Decoded, decode
+from .raw_cells import Grid, damaged, from_text, unpacked
+from .workbooks import read_workbook
 
 FilePath = str | os.PathLike[str]
 
 _SUFFIX = re.compile(r"(?i)(\.(csv|tsv|txt|dat|prn|xls[xm]?|parquet|pq|gz|bz2|xz|zip))+$")
 _NOT_DATA = re.compile(r"(?i)\.|~\$|(readme|licen[cs]e|notes)\b")
 _PACKERS = ((b"\x1f\x8b", gzip.open), (b"BZh9", bz2.open), (b"\xfd7zXZ", lzma.open))
+_PARQUET = b"PAR1"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_HEAD, _TAIL = 30, 12
 _TOO_LARGE = "Keep only the assets and dates that you need."
 
 
@@ -54,27 +57,49 @@ def list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
     return files, [entry for entry in entries if entry not in chosen and entry.name[0] != "."]
 
 
-def load(path: Path, options: ReadOptions) -> dict[str, Grid] | pd.DataFrame:
-    """Return a Parquet file's frame, or else the grid of each sheet ("" for a text file)."""
-    source, data = str(path), _read(path)
+def contents(path: Path) -> bytes:
+    """Return a file's bytes, unpacked."""
+    data = _read(path)
     try:
-        data = _unpack(source, data)
-        if data.startswith(b"PAR1"):
-            return _parquet(source, data)
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            grids = _workbook(source, data, options.sheet)
-        else:
-            grids = {"": _text(source, data, options.encoding)}
+        return _unpack(str(path), data)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
-        raise _damaged(source, error) from None
+        raise damaged(str(path), error) from None
+
+
+def load(source: str, data: bytes, options: ReadOptions) -> dict[str, Grid] | pd.DataFrame:
+    """Return a Parquet file's frame, or else the grid of each sheet ("" for a text file)."""
+    if data.startswith(_PARQUET):
+        return _parquet(source, data)
+    if data.startswith(_WORKBOOKS):
+        grids = read_workbook(source, data, options.sheet)
+    else:
+        grids = {"": _text(source, decode(data, options.encoding, source))}
     grids = {name: unpacked(grid) for name, grid in grids.items() if len(grid.cells)}
     if not grids:
         raise InputError(f"{source} is empty.")
     return grids
 
 
-def _text(source: str, data: bytes, encoding: str | None) -> Grid:
-    text, inferred, doubtful = decode(data, encoding, source)
+def load_ends(source: str, data: bytes, encoding: str | None) -> tuple[Grid, Lines] | None:
+    """Return the first and last lines of a long text file, and the file with its rows in UTF-8."""
+    if data.startswith((_PARQUET, *_WORKBOOKS)) or (lines := Lines(data)).count < 3 * _HEAD:
+        return None
+    titles, decoded = lines.start(5), None
+    if b"\0" in data[:titles] or np.frombuffer(data, np.uint8, offset=titles).max() > 127:
+        decoded = decode(data, encoding, source)
+        lines = Lines(decoded.text.encode())
+    skipped = lines.count - _HEAD - _TAIL
+    ends = lines.data[: lines.start(_HEAD + 1)] + lines.data[lines.start(_HEAD + skipped + 1) :]
+    if skipped < 0 or re.search(rb"\r(?!\n)", ends):  # A lone return would upset the count.
+        return None
+    decoded = decoded._replace(text=ends.decode()) if decoded else decode(ends, encoding, source)
+    grid = _text(source, decoded)
+    grid.lines[grid.lines > _HEAD] += skipped
+    return grid, lines
+
+
+def _text(source: str, decoded: Decoded) -> Grid:
+    text, inferred, doubtful = decoded
     grid = from_text(source, text)
     if inferred:
         grid.notes.append(f"encoding taken to be {inferred} (--encoding overrides)")
@@ -88,7 +113,7 @@ def _read(path: Path) -> bytes:
     try:
         refuse_over(path.stat().st_size, MAX_FILE_BYTES, f"bytes in {path}", _TOO_LARGE)
         with path.open("rb") as stream:
-            return _bounded(str(path), stream)
+            return stream.read() if path.is_file() else _bounded(str(path), stream)
     except FileNotFoundError:
         raise InputError(f"No such file: {path}. Check the name and the folder.") from None
     except OSError as error:
@@ -124,75 +149,18 @@ def _unpack(source: str, data: bytes) -> bytes:
     return archive.read(names[0])
 
 
-def _damaged(source: str, error: Exception) -> InputError:
-    return InputError(f"{source} is damaged, cut short or locked ({error}). Export it again.")
-
-
 def _parquet(source: str, data: bytes) -> pd.DataFrame:
     import pyarrow
     import pyarrow.parquet
 
     try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
         size = 8 * file.metadata.num_rows * file.metadata.num_columns
         refuse_over(size, MAX_FILE_BYTES, f"unpacked bytes in {source}", _TOO_LARGE)
-        return file.read().to_pandas()
-    except pyarrow.ArrowException as error:
-        raise _damaged(source, error) from None
-
-
-def _workbook(source: str, data: bytes, wanted: str | None) -> dict[str, Grid]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            sheets = dict(_xlsx(data) if data.startswith(b"PK") else _xls(data))
-            names = [n for n in sheets if wanted is None or n.casefold() == str(wanted).casefold()]
-            if not names:
-                raise unknown(f"--sheet of {source}", wanted, sheets)
-            return {
-                name: from_rows(f"{source}, sheet '{name}'", enumerate(sheets[name], 1), object)
-                for name in names
-            }
-    except InputError:
-        raise
-    except Exception as error:  # The two libraries share no kind of error for a broken file.
-        raise _damaged(source, error) from None
-
-
-def _xlsx(data: bytes) -> Iterator[tuple[str, Iterator[list[Any]]]]:
-    import openpyxl
-
-    def rows(sheet: Any) -> Iterator[list[Any]]:
-        sheet.reset_dimensions()
-        for row in sheet.iter_rows():
-            yield [_cell(cell.value, cell.number_format) for cell in row]
-
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    return ((sheet.title, rows(sheet)) for sheet in book.worksheets)
-
-
-def _xls(data: bytes) -> Iterator[tuple[str, Iterator[list[Any]]]]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return _cell(xlrd.xldate_as_datetime(cell.value, book.datemode), None)
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return xlrd.error_text_from_code[cell.value]
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _cell(cell.value, style.format_str if style else None)
-
-    def rows(sheet: Any) -> Iterator[list[Any]]:
-        return ([value(cell) for cell in row] for row in sheet.get_rows())
-
-    return ((sheet.name, rows(sheet)) for sheet in book.sheets())
-
-
-def _cell(value: Any, style: str | None) -> str | float:
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        shown_in_percent = "%" in re.sub(r'"[^"]*"|\\.', "", style or "")
-        return f"{value * 100:.14f}%" if shown_in_percent else float(value)
-    return "" if value is None else " ".join(str(value).split())
+        table = file.read(use_threads=False)
+        frame = table.to_pandas(strings_to_categorical=True, self_destruct=True, use_threads=False)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise damaged(source, error) from None
+    del table
+    pyarrow.default_memory_pool().release_unused()
+    return frame

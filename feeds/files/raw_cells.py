@@ -39,6 +39,10 @@ class Grid:
         return [as_text(cell) for cell in self.cells[number].tolist()]
 
 
+def damaged(source: str, error: Exception) -> InputError:
+    return InputError(f"{source} is damaged, cut short or locked ({error}). Export it again.")
+
+
 def from_rows(source: str, rows: Iterable[tuple[int, Sequence[Any]]], dtype: Any) -> Grid:
     """Pack numbered rows a chunk at a time, so that a large file is never held as Python lists."""
     filled = ((line, row) for line, row in rows if any(cell != "" for cell in row))
@@ -104,19 +108,23 @@ def _split(source: str, text: str, separator: str) -> Iterator[tuple[int, list[s
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
             if reader.line_num - line > 10:
                 raise csv.Error
-            joined = "".join(cells)
-            if any(mark in joined for mark in ("'", '="', "\u200b", "\n", "\r")):
-                cells = [_unwrapped(cell) for cell in cells]
-            yield line, cells
+            yield line, cleaned(row)
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(
             f"{source}, line {line}: a quotation mark is never closed, or a cell is far too long. "
             "Mend that line."
         ) from None
+
+
+def cleaned(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    joined = "".join(cells)
+    if any(mark in joined for mark in ("'", '="', "\u200b", "\n", "\r")):
+        return [_unwrapped(cell) for cell in cells]
+    return cells
 
 
 def _unwrapped(cell: str) -> str:

@@ -51,9 +51,9 @@ def _coded(sheet: Sheet, column: Column, unit: str | None = None) -> np.ndarray:
     """Return fractions. A letter, or a number such as -66, says why a value is missing."""
     if not column.typed:
         texts, codes = column.distinct
-        kept = ["" if re.fullmatch(r"\.?[A-Z]", text) else text for text in texts]
+        coded = np.array([re.fullmatch(r"\.?[A-Z]", text) is not None for text in texts])
         column = Column(column.label, column.cells.copy())
-        column.cells[np.array([not text for text in kept])[codes]] = ""
+        column.cells[coded[codes]] = ""
     values = sheet.values(column)
     values = np.where(np.isin(values, _CODES), np.nan, values)
     return values / np.where(column.percents() | (unit == "percent"), 100, 1)

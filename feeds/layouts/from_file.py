@@ -1,6 +1,7 @@
 """From a file to its dated tables."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,22 +10,28 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ..cells.date_column import local_days, parse_dates
+from ..cells.date_column import parse_repeated
 from ..cells.date_text import split_date
 from ..cells.labelled_columns import Column, DatedSheet, Sheet, as_text, listed
 from ..cells.vocabulary import Role, fold, role
-from ..files.formats import load, stem
+from ..files.formats import contents, load, load_ends, stem
 from ..files.raw_cells import Grid
 from ..options import ReadOptions
 from .data_rows import Body, NoDatesError, dated_rows, find_body
 from .french import has_factors, is_french, one_table
 from .from_frame import from_frame, with_clock
 from .headers import Header, find_header
+from .regular import ASSUMED_POINT, fill_in_bulk
 
 
 def read_dated(path: Path, options: ReadOptions) -> list[DatedSheet]:
     """Return the table in a file: several if they stand side by side, each with its own dates."""
-    loaded = load(path, options)
+    data = contents(path)
+    with suppress(InputError):  # The careful reader names the fault, or finds none.
+        if regular := _regular(path, data, options):
+            return [regular]
+    loaded = load(str(path), data, options)
+    del data
     if isinstance(loaded, pd.DataFrame):
         return [from_frame(loaded, str(path), stem(path), options)]
     first = next(iter(loaded.values()))
@@ -55,6 +62,23 @@ def read_one_dated(path: Path, options: ReadOptions) -> DatedSheet:
     if others:
         raise InputError(f"{path} has several columns of dates. Keep one.")
     return first
+
+
+def _regular(path: Path, data: bytes, options: ReadOptions) -> DatedSheet | None:
+    """Read a long text file in bulk, if it is one upright table with no odd row."""
+    found = load_ends(str(path), data, options.encoding)
+    if found is None or len(found[0].cells) < 20 or is_french(found[0]) or has_factors(found[0]):
+        return None
+    ends, text = found
+    grid, body = _upright(ends)
+    if _side_by_side(grid, body)[0][0] is not ends:
+        return None
+    sheet, places, days = _sheet(grid, body, stem(path), options)
+    if with_clock(days, sheet) is not days or any(n.kind == "short rows" for n in sheet.notices):
+        return None
+    days = fill_in_bulk(sheet, places, grid, body.column, text)
+    dated = days and _with_dates(sheet, days, grid, options)
+    return None if ASSUMED_POINT in sheet.notes and sheet.customary != "." else dated
 
 
 def _upright(grid: Grid) -> tuple[Grid, Body]:
@@ -100,6 +124,14 @@ def _side_by_side(grid: Grid, body: Body) -> list[tuple[Grid, Body]]:
 
 
 def _dated(grid: Grid, body: Body, name: str, options: ReadOptions) -> DatedSheet:
+    sheet, _, days = _sheet(grid, body, name, options)
+    return _with_dates(sheet, with_clock(days, sheet), grid, options)
+
+
+def _sheet(
+    grid: Grid, body: Body, name: str, options: ReadOptions
+) -> tuple[Sheet, list[int], Column]:
+    """Return the dated rows, where in a row each of their columns is, and their dates as text."""
     rows, skipped = dated_rows(grid, body)
     unbroken = rows[-1] - rows[0] == len(rows) - 1
     cells = grid.cells[rows[0] : rows[-1] + 1] if unbroken else grid.cells[rows]
@@ -108,18 +140,20 @@ def _dated(grid: Grid, body: Body, name: str, options: ReadOptions) -> DatedShee
     sheet = Sheet(grid.source, name, [], grid.lines[rows], options.decimal, notes=list(grid.notes))
     sheet.notices += grid.notices
     _check_lengths(grid, header, rows, sheet)
-    sheet.columns = [
-        Column(label, cells[:, index], asset)
-        for index, (label, asset) in enumerate(zip(header.labels, header.assets, strict=True))
-        if index != body.column and (label or filled[index])
+    places = [
+        at for at, label in enumerate(header.labels) if at != body.column and (label or filled[at])
     ]
+    sheet.columns = [Column(header.labels[at], cells[:, at], header.assets[at]) for at in places]
     titles = [r for r in range(body.start) if r not in header.rows and not _names_dates(grid, r)]
     sheet.titles = " ".join(cell for row in titles for cell in grid.row(row))
     if titles or skipped:
         lines = [str(grid.lines[row]) for row in titles + skipped]
         sheet.note(f"skipped line {listed(lines)}".replace("'", ""))
-    texts = with_clock(Column("", cells[:, body.column]).texts(), sheet)
-    dates = local_days(parse_dates(texts, options.date_order, sheet.where))
+    return sheet, places, Column("", cells[:, body.column])
+
+
+def _with_dates(sheet: Sheet, days: Column, grid: Grid, options: ReadOptions) -> DatedSheet:
+    dates = parse_repeated(*days.distinct, options.date_order, sheet.where)
     if grid.separator == ";":
         sheet.customary = ","
     elif dates.order != "dmy":

@@ -1,6 +1,7 @@
 """From a DataFrame to a dated table."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -9,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..cells.date_column import STAMP, Dates, local_days, parse_dates
+from ..cells.date_column import STAMP, Dates, local_days, parse_repeated
 from ..cells.date_text import split_any, split_date
-from ..cells.labelled_columns import Column, DatedSheet, Sheet, as_text
+from ..cells.labelled_columns import CodedColumn, Column, DatedSheet, Sheet, as_text
 from ..cells.vocabulary import Role, fold, is_field, rank, role, words
 from ..options import ReadOptions
 
@@ -35,7 +36,7 @@ def from_frame(frame: pd.DataFrame, source: str, name: str, options: ReadOptions
     arrays = levels + [pd.Index(frame.iloc[:, index]) for index in range(frame.shape[1])]
     at = _date_position([label or asset for label, asset in labels], arrays, len(levels), source)
     sheet.columns = [
-        Column(label, _cells(array), asset)
+        _column(label, array, asset)
         for index, ((label, asset), array) in enumerate(zip(labels, arrays, strict=True))
         if index != at and (label or index >= len(levels) or array.dtype.kind not in "iu")
     ]
@@ -73,10 +74,18 @@ def _date_position(labels: list[str], arrays: list[pd.Index], levels: int, sourc
     return min(found)[-1]
 
 
-def _cells(array: pd.Index) -> np.ndarray:
+def _column(label: str, array: pd.Index, asset: str) -> Column:
     if array.dtype.kind in "fiu":
-        return array.to_series().to_numpy(dtype=float, na_value=np.nan)
-    return np.array([_cell(value) for value in array.tolist()], object)
+        return Column(label, array.to_series().to_numpy(dtype=float, na_value=np.nan), asset)
+    if all(isinstance(value, str) for value in array.dropna().unique()):
+        return _coded(label, array, _cell, asset)
+    return Column(label, np.array([_cell(value) for value in array.tolist()], object), asset)
+
+
+def _coded(label: str, array: pd.Index, spell: Callable[[Any], Any], asset: str = "") -> Column:
+    codes, values = array.factorize(use_na_sentinel=False)
+    merged, texts = pd.factorize(np.array([as_text(spell(value)) for value in values], object))
+    return CodedColumn(label, texts.tolist(), merged.astype(np.int32)[codes], asset)
 
 
 def _cell(value: Any) -> str | float:
@@ -94,8 +103,8 @@ def _dates(array: pd.Index, sheet: Sheet, options: ReadOptions) -> Dates:
     if isinstance(array, pd.PeriodIndex):
         array, note = array.to_timestamp(how="end").floor("s"), "periods dated at their end"
     if not isinstance(array, pd.DatetimeIndex):
-        texts = with_clock([_label(value) for value in array.tolist()], sheet)
-        return local_days(parse_dates(texts, options.date_order, sheet.where))
+        days = with_clock(_coded("", array, _label), sheet)
+        return parse_repeated(*days.distinct, options.date_order, sheet.where)
     values = (array if array.tz is None else array.tz_localize(None)).to_numpy()
     years = values[[values.argmin(), values.argmax()]].astype("datetime64[Y]").astype(int) + 1970
     if years[0] < 1700 or years[1] >= 2200:
@@ -103,16 +112,17 @@ def _dates(array: pd.Index, sheet: Sheet, options: ReadOptions) -> Dates:
     return local_days(Dates(values.astype(STAMP), note, utc=str(array.tz) == "UTC"))
 
 
-def with_clock(dates: list[str], sheet: Sheet) -> list[str]:
+def with_clock(dates: Column, sheet: Sheet) -> Column:
     """Join a separate column of times of day to the dates, and take it out of the sheet."""
     for column in sheet.columns:
         if not column.label or fold(column.label) in _CLOCK_LABELS:
             form = r"(\d?\d):?(\d\d):?(\d\d)?" if column.label else r"(\d?\d):(\d\d):?(\d\d)?"
             texts = (text if ":" in text else text.zfill(6) for text in column.texts())
             times = [re.fullmatch(form, text) for text in texts]
-            if all(times) and ":" not in dates[0].removesuffix("T00:00:00"):
+            if all(times) and ":" not in dates.distinct[0][0].removesuffix("T00:00:00"):
                 sheet.columns.remove(column)
-                days = (date.removesuffix("T00:00:00") for date in dates)
+                days = (date.removesuffix("T00:00:00") for date in dates.texts())
                 pairs = zip(days, filter(None, times), strict=True)
-                return [f"{day} {t[1]}:{t[2]}:{t[3] or '00'}" for day, t in pairs]
+                stamps = [f"{day} {t[1]}:{t[2]}:{t[3] or '00'}" for day, t in pairs]
+                return Column("", np.array(stamps, object))
     return dates

@@ -110,7 +110,7 @@ def rows_by_name(sheet: Sheet, symbols: Column) -> dict[str, np.ndarray]:
     if "" in names:
         row = int((codes == names.index("")).argmax())
         raise InputError(f"{sheet.where(row)}: the asset's name is missing. Add it.")
-    order = np.argsort(codes.astype(np.int16), kind="stable")
+    order = np.argsort(codes.astype(np.int16), kind="stable").astype(np.int32)
     return dict(zip(names, np.split(order, np.bincount(codes).cumsum()[:-1]), strict=True))
 
 

@@ -27,7 +27,7 @@ class Adjuster:
 
     @property
     def notes(self) -> list[str]:
-        return [f"{what}: {listed(assets)}." for what, assets in self.done.items()]
+        return [f"{what} {listed(assets)}." for what, assets in self.done.items()]
 
     def adjust(self, bars: Quotes, rows: Quotes) -> Quotes:
         """Rebase the ordered ``bars`` for the events in ``rows``. The last close stays as it is.
@@ -58,8 +58,9 @@ class Adjuster:
         ratios = None if rows.split is None else np.where(rows.split == 0, 1.0, rows.split)
         sizes = _by_bar(bars, rows, None if ratios is None else np.log(ratios))
         plain = np.abs(sizes) > _PLAIN_SPLIT
-        # Some vendors write two-for-one as 0.5.
-        sizes = np.where(plain & (np.abs(moves - sizes) < np.abs(sizes) / 4), -sizes, sizes)
+        inverse = plain & (np.abs(moves - sizes) < np.abs(sizes) / 4)
+        if 2 * inverse.sum() > plain.sum():  # Some vendors write two-for-one as 0.5.
+            sizes = -sizes
         shown = plain & (np.abs(moves + sizes) < np.abs(moves))
         raw = bool(2 * shown.sum() > plain.sum()) if plain.any() else not bars.adjusted
         applied = np.where(shown | (~plain & raw), sizes, 0.0)

@@ -71,7 +71,8 @@ def _gaps(quotes: Quotes, calendar: np.ndarray) -> list[AssetNotice]:
         return []
     # Other assets may have finer bars, or date the same month on another day.
     rows = np.searchsorted(calendar, quotes.dates)
-    holes = (np.diff(rows) > 1) & (steps > 1.5 * steps.min())
+    shortest = steps.min() if len(steps) > 4 else np.diff(calendar).min() / _DAY
+    holes = (np.diff(rows) > 1) & (steps > 1.5 * shortest)
     holes |= steps > max(10, 1.6 * float(np.median(steps)))
     if not holes.any():
         return []

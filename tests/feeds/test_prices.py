@@ -12,6 +12,7 @@ from markets import random_prices, random_returns
 from meanrisk.common import InputError, MeanRiskWarning
 from meanrisk.common.sizes import MAX_ASSETS, MAX_FILE_BYTES
 from meanrisk.feeds import read_prices, read_table, sample, sample_market, simulate_prices
+from meanrisk.feeds.series.near_dates import merge_near_dates
 
 ODD_NAMES = ["<b>x", "a$_$b", "=1+1", "../x", "NA", "7203", "0700", "nan"]
 
@@ -172,6 +173,22 @@ def test_an_unadjusted_split_is_noticed(factor):
         read_prices(prices)
     table = read_table(prices)
     assert (kinds(table.select(["A"])), kinds(table.select(["B"]))) == ([], ["suspected split"])
+
+
+def test_volumes_survive_joining_selection_and_near_dates(write):
+    write("Date,Close,Adj Close,Volume\n2021-01-29,100,50,1050\n2021-02-26,80,80,7\n", "d/A.csv")
+    write('Date,Price,Vol.\n2021-01-31,9.5,1.2M\n2021-02-28,9.6,"1,050"\n', "d/B.csv")
+    folder = write("Date,Close,Volume\n2021-01-31,5.5,0\n2021-02-28,6,0\n", "d/C.csv").parent
+    table = merge_near_dates(read_table([read_table(folder), {"D": folder / "C.csv"}]))
+    assert table.select(["b", "A"]).volume.to_dict("list") == {"B": [1.2e6, 1050], "A": [2100, 7]}
+    assert table.select(["C", "D"]).volume is None
+
+
+def test_volumes_in_money_or_in_no_known_spelling(write):
+    money = read_table(write("snapped_at,price,total_volume\n2021-03-15,50.5,101\n"))
+    assert money.volume.iloc[0, 0] == 2
+    odd = read_table(write("Date,Close,Volume\n2021-03-15,50.5,3 lots\n2021-03-16,51,4\n"))
+    assert odd.volume is None and "volumes left out" in odd.notes[0]
 
 
 def test_select():

@@ -1,6 +1,8 @@
 """Downloads, through yfinance's own parser, from a session that stands in for Yahoo."""
 
 import json
+import shutil
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
@@ -26,6 +28,7 @@ class StandIn(requests.Session):
         self.scale = 1.0  # A split re-bases all prices,
         self.adjustment = 0.5  # and a dividend only the adjusted ones.
         self.faults = {}
+        self.currencies = {}
         self.offline = False
         self.asked = []
 
@@ -40,6 +43,7 @@ class StandIn(requests.Session):
             ticker = unquote(urlsplit(url).path.split("/chart/")[1])
             self.asked.append(ticker)
             status, body = self.chart(self.faults.get(ticker))
+            body = body.replace("USD", self.currencies.get(ticker, "USD"))
         response = requests.Response()
         response.status_code, response._content, response.url = status, body.encode(), url
         return response
@@ -47,6 +51,14 @@ class StandIn(requests.Session):
     def chart(self, fault):
         if fault == "limited":
             return 429, "Too Many Requests"
+        if fault == 503:
+            return 503, "<html>Service Unavailable</html>"
+        if fault == 500:
+            error = {"code": "Internal Server Error", "description": "Internal Server Error"}
+            return 500, json.dumps({"chart": {"result": None, "error": error}})
+        if fault == 401:
+            error = {"code": "Unauthorized", "description": "Invalid Crumb"}
+            return 401, json.dumps({"finance": {"result": None, "error": error}})
         if fault == "unknown":
             error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
             return 404, json.dumps({"chart": {"result": None, "error": error}})
@@ -97,7 +109,6 @@ def server(monkeypatch, tmp_path):
     monkeypatch.setenv("MEANRISK_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(yahoo, "sleep", server.pauses.append)
     monkeypatch.setattr(yahoo, "now", lambda: server.now.tz_localize(server.zone).tz_convert("UTC"))
-    YfData.cache_get.cache_clear()
     return server
 
 
@@ -109,6 +120,7 @@ def test_adjusted_bars_between_two_dates(server):
     table = download_prices(["AAA", "^GSPC"], "2021-01-05", "2021-01-07", session=server)
     assert table.close.to_dict("list") == {"AAA": [50.5, 51, 51.5], "^GSPC": [50.5, 51, 51.5]}
     assert table.open["AAA"].tolist() == [50, 50.5, 51]
+    assert (table.volume * table.close)["AAA"].tolist() == [9 * 101, 9 * 102, 9 * 103]
     assert list(table.close.index) == list(pd.date_range("2021-01-05", "2021-01-07"))
     assert table.notices == ()
     assert yfinance.config.debug.hide_exceptions is True
@@ -152,6 +164,51 @@ def test_a_passing_rate_limit_is_waited_out(server, monkeypatch):
     server.faults["AAA"] = "limited"
     monkeypatch.setattr(yahoo, "sleep", lambda seconds: seconds and server.faults.clear())
     assert len(download_prices("AAA", session=server).close) == 50
+
+
+@pytest.mark.parametrize("status", [503, 500, 401])
+def test_a_fault_of_the_service_is_named_and_not_remembered(server, monkeypatch, status):
+    ticker = f"NEW{status}"  # yfinance keeps its first reply about a ticker.
+    server.faults[ticker] = status
+    with pytest.raises(DownloadError, match=f"service has a fault.*HTTP {status} for {ticker}"):
+        download_prices(ticker, session=server)
+    monkeypatch.setattr(yahoo, "sleep", lambda seconds: seconds and server.faults.clear())
+    assert len(download_prices(ticker, session=server).close) == 50
+    assert "get" not in vars(YfData())
+
+
+def test_a_broken_first_reply_is_not_remembered(server):
+    server.faults["BROKEN"] = "cut off"
+    with pytest.raises(DownloadError, match="incomplete"):
+        download_prices("BROKEN", session=server)
+    server.faults.clear()
+    assert len(download_prices("BROKEN", session=server).close) == 50
+
+
+def test_a_caching_session_gets_the_reason_of_yfinance(server):
+    download_prices("AAA", session=server)
+    caching = StandIn()
+    caching.cache = {}
+    with pytest.raises(DownloadError, match=r"yfinance could not.*Caching sessions"):
+        download_prices("BBB", session=caching)
+
+
+def test_mixed_currencies_are_named_from_the_cache_too(server):
+    server.currencies = {"BBB.L": "GBp", "7203.T": "JPY"}
+    for _ in range(2):
+        (notice,) = download_prices("AAA,BBB.L,7203.T", session=server).notices
+        assert "USD ('AAA'), GBp ('BBB.L'), JPY ('7203.T')" in notice.message
+        server.offline = True
+
+
+@pytest.mark.parametrize(("version", "volume"), [(1, None), (2, [18] * 5)])
+def test_stored_caches_open(server, tmp_path, version, volume):
+    shutil.copytree(Path(__file__).parent / "stored" / f"format-{version}", tmp_path / "cache")
+    table = download_prices("AAA", end="2021-01-08", session=server)
+    assert table.close["AAA"].tolist() == [50, 50.5, 51, 51.5, 52]
+    assert table.open["AAA"].tolist() == [49.5, 50, 50.5, 51, 51.5]
+    assert (None if table.volume is None else table.volume["AAA"].tolist()) == volume
+    assert (server.asked, table.notices) == ([], ())
 
 
 def test_offline(server):

@@ -1,4 +1,4 @@
-"""Yields, holdings and forecasts."""
+"""Yields, and the return of cash in each bar."""
 
 from datetime import datetime
 
@@ -8,11 +8,10 @@ import pandas as pd
 import pytest
 
 from meanrisk.common import InputError, MeanRiskWarning
+from meanrisk.common.rates import per_bar, rate_as_of
 from meanrisk.feeds import (
-    Holdings,
     ReadOptions,
-    read_forecasts,
-    read_holdings,
+    rates_for_bars,
     read_prices,
     read_rates,
     read_table,
@@ -100,73 +99,63 @@ def test_yields_given_as_prices(write):
         read_table(write("Date,A,DTB3\n2021-03-15,10,0\n"))
 
 
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("asset,shares\nNA,1250.5\n0700,-3\ncash,1000", "utf-8-sig"),
-        ("Positions\n\nAnzahl;Ticker\n1.250,5;NA\n-3;0700\n1.000;CASH", "utf-16"),
-        (",shares\nCash,1000\nNA,1250.5\n0700,-3\nTotal,2247.5", "utf-8"),
-        (
-            'Symbol,Name,Quantity,Market Value\nNA,Société,"1,250.50",$5.00\n0700,B,(3),$1.00\n'
-            'Cash,,--,"$1,000.00"\nAccount Total,,--,$6.00\nPrices are delayed by an hour.',
-            "cp1252",
-        ),
-    ],
-)
-def test_holdings(write, text, encoding):
-    found = read_holdings(write(text, encoding=encoding))
-    assert found == Holdings({"NA": 1250.5, "0700": -3.0}, 1000.0)
+FACTORS = """This file was created using the 202103 CRSP database.
+
+,Mkt-RF,SMB,RF
+202101,   -0.50,    2.00,    0.20
+202102,    2.50,    1.00,    0.10
+202103,    3.00,   -2.00,    0.40
+
+ Annual Factors: January-December
+,Mkt-RF,SMB,RF
+  2020,   20.00,   10.00,    4.50
+
+Copyright 2021
+"""
 
 
-def test_holdings_in_binary_files(tmp_path):
-    frame = pd.DataFrame({"ticker": ["7203", "CASH", "cash"], "units": [1.234, 2, 50]})
-    frame.to_excel(tmp_path / "h.xlsx")
-    frame.to_parquet(tmp_path / "h.parquet")
-    for name in ("h.xlsx", "h.parquet"):
-        assert read_holdings(tmp_path / name) == Holdings({"7203": 1.234, "CASH": 2}, 50)
+def earned(rates, dates, bars_per_year):
+    return [
+        per_bar(rate_as_of(rates, start), bars_per_year) for start in pd.to_datetime(dates)[:-1]
+    ]
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("asset,shares\nA,1", "no row named 'cash'"),
-        ("asset,shares\ncash,1\ncash,2", "line 3: cash is listed twice"),
-        ("asset,shares\nA,1\nA,2\ncash,0", "line 3: A is listed twice"),
-        ("asset,shares\ncash,0\nA,", "line 3: A has no number"),
-        ("asset,shares\ncash,0\n,5", "line 3: the asset's name is missing"),
-        ("asset,shares\nA,ten\ncash,0", "line 2: 'ten'"),
-        ("asset,shares\nA,60%\ncash,40%", "percentages"),
-        ("asset,shares\nA,1\ncash,1,000", "line 3: the row has more cells"),
-        ("asset;shares\nA;1,500\ncash;2", "--decimal"),
-        ("asset,weight\nA,1\ncash,0", "no columns of assets and shares"),
-        ("asset,shares", "no rows"),
-    ],
-)
-def test_unusable_holdings(write, text, message):
-    with pytest.raises(InputError, match=message):
-        read_holdings(write(text))
+def test_cash_earns_the_rf_of_its_own_bar(write):
+    rates = read_rates(write(FACTORS)).rates
+    ends = ["2020-12-31", "2021-01-31", "2021-02-28", "2021-03-31"]
+    assert earned(rates, ends, 12) == pytest.approx([0.002, 0.001, 0.004], abs=1e-15)
+    trading = ["2020-12-30", "2021-01-29", "2021-02-26", "2021-03-31", "2021-04-30"]
+    for year in (12, 13):
+        restated = rates_for_bars(rates, trading[:-1], year)
+        assert earned(restated, trading[:-1], year) == pytest.approx(
+            [0.002, 0.001, 0.004], abs=1e-15
+        )
+    assert earned(rates_for_bars(rates, trading, 12), trading, 12)[-1] == pytest.approx(0.004)
+    assert rates_for_bars(rates, pd.bdate_range("2021-01-04", "2021-03-01"), 252) is rates
+    assert rates_for_bars(0.02, ends, 12) == 0.02
 
 
-def test_forecasts(write):
-    text = "Period;Date;LOW;7203\n1;15.03.2021;0,002;\n0;15.03.2021;-0,001;0,3%\n0;12.03.2021;0;0\n"
-    forecasts = read_forecasts(write(text))
-    assert (list(forecasts), forecasts.index.names) == (["LOW", "7203"], ["Date", "period"])
-    assert [(date.day, period) for date, period in forecasts.index] == [(12, 0), (15, 0), (15, 1)]
-    np.testing.assert_allclose(forecasts, [[0, 0], [-0.001, 0.003], [0.002, np.nan]])
-    plain = read_forecasts(write("Date,A\n2021-03-15,0.001\n"))
-    assert plain.loc[(pd.Timestamp("2021-03-15"), 0), "A"] == 0.001
+def test_daily_rf_compounds_over_longer_bars(write):
+    days = pd.bdate_range("2021-01-04", "2021-03-31").drop(pd.Timestamp("2021-02-15"))
+    daily = pd.Series(np.random.default_rng(0).integers(5, 25, len(days)) / 1000, days)
+    table = read_rates(write(daily.rename("RF").rename_axis("Date").to_csv()))
+    assert [notice.kind for notice in table.notices] == ["rate per bar"]
+    assert earned(table.rates, days, 252) == pytest.approx(daily[1:].to_numpy() / 100, abs=1e-15)
+    ends = ["2021-01-29", "2021-02-26", "2021-03-31"]
+    monthly = (1 + daily / 100).groupby(days.month).prod()[1:].to_numpy() - 1
+    assert earned(rates_for_bars(table.rates, ends, 12), ends, 12) == pytest.approx(monthly)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("Date,A\n2021-03-15,0.1\n2021-03-15,0.2", "line 3: period 0 of 2021-03-15"),
-        ("Date,period,A\n2021-03-15,1,0.1", "has period 1 but not 0"),
-        ("Date,period,A\n2021-03-15,0.5,0.1", "whole number"),
-        ("Date,A\n2021-03-15,101.5", "looks like a price"),
-        ("Date,A,A\n2021-03-15,0.1,0.2", "one column for each asset"),
-    ],
-)
-def test_unusable_forecasts(write, text, message):
-    with pytest.raises(InputError, match=message):
-        read_forecasts(write(text))
+def test_a_lone_rf_may_be_a_yield_or_need_its_unit(write):
+    yields = read_rates(write("Date,RF\n2021-01-31,5.25\n2021-02-28,5.5\n")).rates
+    assert yields.tolist() == pytest.approx([0.0525, 0.055])
+    path = write("Date,RF\n2021-01-31,0.002\n2021-02-28,0.001\n")
+    with pytest.raises(InputError, match="--rate-unit"):
+        read_rates(path)
+    assert read_rates(path, unit="fraction").rates["2020-12-31"] == pytest.approx(1.002**12 - 1)
+
+
+def test_real_factors(shared):
+    rates = read_rates(shared / "market" / "F-F_Research_Data_Factors.CSV").rates
+    ends = ["1926-06-30", "1926-07-31", "1926-08-31"]
+    assert (len(rates), earned(rates, ends, 12)) == (1142, pytest.approx([0.0022, 0.0025]))
