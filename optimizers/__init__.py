@@ -20,7 +20,7 @@ from .estimators import (
     LedoitWolf,
     ShrunkMean,
 )
-from .fixed import CustomWeights, EqualWeight
+from .fixed import BuyAndHold, CustomWeights, EqualWeight, GivenWeights
 from .frontiers.records import Frontier, FrontierPoint
 from .frontiers.trace import trace_frontier
 from .limits import Group, Limits
@@ -42,6 +42,7 @@ from .volatility_target import VolatilityTarget
 __all__ = [
     "BlackLitterman",
     "BoxUncertainty",
+    "BuyAndHold",
     "ConflictingLimitsError",
     "CopulaMixture",
     "CostModel",
@@ -55,6 +56,7 @@ __all__ = [
     "FreeCashFlow",
     "Frontier",
     "FrontierPoint",
+    "GivenWeights",
     "Group",
     "InputError",
     "LedoitWolf",
