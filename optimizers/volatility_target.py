@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,13 +13,14 @@ from ..common.notices import Notice
 from ..common.rates import Years
 from .estimators import estimate_mean
 from .estimators.decay import check_halflife, halflife_in_bars
-from .fixed import CustomWeights, EqualWeight, as_optimizer
+from .fixed import CustomWeights, EqualWeight, GivenWeights, as_optimizer
 from .ledger import follow
 from .market import Market, by_asset, number, read_market
 from .mean_risk import MeanRisk
 from .plan import Optimizer, Plan
 
 _A_MONTH, _FEWEST_BARS = Years(1 / 12), 3.0
+_BLIND = (CustomWeights, EqualWeight, GivenWeights)  # to what is held
 _DUST = 1e-7  # a share of wealth that is a solver's rounding
 
 
@@ -31,7 +32,8 @@ class VolatilityTarget:
     part of the account, before the scaling.
 
     Attributes:
-        optimizer: Anything with ``plan``, a function from returns to weights, or an estimator.
+        optimizer: Anything with ``plan``, a function from returns to weights, an estimator, or
+            weights.
         target: A standard deviation per bar. By default it is that of the whole window.
         annual_target: In place of ``target``, a standard deviation a year, such as 0.1.
         halflife: Of the recent volatility, in bars or ``Years``. By default it is a month, or
@@ -58,28 +60,36 @@ class VolatilityTarget:
         if not 0 <= number(self.strength, "strength") <= 1:
             raise InputError(f"strength must be from 0 to 1, not {self.strength}.")
 
+    @cached_property
+    def _inner(self) -> Any:
+        return as_optimizer(self.optimizer)
+
     @property
     def takes_cost_model(self) -> bool:
-        return bool(getattr(as_optimizer(self.optimizer), "takes_cost_model", False))
+        return getattr(self._inner, "takes_cost_model", False)
+
+    @property
+    def dates(self) -> list[Any]:
+        """The dates on which given weights change."""
+        return getattr(self._inner, "dates", [])
 
     def check_assets(self, assets: Collection[Any]) -> None:
-        if hasattr(self.optimizer, "check_assets"):
-            self.optimizer.check_assets(assets)
+        if hasattr(self._inner, "check_assets"):
+            self._inner.check_assets(assets)
 
     def without(self, absent: Collection[Any]) -> Self:
-        if not hasattr(self.optimizer, "without"):
+        if not hasattr(self._inner, "without"):
             return self
-        return replace(self, optimizer=self.optimizer.without(absent))
+        return replace(self, optimizer=self._inner.without(absent))
 
     def plan(
         self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
     ) -> Plan:
         """Return the scaled plan. ``diagnostics`` has the ``scale`` and the ``unscaled`` plan."""
         market = read_market(returns, holdings, risk_free, cost)
-        optimizer = as_optimizer(self.optimizer)
-        share = self._share(optimizer, returns, market)
+        share = self._share(returns, market)
         holdings = pd.Series((market.widen(market.holdings) + market.exits) / share, market.columns)
-        inner = optimizer.plan(returns, holdings, risk_free, cost)
+        inner = self._inner.plan(returns, holdings, risk_free, cost)
         weights = _weights(inner, market)
         scale = float(self._scales(market, weights[0])[-1])
         untouched = scale == share == 1 and isinstance(inner, Plan)
@@ -104,7 +114,7 @@ class VolatilityTarget:
         scales = np.divide(target, recent, out=np.ones(len(recent)), where=wild)
         return 1 - self.strength * (1 - scales)
 
-    def _share(self, optimizer: Optimizer, returns: Any, market: Market) -> float:
+    def _share(self, returns: Any, market: Market) -> float:
         """Return the part of the account that the optimizer is to take for its whole.
 
         Shown the cash that an earlier scale set aside, one that weighs fees would spend it on
@@ -113,12 +123,12 @@ class VolatilityTarget:
         scale in the window.
         """
         invested = float(market.holdings.sum() + market.exits.sum())
-        if isinstance(optimizer, CustomWeights | EqualWeight) or not _DUST < invested < 1 - _DUST:
+        if isinstance(self._inner, _BLIND) or not _DUST < invested < 1 - _DUST:
             return 1.0
         least = float(self._scales(market, market.holdings / invested).min())
         if least == 1:
             return 1.0
-        return max(invested / max(_exposure(optimizer, returns, market), invested), least)
+        return max(invested / max(_exposure(self._inner, returns, market), invested), least)
 
     def _doubts(self, market: Market) -> tuple[Notice, ...]:
         yearly = (self.target or 0.0) * market.bars_per_year**0.5

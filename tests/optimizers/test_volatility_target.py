@@ -6,6 +6,7 @@ import pytest
 from markets import random_returns
 
 from meanrisk.optimizers import (
+    BuyAndHold,
     CostModel,
     EqualWeight,
     InputError,
@@ -117,6 +118,16 @@ def test_the_inner_optimizers_hooks_pass_through():
     plan = mine.plan(WILD, cost=CostModel(0.0, impact=0.01))
     assert plan.costs[0] == pytest.approx(0.01 * (plan.holdings**1.5).sum())
     pd.testing.assert_frame_equal(plan.weights, fitted.plan(WILD).weights)
+
+
+def test_given_weights_keep_their_dates_and_bought_ones_their_drift():
+    table = pd.DataFrame({"A": [0.2, 0.6], "F": 0.4}, WILD.index[[0, 9]])
+    model = VolatilityTarget(table)
+    plan = model.without(["F"]).plan(WILD.iloc[:, :5])
+    assert model.dates == list(table.index)
+    assert plan.weights.A[0] == 0.6 * plan.diagnostics["scale"]
+    held = VolatilityTarget(BuyAndHold()).plan(WILD, {"A": 0.6, "B": 0.2}).weights.iloc[0]
+    assert held.sum() < 0.7 and held.A / held.B == pytest.approx(3)
 
 
 def test_cash_still_prices_and_assets_without_a_window_are_no_trouble():
