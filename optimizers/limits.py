@@ -2,18 +2,19 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common.errors import ConflictingLimitsError, InputError, unknown
-from .market import by_asset, number
-from .solving.limit_terms import Leverage, Region, Share, Turnover
+from ..common.errors import InputError, unknown
+from .market import Market, by_asset, floats, number
+from .solving.conflicts import check_sums, percent
+from .solving.limit_terms import Leverage, Share, Turnover
+from .solving.region import NO_BOUND, Region
 from .solving.terms import Rule
-
-_NONE = 1e9  # stands for a bound that was not given
-_SLACK = 1e-12
+from .solving.tracking import tracking_rule
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Limits:
         min_cash, max_cash: The range for cash.
         short: Allow short sales in every asset that has no lower bound.
         leverage: The most that the absolute weights may sum to.
+        max_assets: The most assets that a plan may hold.
+        min_position: Each weight is 0 or, long or short, at least this.
+        tracking_error: The most that the standard deviation of the return over ``reference``
+            may be, per bar.
+        reference: The weights that are tracked, by name; by default equal weights.
     """
 
     lower: float | Mapping[Any, float] | None = None
@@ -57,20 +63,42 @@ class Limits:
     max_cash: float | None = None
     short: bool = False
     leverage: float | None = None
+    max_assets: int | None = None
+    min_position: float | None = None
+    tracking_error: float | None = None
+    reference: Mapping[Any, float] | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("lower", "upper"):
+        for name in ("lower", "upper", "reference"):
             bound = getattr(self, name)
             if isinstance(bound, pd.Series | Mapping):
                 object.__setattr__(self, name, bound := dict(bound.items()))
-            _check_fractions(list(bound.values()) if isinstance(bound, dict) else [bound], name)
-        for name in ("turnover", "min_cash", "max_cash", "leverage"):
+            elif name == "reference" and bound is not None:
+                object.__setattr__(self, name, bound := tuple(floats(bound, name).flat))
+            values = bound.values() if isinstance(bound, dict) else bound
+            _check_fractions(list(values) if isinstance(bound, dict | tuple) else [bound], name)
+        for name in (
+            "turnover",
+            "min_cash",
+            "max_cash",
+            "leverage",
+            "min_position",
+            "tracking_error",
+        ):
             value = getattr(self, name)
             if value is not None and number(value, name) < 0:
                 raise InputError(f"{name} cannot be negative.")
         _check_fractions([self.turnover, self.max_cash], "turnover or max_cash")
-        if self.min_cash > 1:
-            raise InputError("min_cash must be a fraction of wealth from 0 to 1.")
+        for name in ("min_cash", "min_position", "tracking_error"):
+            if (getattr(self, name) or 0) > 1:
+                raise InputError(f"{name} must be a fraction of wealth from 0 to 1.")
+        most = self.max_assets
+        if most is not None and (
+            isinstance(most, bool) or not isinstance(most, Integral) or most < 1
+        ):
+            raise InputError(f"max_assets must be a whole number, at least 1, not {most!r}.")
+        if self.reference is not None and self.tracking_error is None:
+            raise InputError("reference is what tracking_error tracks. Give tracking_error too.")
 
     def without(self, absent: Collection[Any]) -> "Limits":
         """Return the same limits with no mention of the ``absent`` assets."""
@@ -81,75 +109,60 @@ class Limits:
             return {asset: value for asset, value in bound.items() if asset not in absent}
 
         groups = [replace(g, assets=[a for a in g.assets if a not in absent]) for g in self.groups]
-        return replace(self, lower=keep(self.lower), upper=keep(self.upper), groups=groups)
+        reference = keep(self.reference)
+        if isinstance(self.reference, Mapping) and (rest := sum(reference.values())) > 0:
+            share = sum(self.reference.values()) / rest
+            reference = {asset: share * weight for asset, weight in reference.items()}
+        lower, upper = keep(self.lower), keep(self.upper)
+        return replace(self, lower=lower, upper=upper, groups=groups, reference=reference)
 
     def region(
         self, columns: pd.Index, kept: np.ndarray, max_cash: float | None, entering: bool
     ) -> Region:
         """Return the limits on ``columns[kept]``; ``max_cash`` overrides this object's own."""
-        floor = -_NONE if self.short else 0.0
+        floor = -NO_BOUND if self.short else 0.0
         lower = _bound(self.lower, columns, "lower", floor)[kept]
-        upper = _bound(self.upper, columns, "upper", _NONE)[kept]
-        self._check_sums(
-            columns[kept] if (lower > upper).any() else columns, lower, upper, max_cash
-        )
-        long_only = bool(lower.min() >= 0)
-        floors = np.flatnonzero(lower > (0.0 if long_only else -_NONE))
-        caps = np.flatnonzero(upper < _NONE)
+        upper = _bound(self.upper, columns, "upper", NO_BOUND)[kept]
         rules: list[Rule] = []
-        for name, sign, assets, bounds in (("lower", -1, floors, lower), ("upper", 1, caps, upper)):
-            if len(assets):
-                members = tuple((int(asset),) for asset in assets)
-                rules.append(Share(f"the {name} bounds on assets", members, sign, bounds[assets]))
         for group in self.groups:
             rules += _sum_rules(
                 f"group '{group.name}'", _members(group, columns, kept), group.lower, group.upper
             )
-        has_cash = max_cash != 0
-        everything = (tuple(range(len(lower))),)
+        everything = np.ones(len(lower))
         if self.min_cash > 0:
-            invested = np.array([1.0 - self.min_cash])
-            rules.append(Share(f"at least {_percent(self.min_cash)} cash", everything, 1, invested))
+            name = f"at least {percent(self.min_cash)} cash"
+            rules.append(Share(name, everything, 1.0 - self.min_cash))
         if max_cash:
-            invested = np.array([1.0 - max_cash])
-            rules.append(Share(f"at most {_percent(max_cash)} cash", everything, -1, invested))
+            rules.append(Share(f"at most {percent(max_cash)} cash", -everything, max_cash - 1.0))
         if self.leverage is not None:
             rules.append(Leverage(f"the leverage limit of {self.leverage:g}", float(self.leverage)))
         if self.turnover is not None:
-            name = f"the turnover limit of {_percent(self.turnover)}"
+            name = f"the turnover limit of {percent(self.turnover)}"
             if entering and not self.free_entry:
                 name += " (free_entry lifts it for the first purchase)"
             rules.append(Turnover(name, float(self.turnover), int(entering and self.free_entry)))
-        return Region(tuple(rules), long_only, has_cash, lower, upper)
+        region = Region.of(rules, max_cash != 0, lower, upper)
+        if self.max_assets or self.min_position:
+            region = replace(
+                region, max_assets=self.max_assets, min_position=self.min_position or 0.0
+            )
+        check_sums(region, columns, kept, self.min_cash, max_cash)
+        self._tracked(columns, kept)
+        return region
 
-    def _check_sums(
-        self, assets: pd.Index, lower: np.ndarray, upper: np.ndarray, max_cash: float | None
-    ) -> None:
-        if (lower > upper).any():
-            worst = int((lower - upper).argmax())
-            raise ConflictingLimitsError(
-                f"The lower bound of '{assets[worst]}', {_percent(lower[worst])}, is above its "
-                f"upper bound, {_percent(upper[worst])}."
-            )
-        if max_cash is not None and self.min_cash > max_cash:
-            raise ConflictingLimitsError(
-                f"min_cash is {_percent(self.min_cash)}, but the cap on cash is "
-                f"{_percent(max_cash)}."
-            )
-        if max_cash is not None and upper.sum() < 1 - max_cash - _SLACK:
-            raise ConflictingLimitsError(
-                f"The caps on the {len(upper)} assets sum to {_percent(upper.sum())}, but "
-                f"{_percent(1 - max_cash)} must be invested. Raise the caps or allow more cash."
-            )
-        if lower.sum() > 1 - self.min_cash + _SLACK:
-            raise ConflictingLimitsError(
-                f"The lower bounds sum to {_percent(lower.sum())}, but only "
-                f"{_percent(1 - self.min_cash)} can be invested. Lower them."
-            )
+    def in_market(self, market: Market, max_cash: float | None) -> Region:
+        """Return the limits of one call, with those that depend on its window."""
+        region = self.region(market.columns, market.kept, max_cash, not market.holdings.any())
+        reference = self._tracked(market.columns, market.kept)
+        if reference is None or self.tracking_error is None:
+            return region
+        rule, notices = tracking_rule(market, reference, float(self.tracking_error))
+        return replace(region, rules=(*region.rules, rule), notices=notices)
 
-
-def _percent(fraction: float) -> str:
-    return f"{100 * fraction:.6g}%"
+    def _tracked(self, columns: pd.Index, kept: np.ndarray) -> np.ndarray | None:
+        if self.reference is not None:
+            return by_asset(self.reference, columns, "reference", missing=0.0)
+        return None if self.tracking_error is None else kept / kept.sum()
 
 
 def _check_fractions(values: Sequence[Any], name: str) -> None:
@@ -167,18 +180,18 @@ def _bound(bound: Any, columns: pd.Index, name: str, default: float) -> np.ndarr
     return by_asset(bound, columns, name, missing=default)
 
 
-def _members(group: Group, columns: pd.Index, kept: np.ndarray) -> tuple[int, ...]:
+def _members(group: Group, columns: pd.Index, kept: np.ndarray) -> np.ndarray:
     for asset in group.assets:
         if asset not in columns:
             raise unknown(f"asset in group '{group.name}'", asset, columns)
-    return tuple(np.flatnonzero(columns[kept].isin(group.assets)).tolist())
+    return columns[kept].isin(group.assets).astype(float)
 
 
 def _sum_rules(
-    name: str, members: tuple[int, ...], lower: float | None, upper: float | None
+    name: str, members: np.ndarray, lower: float | None, upper: float | None
 ) -> list[Rule]:
     return [
-        Share(f"{word} {_percent(bound)} in {name}", (members,), sign, np.array([float(bound)]))
+        Share(f"{word} {percent(bound)} in {name}", sign * members, sign * float(bound))
         for word, sign, bound in (("at least", -1, lower), ("at most", 1, upper))
         if bound is not None
     ]

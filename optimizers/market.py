@@ -82,7 +82,10 @@ class Market:
     @property
     def frame(self) -> pd.DataFrame:
         """A copy of the window with its labels, for users' own functions."""
-        return pd.DataFrame(self.rows, self.dates, self.assets, copy=True)
+        frame = pd.DataFrame(self.rows, self.dates, self.assets, copy=True)
+        if self.stated_bars_per_year:
+            frame.attrs["bars_per_year"] = self.stated_bars_per_year
+        return frame
 
     def widen(self, values: np.ndarray) -> np.ndarray:
         """Put zeros in the place of the assets that were left out (the last axis)."""

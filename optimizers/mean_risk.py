@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..common.errors import InputError, UnreachableTargetError, unknown
 from ..common.notices import Notice
+from ..common.rates import Years
 from .estimators import estimate_mean, forecast_notices
 from .limits import Limits
 from .market import Market, by_asset, check_horizon, number, read_market
 from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn
 from .plan import Plan
-from .solving.limit_terms import Region
 from .solving.planner import Planner
 from .solving.solvers import OPTIONS
 from .solving.terms import Fit
@@ -34,13 +34,16 @@ class MeanRisk(ABC):
             shrink the budget.
         objective: ``MinimumRisk``, ``RiskAversion`` or ``MaximumRatio`` in place of a target.
         cash: Whether there is a cash asset. By default there is, except under ``MinimumRisk``.
-        limits: Bounds, groups, turnover, the cash range and short sales.
+        limits: Bounds, groups, turnover, the cash range, short sales and more.
         mean: An estimator or a forecast of the mean; by default the sample mean.
         uncertainty: A set of means, the worst of which counts.
         solver: "CLARABEL", "CVXOPT" or "HIGHS". The others are tried if it fails.
+        amortize: Whether each period of the payback bears its share of a fee, and not only the
+            period of the trade. By default it does if the payback is in ``Years``.
     """
 
     has_norms: ClassVar[bool] = False
+    takes_cost_model: ClassVar[bool] = True
 
     horizon: int = 1
     _: KW_ONLY
@@ -52,6 +55,7 @@ class MeanRisk(ABC):
     mean: Any = None
     uncertainty: BoxUncertainty | EllipsoidalUncertainty | None = None
     solver: str = "CLARABEL"
+    amortize: bool | None = None
 
     def __post_init__(self) -> None:
         check_horizon(self.horizon)
@@ -68,6 +72,7 @@ class MeanRisk(ABC):
         if str(self.solver).upper() not in OPTIONS:
             raise unknown("solver", self.solver, OPTIONS)
         has_norms = self.has_norms or isinstance(self.uncertainty, EllipsoidalUncertainty)
+        has_norms |= self.limits.tracking_error is not None
         if has_norms and self.solver.upper() == "HIGHS":
             raise InputError("HIGHS does not fit this model's norms. Use CLARABEL or CVXOPT.")
 
@@ -84,7 +89,7 @@ class MeanRisk(ABC):
             returns: Simple per-bar returns, a column per asset; or ``Moments``.
             holdings: Current fractions of wealth; by default all cash.
             risk_free: The return of cash per bar.
-            cost: The fee per unit traded: one rate, or one per asset.
+            cost: The fee per unit traded: one rate, or one per asset; or a ``CostModel``.
 
         Raises:
             InputError: The arguments cannot be used, or the limits contradict each other.
@@ -102,41 +107,57 @@ class MeanRisk(ABC):
 
     def planner(self, market: Market) -> Planner:
         """Estimate everything that the problem needs from one window."""
-        region = self._region(market.columns, market.kept, not market.holdings.any())
+        region = self.limits.in_market(market, self._max_cash)
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
         fit = replace(fit, notices=(*fit.notices, *forecast_notices(self.mean, market)))
         if self.uncertainty is not None:
             fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))
-        payback = self.payback or (self.objective.payback if self.objective else None)
-        return Planner(market, mean, fit, region, payback, self.solver.upper())
+        return Planner(
+            market, mean, fit, region, self._payback, self.solver.upper(), self.amortizes
+        )
+
+    @property
+    def amortizes(self) -> bool:
+        return isinstance(self._payback, Years) if self.amortize is None else self.amortize
+
+    @property
+    def _payback(self) -> float | None:
+        return self.payback or (self.objective.payback if self.objective else None)
 
     def check_assets(self, assets: Collection[Any]) -> None:
         """Raise if the settings do not fit these assets, or the limits plainly cannot hold."""
         columns = pd.Index(list(assets))
-        self._region(columns, np.ones(len(assets), dtype=bool), entering=True)
+        self.limits.region(columns, np.ones(len(assets), dtype=bool), self._max_cash, entering=True)
         for name, given in (("mean", self.mean), ("width", getattr(self.uncertainty, "width", 0))):
             if isinstance(given, dict):
                 by_asset(given, columns, name, others_allowed=True)
+        for part in self._naming_assets("check_assets").values():
+            part.check_assets(columns)
 
     def without(self, absent: Collection[Any]) -> Self:
-        """Return this optimizer for a window that lacks some assets which its limits name."""
-        return replace(self, limits=self.limits.without(absent))
+        """Return this optimizer for a window that lacks some assets which its settings name."""
+        parts = self._naming_assets("without")
+        fewer = {name: part.without(absent) for name, part in parts.items()}
+        return replace(self, limits=self.limits.without(absent), **fewer)
 
-    def _region(self, columns: pd.Index, kept: np.ndarray, entering: bool) -> Region:
-        max_cash = 0.0 if self.cash is False else self.limits.max_cash
+    def _naming_assets(self, method: str) -> dict[str, Any]:
+        parts = {"mean": self.mean, "objective": self.objective}
+        return {name: part for name, part in parts.items() if hasattr(type(part), method)}
+
+    @property
+    def _max_cash(self) -> float | None:
+        if self.cash is False:
+            return 0.0
         if self.objective is not None and self.objective.invests_fully:
-            chosen = self.cash is not None or max_cash is not None
-            if isinstance(self.objective, MaximumRatio) or not chosen:
-                max_cash = 0.0 if self.cash is False else self.limits.min_cash
-        return self.limits.region(columns, kept, max_cash, entering)
+            chosen = self.cash is not None or self.limits.max_cash is not None
+            if self.objective.holds_least_cash or not chosen:
+                return self.limits.min_cash
+        return self.limits.max_cash
 
     def _retreat(self, planner: Planner) -> Outcome:
         """Hold the least risk that the limits allow, which is cash if they allow that."""
-        market = planner.market
-        planner.region = self.limits.region(
-            market.columns, market.kept, self.limits.max_cash, not market.holdings.any()
-        )
+        planner.region = self.limits.in_market(planner.market, self.limits.max_cash)
         cash = planner.follow(np.zeros_like(planner.mean))
         if planner.region.breach(cash)[0] <= 0:
             return Outcome(cash, status="cash")
@@ -148,15 +169,24 @@ class MeanRisk(ABC):
 def report(planner: Planner, outcome: Outcome) -> Plan:
     """Return the plan of an outcome, with everything that was recorded on the way."""
     fit, path = planner.fit, outcome.path
-    notices = [*planner.market.notices, *fit.notices, *planner.notices]
+    notices = [*planner.market.notices, *fit.notices, *planner.region.notices, *planner.notices]
+    status, diagnostics = outcome.status, fit.diagnostics
+    if planner.region.selections:
+        diagnostics = {**diagnostics, "gap": planner.gap}
+    if planner.gap:
+        status = "heuristic" if status == "optimal" else status
+        message = (
+            f"Another choice of assets may improve the objective, by {planner.gap:.2%} at most."
+        )
+        notices.append(Notice("best found", message))
     if not path.weights.any():
         notices.append(Notice("all cash", "No risky portfolio is worth its risk in this window."))
     return replace(
         path.plan(planner.market),
         risk=fit.risk.value(path.holdings),
         target=outcome.target,
-        status=outcome.status,
+        status=status,
         solver=planner.solver,
         notices=tuple(notices),
-        diagnostics=fit.diagnostics,
+        diagnostics=diagnostics,
     )

@@ -32,9 +32,13 @@ class Outcome:
 
 
 class Objective:
-    """The base of all objectives. ``invests_fully`` is the default where ``cash`` is not given."""
+    """The base of all objectives. ``invests_fully`` is the default where ``cash`` is not given.
+
+    One that ``holds_least_cash`` does not depend on scale, so it invests all that it may.
+    """
 
     invests_fully: ClassVar[bool] = False
+    holds_least_cash: ClassVar[bool] = False
 
     @property
     def payback(self) -> float | None:
@@ -140,6 +144,7 @@ class MaximumRatio(Objective):
     """
 
     invests_fully = True
+    holds_least_cash = True
 
     def pursue(self, planner: Planner) -> Outcome:
         try:

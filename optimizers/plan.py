@@ -25,8 +25,9 @@ class Plan:
         risk: The model's risk, summed over the periods; NaN if it has none.
         target: The required return per bar, or None if the objective has none.
         status: "optimal", "capped" (the default target was out of reach and was lowered to the
-            best reachable one), "cash" (nothing beats the risk-free rate) or "given" (weights
-            from a rule that is not ours to check).
+            best reachable one), "cash" (nothing beats the risk-free rate), "heuristic" (the choice
+            of assets is within ``diagnostics["gap"]`` of the best) or "given" (weights from a rule
+            that is not ours to check).
         solver: The solver whose answer this is, if one was used.
         notices: Whatever was capped, dropped or retried.
         diagnostics: What the model estimated on the way, such as a radius or copula fits.

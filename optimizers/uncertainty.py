@@ -1,15 +1,15 @@
 """Sets of means that a plan must meet its target under, whichever is true."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
 
 from ..common.errors import InputError
-from .estimators import estimate_covariance, square_root
 from .market import Market, by_asset, number
-from .solving.terms import Haircut
+from .solving.covariance import Deviation, read_covariance
+from .solving.terms import Duals, Haircut, Prices, each_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +54,10 @@ class EllipsoidalUncertainty:
             )
 
     def haircut(self, market: Market) -> Haircut:
-        covariance = estimate_covariance(self.covariance, market)
+        covariance = read_covariance(self.covariance, market)
         if self.covariance is None:
             covariance = covariance / len(market.rows)
-        return Ellipsoid(self.size * square_root(covariance))
+        return Ellipsoid(Deviation.of(covariance).times(self.size))
 
 
 def _check_size(size: float) -> None:
@@ -68,28 +68,54 @@ def _check_size(size: float) -> None:
 @dataclass
 class Box(Haircut):
     def state(self, holdings: Any) -> Any:
-        return cp.sum(cp.abs(holdings @ cp.diag(self.size)), axis=1)
+        return cp.sum(cp.abs(each_period(self.size, holdings)), axis=1)
 
     def value(self, holdings: np.ndarray) -> np.ndarray:
         return np.abs(holdings) @ self.size
 
+    def on(self, assets: np.ndarray) -> Self:
+        return replace(self, size=self.size[assets])
+
+    def price(self, prices: Prices, weight: np.ndarray, duals: Duals) -> None:
+        prices.size += np.outer(weight, self.size)
+
 
 @dataclass
 class Ellipsoid(Haircut):
+    size: Deviation
+
     def state(self, holdings: Any) -> Any:
-        return cp.norm(holdings @ self.size.T, axis=1)
+        return cp.norm(self.size.shocks(holdings), axis=1)
+
+    def bound(self, holdings: Any) -> tuple[Any, list[Any]]:
+        length = cp.Variable(holdings.shape[0])
+        return length, [self.size.within(length, holdings)]
 
     def value(self, holdings: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(holdings @ self.size.T, axis=1)
+        return self.size.value(holdings)
+
+    def over(self, unit: float) -> Self:
+        return replace(self, size=self.size.times(1.0 / unit))
+
+    def on(self, assets: np.ndarray) -> Self:
+        return replace(self, size=self.size.on(assets))
+
+    def price(self, prices: Prices, weight: np.ndarray, duals: Duals) -> None:
+        prices.holding += self.size.slopes(duals[0], duals.assets)
 
 
 @dataclass
 class Ball(Haircut):
+    """A first small amount of an asset adds nothing to the norm, so it has no price."""
+
     def state(self, holdings: Any) -> Any:
         return cp.norm(self.size * holdings, axis=1)
 
     def value(self, holdings: np.ndarray) -> np.ndarray:
         return self.size * np.linalg.norm(holdings, axis=1)
+
+    def on(self, assets: np.ndarray) -> Self:
+        return self
 
     def best(self, mean: np.ndarray) -> float:
         """Return the best worst-case mean of a fully invested long-only portfolio: the ``z``

@@ -41,6 +41,11 @@ def model_frontier(
         if high < best and high <= first.target:
             message = "The plan of least risk already earns the highest return that was asked for."
         planner.notices.append(Notice("one point", message))
+    if tracer.gap:
+        message = (
+            f"Other choices of assets may lower a point's objective by {tracer.gap:.2%} at most."
+        )
+        planner.notices.append(Notice("best found", message))
     given = [tracer.hold(weights) for weights in portfolios.values()]
     return Frontier(
         measure,
@@ -50,7 +55,11 @@ def model_frontier(
         minimum_risk=least,
         tangency=tangency,
         payback=model.payback,
-        notices=tuple(dict.fromkeys([*market.notices, *planner.fit.notices, *planner.notices])),
+        notices=tuple(
+            dict.fromkeys(
+                [*market.notices, *planner.fit.notices, *planner.region.notices, *planner.notices]
+            )
+        ),
         diagnostics=planner.fit.diagnostics,
     )
 
@@ -63,9 +72,7 @@ def _marks(
     least, invested = first, Tracer(planner)
     try:
         if planner.region.has_cash:
-            planner.region = model.limits.region(
-                market.columns, market.kept, model.limits.min_cash, not market.holdings.any()
-            )
+            planner.region = model.limits.in_market(market, model.limits.min_cash)
             least = invested.least()
         tangency = invested.tangency(least)
     except ConflictingLimitsError:

@@ -25,6 +25,7 @@ class Tracer:
     def __init__(self, planner: Planner) -> None:
         self.planner = planner
         self.degree = _degree(planner)
+        self.gap = 0.0  # the planner's largest
 
     @cached_property
     def best(self) -> float:
@@ -59,7 +60,9 @@ class Tracer:
 
     def at(self, target: float) -> FrontierPoint:
         planner = self.planner
-        return self.measure(planner.solve(Requirement(planner.requirement(target)), doubt=True))
+        path = planner.solve(Requirement(planner.requirement(target)), doubt=True)
+        self.gap = max(self.gap, planner.gap)
+        return self.measure(path)
 
     def near(self, target: float) -> FrontierPoint:
         """Return the point at a target that may be the best reachable one."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.rates import Years
 from ...common.sizes import refuse_over
 from ..dynamic.optimizers import DynamicOptimizer
 from ..fixed import as_optimizer
@@ -27,7 +28,6 @@ from .records import Frontier, places, tables
 
 POINTS = 30
 MAX_POINTS = 1_000
-_PAYBACK = 252.0
 _MEASURES = {
     MeanVariance: "standard deviation",
     WassersteinMeanVariance: "worst-case standard deviation",
@@ -60,7 +60,7 @@ def trace_frontier(
         returns, holdings, risk_free, cost: As for ``plan``, but with no cost by default.
         points: How many. They lie closer together where the frontier bends.
         payback: The number of bars over which a fee is spread when it is taken off the return. By
-            default it is the optimizer's own, or else 252.
+            default it is the optimizer's own, or else a year.
         highest: The target per bar to stop at. By default it is the best reachable one or, with
             unlimited short sales or loans, somewhat past the best asset.
         portfolios: Named weights to measure beside the frontier.
@@ -78,9 +78,10 @@ def trace_frontier(
     if isinstance(optimizer, DynamicOptimizer):
         return policy_frontier(optimizer, market, points, highest, given)
     own = optimizer.payback if isinstance(optimizer, MeanRisk) else None
-    payback = (payback or own or _PAYBACK) if market.cost.any() else None
+    pays = market.cost.any() or market.impact is not None
+    payback = market.bars(payback or own or Years(1)) if pays else None
     if isinstance(optimizer, MeanRisk):
-        model = replace(optimizer, payback=payback)
+        model = replace(optimizer, payback=payback, amortize=optimizer.amortizes)
         return model_frontier(model, _measure(model), market, points, highest, given)
     return _one_point(optimizer.plan(returns, holdings, risk_free, cost), market, payback, given)
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..solving.terms import Fit, Risk, typical_spread
+from ..solving.terms import Duals, Fit, Risk, typical_spread
+from .variance import drafted
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class MeanAbsoluteDeviation(MeanRisk):
     def fit_risk(self, market: Market) -> Fit:
         rows = market.rows
         spread = typical_spread(rows.var(axis=0))
-        return Fit(AbsoluteDeviation(spread, (rows - rows.mean(axis=0)).T / spread))
+        return Fit(drafted(AbsoluteDeviation(spread, (rows - rows.mean(axis=0)).T / spread), rows))
 
 
 @dataclass
@@ -27,7 +28,15 @@ class AbsoluteDeviation(Risk):
 
     def state(self, holdings: Any) -> tuple[Any, list[Any]]:
         # Deviations sum to zero, so the positive ones are half of the total.
-        return 2 * cp.sum(cp.pos(holdings @ self.deviations)) / self.deviations.shape[1], []
+        rows = self.deviations.shape[1]
+        above = cp.Variable((holdings.shape[0], rows))
+        return 2 * cp.sum(above) / rows, [above >= holdings @ self.deviations, above >= 0]
 
     def value(self, holdings: np.ndarray) -> float:
         return self.unit * float(np.abs(holdings @ self.deviations).mean(axis=1).sum())
+
+    def on(self, assets: np.ndarray) -> Risk:
+        return AbsoluteDeviation(self.unit, self.deviations[assets])
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return duals[0] @ self.deviations.T

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..solving.terms import Fit, Risk, typical_spread
+from ..solving.terms import Duals, Fit, Risk, typical_spread
+from .variance import drafted
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class MeanSemivariance(MeanRisk):
     def fit_risk(self, market: Market) -> Fit:
         rows = market.rows
         spread = typical_spread(rows.var(axis=0))
-        return Fit(Semivariance(spread**2, (rows.mean(axis=0) - rows).T / spread))
+        return Fit(drafted(Semivariance(spread**2, (rows.mean(axis=0) - rows).T / spread), rows))
 
 
 @dataclass
@@ -33,3 +34,9 @@ class Semivariance(Risk):
     def value(self, holdings: np.ndarray) -> float:
         below = np.maximum(holdings @ self.shortfalls, 0.0)
         return self.unit * float((below**2).sum()) / (below.shape[1] - 1)
+
+    def on(self, assets: np.ndarray) -> Risk:
+        return Semivariance(self.unit, self.shortfalls[assets])
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return duals[0] @ self.shortfalls.T

@@ -7,34 +7,35 @@ row proves to lie on its group's side; any that does not becomes a single row fo
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from ..estimators import sample_covariance
-from ..solving.terms import Risk, typical_spread
-from .variance import Variance
+from ..solving.covariance import sample_form
+from ..solving.terms import Duals, Risk, typical_spread
+from .variance import Draft
 
+K = [1.0]
 _DEEP, _SINGLE, _REST = 1, 0, -1
 
 
 def tail_risk(sets: Sequence[np.ndarray], beta: float) -> Risk:
     """Return the term for ``min_alpha max_i alpha + mean_k (loss_ik - alpha)+ / (1 - beta)``."""
-    covariance = sum(sample_covariance(rows) for rows in sets if len(rows) > 1) / len(sets)
-    covariance = covariance + np.zeros((sets[0].shape[1],) * 2)
+    covariance = sample_form(sets[0] if len(sets) == 1 else np.concatenate(sets))
     spread = typical_spread(covariance.diagonal())
-    scenarios = _Scenarios([rows / -spread for rows in sets], beta)
-    return _Pilot(spread, covariance / spread**2, scenarios)
+    scenarios = _Scenarios([rows / -spread for rows in sets], beta, spread)
+    return Draft(spread, covariance / spread**2, scenarios.value, scenarios.near)
 
 
 @dataclass(frozen=True)
 class _Scenarios:
-    """Sets of losses per unit held."""
+    """Sets of losses per unit held, in multiples of ``unit``."""
 
     sets: list[np.ndarray]
     beta: float
+    unit: float
 
     def evaluate(self, holdings: np.ndarray) -> tuple[list[np.ndarray], float, np.ndarray]:
         """Return one period's losses, its best threshold, and each set's risk at that threshold."""
@@ -71,24 +72,25 @@ class _Scenarios:
         return float(alphas[risks(alphas).max(axis=0).argmin()])
 
     def value(self, holdings: np.ndarray) -> float:
-        return float(sum(self.evaluate(row)[2].max() for row in holdings))
+        return self.unit * float(sum(self.evaluate(row)[2].max() for row in holdings))
 
-    def split(self, holdings: np.ndarray) -> list[np.ndarray]:
-        """Guess each row's side from holdings near the optimum."""
+    def near(self, holdings: np.ndarray) -> "_Tail":
+        """Return the term that guesses each row's side from holdings near the optimum."""
+        held = int((np.abs(holdings).max(axis=0) > 1e-6).sum())
         losses, alpha, risks = self.evaluate(holdings.mean(axis=0))
         sides = []
         for loss, risk in zip(losses, risks, strict=True):
             beyond = int((loss > alpha).sum())
-            reach = 6 + holdings.shape[1] + len(loss) * (1 - self.beta) / 10
+            reach = 6 + min(holdings.shape[1], 6 + K[0] * held) + len(loss) * (1 - self.beta) / 10
             reach *= 1.0 if risk >= risks.max() - 0.1 * abs(risks.max()) else 0.0
             first, last = max(beyond - int(reach), 0), beyond + int(1.6 * reach)
             order = np.argsort(-loss)
             side = np.full(len(loss), _REST)
             side[order[:first]], side[order[first:last]] = _DEEP, _SINGLE
             sides.append(side)
-        return sides
+        return self.term(sides)
 
-    def term(self, unit: float, sides: list[np.ndarray]) -> "_Tail":
+    def term(self, sides: list[np.ndarray]) -> "_Tail":
         """Return the term that has a row for each single scenario and for each merged group."""
         count = sum(int((side == _SINGLE).sum()) + 2 for side in sides)
         step = max(8, 2 ** (count.bit_length() - 3))  # a few sizes, so that few are compiled
@@ -107,25 +109,12 @@ class _Scenarios:
                     losses[at], weights[at, index] = group @ rows / members, share * members
                     at += 1
         real[:at], weights[at:] = 1.0, 1.0
-        return _Tail(unit, losses.T, real, weights, self, sides)
+        return _Tail(self.unit, losses.T, real, weights, self, sides)
 
 
 def _value_at_risk(losses: np.ndarray, beta: float) -> float:
     rank = min(int(len(losses) * beta), len(losses) - 1)
     return float(np.partition(losses, rank)[rank])
-
-
-@dataclass
-class _Pilot(Variance):
-    """A first solve for the least variance, whose answer shows where the tail is."""
-
-    scenarios: _Scenarios = field(compare=False)
-
-    def value(self, holdings: np.ndarray) -> float:
-        return self.unit * self.scenarios.value(holdings)
-
-    def refine(self, holdings: np.ndarray) -> Risk:
-        return self.scenarios.term(self.unit, self.scenarios.split(holdings))
 
 
 @dataclass
@@ -145,7 +134,13 @@ class _Tail(Risk):
         return cp.sum(alpha + worst), [excess >= 0, excess >= beyond]
 
     def value(self, holdings: np.ndarray) -> float:
-        return self.unit * self.scenarios.value(holdings)
+        return self.scenarios.value(holdings)
+
+    def on(self, assets: np.ndarray) -> Risk:
+        return replace(self, losses=self.losses[assets])
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return duals[1] @ self.losses.T
 
     def refine(self, holdings: np.ndarray) -> Risk | None:
         sides, exact = [side.copy() for side in self.sides], True
@@ -158,4 +153,4 @@ class _Tail(Risk):
                 wrong = (old * (loss - alpha) < slack) & (old != _SINGLE)
                 new[wrong] = _SINGLE
                 exact &= not (risk >= worst - slack and wrong.any())
-        return None if exact else self.scenarios.term(self.unit, sides)
+        return None if exact else self.scenarios.term(sides)

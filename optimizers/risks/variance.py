@@ -1,15 +1,17 @@
 """Mean-variance: SP-MV and MP-MV."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from ..estimators import estimate_covariance
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..solving.terms import Fit, Risk, typical_spread
+from ..solving.covariance import read_covariance, sample_form
+from ..solving.low_rank import LowRank
+from ..solving.terms import Duals, Fit, Risk, each_period, typical_spread
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,18 +24,63 @@ class MeanVariance(MeanRisk):
     covariance: Any = None
 
     def fit_risk(self, market: Market) -> Fit:
-        covariance = estimate_covariance(self.covariance, market)
+        covariance = read_covariance(self.covariance, market)
         unit = typical_spread(covariance.diagonal()) ** 2
         return Fit(Variance(unit, covariance / unit))
 
 
 @dataclass
 class Variance(Risk):
-    covariance: np.ndarray
+    covariance: np.ndarray | LowRank
 
     def state(self, holdings: Any) -> tuple[Any, list[Any]]:
-        matrix = cp.psd_wrap(self.covariance)
+        covariance = self.covariance
+        if isinstance(covariance, LowRank):
+            exposures = cp.sum_squares(holdings @ covariance.loadings)
+            return exposures + cp.sum(each_period(covariance.specific, cp.square(holdings))), []
+        matrix = cp.psd_wrap(covariance)
         return sum(cp.quad_form(holdings[t], matrix) for t in range(holdings.shape[0])), []
 
     def value(self, holdings: np.ndarray) -> float:
         return self.unit * max(float(((holdings @ self.covariance) * holdings).sum()), 0.0)
+
+    def on(self, assets: np.ndarray) -> Risk:
+        covariance = self.covariance
+        if not isinstance(covariance, LowRank):
+            return Variance(self.unit, covariance[assets][:, assets])
+        if len(assets) < 3 * covariance.loadings.shape[1] + 20:
+            return Variance(self.unit, covariance.block(assets))
+        return Variance(
+            self.unit, LowRank(covariance.loadings[assets], covariance.specific[assets])
+        )
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return 2 * (holdings @ self.covariance)
+
+
+@dataclass
+class Draft(Variance):
+    """A first solve for the least variance, which shows a slower risk where its optimum is.
+
+    ``measure`` is that risk's ``value``, and ``near`` gives its term from the draft's holdings.
+    """
+
+    is_draft = True
+
+    measure: Callable[[np.ndarray], float] = field(compare=False)
+    near: Callable[[np.ndarray], Risk] = field(compare=False)
+
+    def value(self, holdings: np.ndarray) -> float:
+        return self.measure(holdings)
+
+    def refine(self, holdings: np.ndarray) -> Risk:
+        return self.near(holdings)
+
+
+def drafted(risk: Risk, rows: np.ndarray) -> Risk:
+    """Return ``risk`` behind a draft that picks its assets, if there are many to pick from."""
+    covariance = sample_form(rows)
+    if not isinstance(covariance, LowRank):
+        return risk
+    unit = typical_spread(covariance.diagonal()) ** 2
+    return Draft(risk.unit, covariance / unit, risk.value, lambda _: risk)

@@ -8,10 +8,10 @@ import cvxpy as cp
 import numpy as np
 
 from ...common.errors import InputError
-from ..estimators import estimate_covariance, square_root
 from ..market import Market, number
 from ..mean_risk import MeanRisk
-from ..solving.terms import Fit, Risk, typical_spread
+from ..solving.covariance import Deviation, read_covariance
+from ..solving.terms import Duals, Fit, Risk, typical_spread
 from ..uncertainty import Ball
 
 _RESAMPLES = 500
@@ -47,26 +47,31 @@ class WassersteinMeanVariance(MeanRisk):
             radius = bootstrap_radius(market.rows, self.quantile, self.seed)
         else:
             radius = float(self.radius)
-        covariance = estimate_covariance(self.covariance, market)
+        covariance = read_covariance(self.covariance, market)
         unit = typical_spread(covariance.diagonal())
-        risk = WorstDeviation(unit, square_root(covariance) / unit, radius / unit)
+        risk = WorstDeviation(unit, Deviation.of(covariance).times(1 / unit), radius / unit)
         return Fit(risk, (Ball(radius),) if radius else (), diagnostics={"radius": radius})
 
 
 @dataclass
 class WorstDeviation(Risk):
-    root: np.ndarray
+    deviation: Deviation
     radius: float
 
     def state(self, holdings: Any) -> tuple[Any, list[Any]]:
-        length = cp.Variable(holdings.shape[0])
-        deviation = cp.norm(holdings @ self.root.T, axis=1)
-        risk = cp.sum(deviation) + self.radius * cp.sum(length)
-        return risk, [length >= cp.norm(holdings, axis=1)]
+        spread, length = cp.Variable(holdings.shape[0]), cp.Variable(holdings.shape[0])
+        cones = [self.deviation.within(spread, holdings), cp.SOC(length, holdings, axis=1)]
+        return cp.sum(spread) + self.radius * cp.sum(length), cones
 
     def value(self, holdings: np.ndarray) -> float:
-        deviation = np.linalg.norm(holdings @ self.root.T, axis=1)
-        return self.unit * float((deviation + self.radius * np.linalg.norm(holdings, axis=1)).sum())
+        lengths = np.linalg.norm(holdings, axis=1)
+        return self.unit * float((self.deviation.value(holdings) + self.radius * lengths).sum())
+
+    def on(self, assets: np.ndarray) -> Risk:
+        return WorstDeviation(self.unit, self.deviation.on(assets), self.radius)
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return self.deviation.slopes(duals[0], duals.assets)
 
 
 def bootstrap_radius(rows: np.ndarray, quantile: float, seed: int) -> float:

@@ -6,11 +6,12 @@ no answer depends on an earlier one.
 """
 
 from copy import copy
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cache
+from itertools import accumulate
 from threading import Lock
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
@@ -19,42 +20,74 @@ from cvxpy.error import DCPError, DPPError
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy import sparse
 
-from .problem import Problem
+from .problem import Problem, Statement
 from .terms import Term
 
-# Past this many numbers times periods, compiling the map costs more than it saves.
-_LARGEST = 25_000
+# Past this many entries in the solver's matrices, compiling the map costs more than it saves.
+_LARGEST = 100_000
 _maps: LRUCache[tuple[Any, ...], "_Map | None"] = LRUCache(maxsize=256)
 _maps_lock = Lock()
 
 
-@dataclass(frozen=True)
-class ConeData:
-    """Clarabel's arguments, and where the solution variable lies in its answer."""
+class Layout:
+    """Where a statement's solution and duals lie in Clarabel's answer."""
 
-    arguments: tuple[Any, ...]
-    start: int
-    shape: tuple[int, ...]
-    has_norms: bool
+    def __init__(self, stated: Statement, program: Any) -> None:
+        self.cones = dims_to_solver_cones(program.cone_dims)
+        dims = program.cone_dims
+        self.has_norms = program.constr_size > dims.zero + dims.nonneg
+        first = program.var_id_to_col[stated.solution.id]
+        self._solution = slice(first, first + stated.solution.size), stated.solution.shape
+        ends = accumulate(each.size for each in program.constraints)
+        rows = {
+            c.id: slice(end - c.size, end) for c, end in zip(program.constraints, ends, strict=True)
+        }
+        self._duals = [
+            [(rows.get(each.id), *_dual_shape(each)) for each in group] for group in stated.priced
+        ]
+
+    def solution(self, x: list[float]) -> np.ndarray:
+        return np.array(x[self._solution[0]]).reshape(self._solution[1], order="F")
+
+    def duals(self, z: np.ndarray) -> list[list[Any]]:
+        return [
+            [rows and z[rows].reshape(shape, order=order) for rows, shape, order in group]
+            for group in self._duals
+        ]
 
 
-def cone_data(problem: Problem, weight: float) -> ConeData | None:
-    """Return the solver's input, with the objective multiplied by ``weight``.
+def _dual_shape(constraint: Any) -> tuple[tuple[int, ...], Literal["C", "F"]]:
+    if isinstance(constraint, cp.SOC | cp.ExpCone | cp.PowCone3D):
+        return (constraint.num_cones(), -1), "C"
+    return constraint.shape, "F"
 
-    Return None if the problem is too large to compile or cannot be parametrised.
-    """
+
+def cone_data(problem: Problem, weight: float) -> tuple[tuple[Any, ...], Layout]:
+    """Return Clarabel's matrices and vectors, with the objective multiplied by ``weight``."""
     key: list[Any] = []
     data: list[Any] = []
     _flatten(problem, key, data)
     vector = np.concatenate([*data, (1.0,)])
-    if len(vector) * len(problem.mean) > _LARGEST:
-        return None
-    shape = tuple(key)
-    with _maps_lock:
-        if shape not in _maps:
-            _maps[shape] = _compile(problem)
-        compiled = _maps[shape]
-    return compiled.apply(vector, weight) if compiled else None
+    if _entries(problem, len(vector)) <= _LARGEST:
+        shape = tuple(key)
+        with _maps_lock:
+            if shape not in _maps:
+                _maps[shape] = _compile(problem)
+            compiled = _maps[shape]
+        if compiled:
+            return compiled.apply(vector, weight), compiled.layout
+    stated = problem.state()
+    given = stated.problem.get_problem_data(cp.CLARABEL, solver_opts={})[0]
+    width = len(given["c"])
+    quadratic = sparse.triu(given.get("P", sparse.csc_array((width, width))), format="csc")
+    arguments = (weight * quadratic, weight * given["c"], given["A"], given["b"])
+    return arguments, Layout(stated, given["param_prob"])
+
+
+def _entries(problem: Problem, numbers: int) -> int:
+    """Estimate them: the data of the terms recur in every period."""
+    periods = len(problem.mean)
+    return (numbers - 2 * problem.mean.size - 4 * periods) * periods
 
 
 @cache
@@ -88,7 +121,7 @@ def _parametrise(value: Any, found: list[cp.Parameter]) -> Any:
     if isinstance(value, Term):
         value = copy(value)
         for name in _names(type(value)):
-            setattr(value, name, _parametrise(getattr(value, name), found))
+            object.__setattr__(value, name, _parametrise(getattr(value, name), found))
     elif isinstance(value, tuple) and value and isinstance(value[0], Term):
         return tuple(_parametrise(item, found) for item in value)
     return value
@@ -96,32 +129,25 @@ def _parametrise(value: Any, found: list[cp.Parameter]) -> Any:
 
 def _compile(problem: Problem) -> "_Map | None":
     parameters: list[cp.Parameter] = []
-    stated, solution = _parametrise(problem, parameters).state()
+    stated = _parametrise(problem, parameters).state()
     try:
-        data, _, _ = stated.get_problem_data(cp.CLARABEL, enforce_dpp=True)
+        data, _, _ = stated.problem.get_problem_data(
+            cp.CLARABEL, enforce_dpp=True, canon_backend="COO"
+        )
     except (DPPError, DCPError):
         return None
-    return _Map(data["param_prob"], parameters, solution)
+    return _Map(data["param_prob"], parameters, stated)
 
 
-class _Block:
-    """One sparse matrix as a linear function of the data vector."""
+class _Matrix:
+    """The cells of a sparse matrix, numbered column by column, that the data can fill."""
 
-    def __init__(self, tensor: Any, rows: int, columns: int, upper: bool = False) -> None:
-        entries = sparse.coo_array(tensor)
-        column, row = np.divmod(entries.row.astype(np.int64), rows)
-        used = (column < columns) & ((row <= column) | (not upper))
-        cells, slot = np.unique(entries.row[used], return_inverse=True)
-        self.map = sparse.csr_array(
-            (entries.data[used], (slot, entries.col[used])), shape=(len(cells), tensor.shape[1])
-        )
-        self.column, self.row = np.divmod(cells.astype(np.int64), rows)
-        self.shape = (rows, columns)
-        self.edges = np.arange(columns + 1)
+    def __init__(self, cells: np.ndarray, rows: int, columns: int) -> None:
+        self.column, self.row = np.divmod(cells, rows)
+        self.shape, self.edges = (rows, columns), np.arange(columns + 1)
 
-    def apply(self, vector: np.ndarray) -> Any:
+    def fill(self, values: np.ndarray) -> Any:
         # Clarabel reads any object with a CSC matrix's attributes, and lists fastest.
-        values = self.map @ vector
         used = values.nonzero()[0]
         return SimpleNamespace(
             shape=self.shape,
@@ -135,35 +161,51 @@ class _Block:
 class _Map:
     """The solver's input as a linear function of the data vector, whose last entry is 1."""
 
-    def __init__(self, program: Any, parameters: list[cp.Parameter], solution: cp.Variable) -> None:
-        ours, theirs = [], []
-        offset = 0
-        for parameter in parameters:
-            if parameter.id in program.param_id_to_col:
-                first = program.param_id_to_col[parameter.id]
-                ours += range(offset, offset + parameter.size)
-                theirs += range(first, first + parameter.size)
-            offset += parameter.size
-        order = sparse.csr_array(
-            (np.ones(len(ours) + 1), ([*theirs, program.total_param_size], [*ours, offset]))
-        )
+    def __init__(self, program: Any, parameters: list[cp.Parameter], stated: Statement) -> None:
+        self.layout = Layout(stated, program)
         width, height = program.x.size, program.constr_size
-        constraints = sparse.csr_array(program.A @ order)
-        quadratic = sparse.csr_array((1, offset + 1)) if program.P is None else program.P @ order
-        self.quadratic = _Block(quadratic, width, width, upper=True)
-        self.linear = sparse.csr_array(program.q @ order)[:width]
-        self.matrix = _Block(-constraints, height, width)
-        self.offset = constraints[height * width :]
-        self.cones = dims_to_solver_cones(program.cone_dims)
-        self.has_norms = bool(program.cone_dims.soc)
-        self.start, self.shape = program.var_id_to_col[solution.id], solution.shape
-
-    def apply(self, vector: np.ndarray, weight: float) -> ConeData:
-        arguments = (
-            self.quadratic.apply(weight * vector),
-            (weight * (self.linear @ vector)).tolist(),
-            self.matrix.apply(vector),
-            (self.offset @ vector).tolist(),
-            self.cones,
+        ours, size = _our_columns(program, parameters)
+        # One numbering for the cells of P, q, A and b, in that order.
+        starts = np.cumsum([0, width * width, width, height * width, height])
+        quadratic = sparse.coo_array((1, 1) if program.P is None else program.P)
+        linear, limits = sparse.coo_array(program.q), sparse.coo_array(program.A)
+        parts = (
+            (quadratic, starts[0], quadratic.row % width <= quadratic.row // width),
+            (linear, starts[1], linear.row < width),
+            (limits, starts[2], slice(None)),
         )
-        return ConeData(arguments, self.start, self.shape, self.has_norms)
+        cell = np.concatenate(
+            [start + part.row[used].astype(np.int64) for part, start, used in parts]
+        )
+        source = ours[np.concatenate([part.col[used] for part, _, used in parts])]
+        factor = np.concatenate([part.data[used] for part, _, used in parts])
+        factor[(cell >= starts[2]) & (cell < starts[3])] *= -1.0
+        cells = np.unique(np.r_[cell, starts[1] : starts[2], starts[3] : starts[4]])
+        self.map = sparse.csr_array(
+            (factor, (cells.searchsorted(cell), source)), (len(cells), size)
+        )
+        self.ends = first, second, third = cells.searchsorted(starts[1:4]).tolist()
+        self.quadratic = _Matrix(cells[:first], width, width)
+        self.matrix = _Matrix(cells[second:third] - starts[2], height, width)
+
+    def apply(self, vector: np.ndarray, weight: float) -> tuple[Any, ...]:
+        values, (first, second, third) = self.map @ vector, self.ends
+        values[:second] *= weight
+        return (
+            self.quadratic.fill(values[:first]),
+            values[first:second].tolist(),
+            self.matrix.fill(values[second:third]),
+            values[third:].tolist(),
+        )
+
+
+def _our_columns(program: Any, parameters: list[cp.Parameter]) -> tuple[np.ndarray, int]:
+    """Return where each of CVXPY's parameter entries lies in our data vector, and its length."""
+    ours, offset = np.empty(program.total_param_size + 1, dtype=np.int64), 0
+    for parameter in parameters:
+        if parameter.id in program.param_id_to_col:
+            first = program.param_id_to_col[parameter.id]
+            ours[first : first + parameter.size] = np.arange(offset, offset + parameter.size)
+        offset += parameter.size
+    ours[-1] = offset
+    return ours, offset + 1

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .terms import Term
+
 
 @dataclass(frozen=True, eq=False)
-class LowRank:
+class LowRank(Term):
     """The covariance ``loadings @ loadings.T + diag(specific)``, with a row for each asset."""
+
+    __array_ufunc__ = None  # so that ``array @ covariance`` comes here
 
     loadings: np.ndarray
     specific: np.ndarray
@@ -27,6 +31,8 @@ class LowRank:
         loadings = self.loadings[assets]
         return loadings @ loadings.T + np.diag(self.specific[assets])
 
-    def times(self, holdings: np.ndarray) -> np.ndarray:
-        """Return ``holdings @ covariance``."""
+    def __rmatmul__(self, holdings: np.ndarray) -> np.ndarray:
         return holdings @ self.loadings @ self.loadings.T + holdings * self.specific
+
+    def __truediv__(self, unit: float) -> "LowRank":
+        return LowRank(self.loadings * unit**-0.5, self.specific / unit)

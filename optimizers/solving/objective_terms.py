@@ -43,7 +43,7 @@ class AnyPoint(Goal):
     uses_risk = False
 
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
-        return cp.sum(books.traded), []
+        return cp.sum(books.turnover), []
 
 
 @dataclass
@@ -51,6 +51,7 @@ class LeastRisk(Goal):
     """The least risk, whatever the return."""
 
     only_risk = True
+    uses_return = False
 
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
         return risk, []
@@ -61,6 +62,7 @@ class LeastRiskAndFees(Goal):
     """The least risk plus ``weight`` times the fees that are charged."""
 
     weight: float
+    uses_return = False
 
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
         charged = cp.Variable()

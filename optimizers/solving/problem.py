@@ -6,22 +6,37 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .fees import Fees
 from .terms import Books, Goal, Haircut, Risk, Rule, Term
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A CVXPY problem, and a variable of its solution: ``u``, ``worth`` and ``x`` by row.
+
+    ``priced`` lists the constraints through which an asset could act on the problem: those of the
+    books, of the risk, of each haircut and of each rule.
+    """
+
+    problem: cp.Problem
+    solution: cp.Variable
+    priced: list[list[Any]]
 
 
 @dataclass
 class Problem(Term):
     """Choose risky holdings ``u_t`` for each period, from a wealth of 1.
 
-    Returns are stated in multiples of ``unit``, a typical mean, to keep them near 1. Fees and
-    haircuts enter as upper bounds on convex functions. In a period where the solver would gain by
-    overstating them, ``cost`` and ``live`` are 0 and the books use the ``known`` amounts instead.
+    Returns and fees are stated in multiples of ``unit``, a typical mean, to keep them near 1. Fees
+    and haircuts enter as upper bounds on convex functions. In a period where the solver would gain
+    by overstating them, ``live`` is 0 and the books use the ``known`` amounts instead.
     """
 
     risk: Risk | None
     goal: Goal
     rules: tuple[Rule, ...]
     haircuts: tuple[Haircut, ...]
+    fees: Fees | None  # None where trades cost nothing and no rule counts them
     long_only: bool
     has_cash: bool
     unit: float
@@ -30,58 +45,46 @@ class Problem(Term):
     growth: np.ndarray  # 1 + m_t
     mean: np.ndarray  # m_t / unit
     rate: float  # r / unit
-    cost: np.ndarray  # g, or 0
-    charge: np.ndarray  # g / (payback * unit)
     live: np.ndarray  # unit, or 0
     known_fees: np.ndarray
     known_haircuts: np.ndarray
 
-    def state(self) -> tuple[cp.Problem, cp.Variable]:
-        """Return the problem and a variable of the solution: ``u``, ``worth`` and ``x`` by row."""
+    def state(self) -> Statement:
         periods, assets = self.mean.shape
         solution = cp.Variable((periods, assets + 2))
         u, worth, x = solution[:, :assets], solution[:, assets], solution[:, assets + 1]
-        traded = cp.Variable((periods, assets))
-        gain = cp.Variable(periods)
+        gain, fee = cp.Variable(periods), cp.Variable(periods)
         scale: Any = cp.Variable(nonneg=True) if self.goal.free_scale else 1.0
 
         drifted = cp.reshape(scale * self.held, (1, assets), order="C")
         if periods > 1:
             drifted = cp.vstack([drifted, cp.multiply(u[:-1], self.growth[:-1])])
-        fee = _by_period(self.cost, traded) + scale * self.known_fees
-        cash = worth - cp.sum(u, axis=1)
-        haircut, lost = self._haircut(u, scale)
+        paid, turnover, for_fees = self.fees.state(u - drifted, scale) if self.fees else (0, 0, [])
+        cuts = [term.bound(u) for term in self.haircuts]
+        haircut: Any = cp.Variable(periods) if cuts else np.zeros(periods)
+        invested = cp.sum(u, axis=1)
+        accounts = [
+            invested <= worth if self.has_cash else invested - worth == 0,
+            cp.sum(cp.multiply(self.mean, u), axis=1) + self.rate * (worth - invested) - gain == 0,
+            paid - fee == 0,
+            *([haircut >= sum(cut for cut, _ in cuts)] if cuts else []),
+        ]
+        lost = cp.multiply(self.live, haircut) + scale * self.known_haircuts
         constraints: list[Any] = [
             x[0] == scale * self.capital,
-            traded >= u - drifted,
-            traded >= drifted - u,
-            worth == x - fee,
+            worth == x - cp.multiply(self.live, fee) - scale * self.known_fees,
             worth >= 0.6 * x,  # no real fee comes near this; it keeps overstated ones finite
-            cash >= 0 if self.has_cash else cash == 0,
-            gain == _by_period(self.mean, u) + self.rate * cash,
         ]
         if self.long_only:
             constraints.append(u >= 0)
-        if self.haircuts:
-            constraints.append(haircut >= sum(term.state(u) for term in self.haircuts))
         if periods > 1:
             constraints.append(x[1:] == (worth + self.unit * gain - lost)[:-1])
 
-        earned = gain - haircut - traded @ self.charge
-        books = Books(u, traded, x, worth, earned, self.rate * worth, traded @ self.charge)
+        charged = self.fees.charged(fee) if self.fees else fee
+        books = Books(u, turnover, x, worth, gain - haircut - charged, self.rate * worth, charged)
         risk, for_risk = self.risk.state(u) if self.risk else (0.0, [])
         objective, for_goal = self.goal.state(books, risk)
-        limits = [rule.state(books) for rule in self.rules]
-        constraints += for_risk + for_goal + limits
-        return cp.Problem(cp.Minimize(objective), constraints), solution
-
-    def _haircut(self, u: Any, scale: Any) -> tuple[Any, Any]:
-        """Return the haircut in multiples of ``unit``, and the wealth that it takes away."""
-        if not self.haircuts:
-            return 0.0, 0.0
-        haircut = cp.Variable(u.shape[0])
-        return haircut, cp.multiply(self.live, haircut) + scale * self.known_haircuts
-
-
-def _by_period(rates: Any, amounts: Any) -> Any:
-    return cp.sum(cp.multiply(rates, amounts), axis=1)
+        limits = [[rule.state(books)] for rule in self.rules]
+        priced = [accounts, for_risk, *(needs for _, needs in cuts), *limits]
+        constraints += [*for_fees, *for_goal, *(each for group in priced for each in group)]
+        return Statement(cp.Problem(cp.Minimize(objective), constraints), solution, priced)

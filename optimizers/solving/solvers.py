@@ -1,6 +1,8 @@
 """The solvers, behind one function."""
 
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from ...common.errors import SolverError
 from .compiled import cone_data
-from .problem import Problem
+from .problem import Problem, Statement
 
 _clarabel: Any = clarabel  # a compiled module without type information
 
@@ -33,8 +35,23 @@ OPTIONS: dict[str, dict[str, Any]] = {
 _SHRUNK = 1e-3
 
 
+@dataclass(frozen=True)
+class Answer:
+    """The values of a statement's solution, objective and priced constraints' duals."""
+
+    solution: np.ndarray
+    objective: float
+    duals: Callable[[], list[list[Any]]]
+
+
 class InfeasibleError(SolverError):
-    """The solver found that no point satisfies the constraints."""
+    """The solver found that no point satisfies the constraints.
+
+    ``proof`` holds duals under which the constraints sum to a contradiction of the size
+    ``objective``, if the solver gives them.
+    """
+
+    proof: Answer | None = None
 
 
 class UnboundedError(SolverError):
@@ -45,8 +62,8 @@ class UnsuitableError(SolverError):
     """The solver does not take this kind of problem."""
 
 
-def solve(problem: Problem, solver: str) -> np.ndarray:
-    """Return the value of the problem's solution variable."""
+def solve(problem: Problem, solver: str) -> Answer:
+    """Solve a problem on the assets that it has."""
     try:
         return _attempt(problem, solver, 1.0)
     except SolverError as error:
@@ -72,41 +89,58 @@ def _clarabel_settings(weight: float, refine: bool) -> Any:
     return settings
 
 
-def _attempt(problem: Problem, solver: str, weight: float) -> np.ndarray:
-    data = cone_data(problem, weight) if solver == "CLARABEL" else None
-    if data is None:
-        return _solve_plainly(problem, solver, weight)
+def _attempt(problem: Problem, solver: str, weight: float) -> Answer:
+    if solver != "CLARABEL":
+        return solve_stated(problem.state(), solver)
+    data, layout = cone_data(problem, weight)
 
     def run(refine: bool) -> Any:
-        return _clarabel.DefaultSolver(*data.arguments, _clarabel_settings(weight, refine)).solve()
+        settings = _clarabel_settings(weight, refine)
+        return _clarabel.DefaultSolver(*data, layout.cones, settings).solve()
+
+    def duals() -> list[list[Any]]:
+        return layout.duals(np.array(found.z) / weight)
 
     # Refining each step takes a third of the time, and most problems without norms reach the same
     # tolerances without it.
-    refine = data.has_norms or weight != 1
-    answer = run(refine)
-    if not refine and str(answer.status) != "Solved":
-        answer = run(refine=True)
-    status = str(answer.status)
-    if status not in ("Solved", "AlmostSolved"):
-        raise _failure(status, "PrimalInfeasible" in status, "DualInfeasible" in status)
-    size = data.shape[0] * data.shape[1]
-    return np.array(answer.x[data.start : data.start + size]).reshape(data.shape, order="F")
+    refine = layout.has_norms or weight != 1
+    found = run(refine)
+    if not refine and str(found.status) not in ("Solved", "PrimalInfeasible"):
+        found = run(refine=True)
+    status, solution = str(found.status), layout.solution(found.x)
+    if status in ("Solved", "AlmostSolved"):
+        return Answer(solution, found.obj_val / weight, duals)
+    error = _failure(status, "PrimalInfeasible" in status, "DualInfeasible" in status)
+    if isinstance(error, InfeasibleError):
+        error.proof = Answer(np.zeros_like(solution), np.dot(data[3], found.z) / weight, duals)
+    raise error
 
 
-def _solve_plainly(problem: Problem, solver: str, weight: float) -> np.ndarray:
-    stated, solution = problem.state()
-    if solver == "HIGHS" and not stated.is_qp():
+def solve_stated(stated: Statement, solver: str, **options: Any) -> Answer:
+    """Solve through CVXPY."""
+    problem = stated.problem
+    if solver == "HIGHS" and not problem.is_qp():
         raise UnsuitableError("it solves only linear and quadratic problems")
-    stated = cp.Problem(weight * stated.objective, stated.constraints)
     try:
         with warnings.catch_warnings(action="ignore"):
-            stated.solve(solver=solver, **_options(solver, weight))
+            problem.solve(solver=solver, **OPTIONS[solver] | options)
     except (cp.SolverError, ArithmeticError, ValueError) as error:
         raise SolverError("it stopped without an answer") from error
-    status = str(stated.status)
-    if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) or solution.value is None:
+    status = str(problem.status)
+    if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) or stated.solution.value is None:
         raise _failure(status, "infeasible" in status, "unbounded" in status)
-    return np.asarray(solution.value)
+    return Answer(
+        np.asarray(stated.solution.value),
+        float(np.asarray(problem.value)),
+        lambda: [[_dual(each) for each in group] for group in stated.priced],
+    )
+
+
+def _dual(constraint: Any) -> np.ndarray:
+    value = constraint.dual_value
+    if isinstance(value, list):
+        return np.column_stack([np.reshape(part, (constraint.num_cones(), -1)) for part in value])
+    return np.reshape(value, constraint.shape)
 
 
 def _failure(status: str, infeasible: bool, unbounded: bool) -> SolverError:

@@ -1,10 +1,11 @@
 """The pieces that plug into the one problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+import cvxpy as cp
 import numpy as np
 
 from ...common.notices import Notice
@@ -17,7 +18,42 @@ class Term:
     Its arrays and floats are data, which become parameters when the problem is compiled. Its
     other fields are structure: a change in one compiles a new problem. A field declared with
     ``compare=False`` is neither, and the statement must not depend on it.
+
+    A term that defines ``on`` also says what an asset that was left out would add to it, which
+    lets the solver work on a few assets. Any other term makes it work on all.
     """
+
+    def __init_subclass__(cls) -> None:
+        if "state" in vars(cls) and "on" not in vars(cls):
+            cls.on = Term.on  # a parent's pricing does not fit another statement
+
+    def on(self, assets: np.ndarray) -> Any:
+        """Return the same term for holdings of only these assets."""
+        return self
+
+    @property
+    def is_priced(self) -> bool:
+        return type(self).on is not Term.on
+
+
+class Duals(list[np.ndarray]):
+    """The dual values of a term's constraints in a solve on ``assets``.
+
+    Each is shaped like its constraint, or has a row for each of its cones.
+    """
+
+    def __init__(self, values: Iterable[np.ndarray], assets: np.ndarray) -> None:
+        super().__init__(values)
+        self.assets = assets
+
+
+@dataclass
+class Prices:
+    """What a unit of each asset in each period adds to the objective, by what it is a unit of."""
+
+    holding: np.ndarray  # u
+    size: np.ndarray  # |u|
+    trade: np.ndarray  # |u - d|
 
 
 @dataclass(frozen=True)
@@ -26,15 +62,16 @@ class Books:
 
     Attributes:
         holdings: ``u_t``.
-        traded: An upper bound on ``|u_t - d_t|``.
+        turnover: An upper bound on ``|u_t - d_t|_1``.
         wealth: ``x_t``, before the trade.
         worth: ``x_t - c_t``, after it.
         earned: ``G_t - c_t / payback``, in units of a typical mean.
         hurdle: What ``worth`` would earn in cash, in the same units.
+        charged: ``c_t / payback``, in the same units.
     """
 
     holdings: Any
-    traded: Any
+    turnover: Any
     wealth: Any
     worth: Any
     earned: Any
@@ -49,6 +86,8 @@ class Risk(Term, ABC):
     ``unit`` is a typical value of one period's risk. The solver sees the risk divided by it.
     """
 
+    is_draft: ClassVar[bool] = False  # a quick stand-in, refined once its assets are settled
+
     unit: float = field(compare=False)
 
     @abstractmethod
@@ -62,6 +101,11 @@ class Risk(Term, ABC):
     def refine(self, holdings: np.ndarray) -> "Risk | None":
         """Return a closer term if this one only approximates the risk at ``holdings``."""
         return None
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        """Return the derivative by each holding of ``state``'s expression plus each dual times
+        its constraint. It is needed with ``on``, and is called on the term for all assets."""
+        raise NotImplementedError
 
 
 @dataclass
@@ -81,6 +125,13 @@ class Haircut(Term, ABC):
     def value(self, holdings: np.ndarray) -> np.ndarray:
         """Return the same for an array."""
 
+    def bound(self, holdings: Any) -> tuple[Any, list[Any]]:
+        """Return the expression, and any constraints whose duals ``price`` needs."""
+        return self.state(holdings), []
+
+    def price(self, prices: Prices, weight: np.ndarray, duals: Duals) -> None:
+        """Add the haircut on assets that are not held; a unit of it costs ``weight``."""
+
     def over(self, unit: float) -> "Haircut":
         """Return the same haircut in multiples of ``unit``."""
         return replace(self, size=self.size / unit)
@@ -89,6 +140,8 @@ class Haircut(Term, ABC):
 @dataclass
 class Rule(Term, ABC):
     """A limit, with the name that an error calls it by."""
+
+    counts_trades: ClassVar[bool] = False
 
     name: str = field(compare=False)
 
@@ -100,6 +153,9 @@ class Rule(Term, ABC):
     def excess(self, path: Path) -> float:
         """Return the most by which ``path`` breaks the limit, as a fraction of wealth."""
 
+    def price(self, prices: Prices, duals: Duals) -> None:
+        """Add what the limit charges for assets that are not held."""
+
 
 class Goal(Term, ABC):
     """What is minimised, and any requirement on the return."""
@@ -108,6 +164,7 @@ class Goal(Term, ABC):
     only_risk: ClassVar[bool] = False
     free_scale: ClassVar[bool] = False
     needs_all_assets: ClassVar[bool] = False
+    uses_return: ClassVar[bool] = True
 
     @abstractmethod
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
@@ -126,6 +183,11 @@ class Fit:
     haircuts: tuple[Haircut, ...] = ()
     notices: tuple[Notice, ...] = ()
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
+
+
+def each_period(factors: Any, amounts: Any) -> Any:
+    """Multiply each row of an expression by a factor for each asset."""
+    return cp.multiply(cp.reshape(factors, (1, amounts.shape[1]), order="C"), amounts)
 
 
 def typical_spread(variances: np.ndarray) -> float:

@@ -183,7 +183,9 @@ def test_the_next_solver_answers_when_the_first_fails(monkeypatch, fault):
             return real(problem, solver)
         if fault in ("raises", "infeasible"):
             raise (SolverError if fault == "raises" else solvers.InfeasibleError)("broken")
-        return real(problem, solver) * np.r_[[0.5 if fault == "wrong" else np.nan] * 4, 1, 1]
+        answer = real(problem, solver)
+        answer.solution[:, :4] *= 0.5 if fault == "wrong" else np.nan
+        return answer
 
     monkeypatch.setattr(solvers, "solve", faulty)
     plan = MeanCVaR().plan(RETURNS)

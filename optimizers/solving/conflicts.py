@@ -1,0 +1,98 @@
+"""Name the limits that cannot hold together."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import ConflictingLimitsError
+from . import solvers
+from .limit_terms import Bounds
+from .pricing import narrow
+from .problem import Problem
+from .region import Region
+
+_SLACK = 1e-12
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.6g}%"
+
+
+def check_sums(
+    region: Region, columns: pd.Index, kept: np.ndarray, min_cash: float, max_cash: float | None
+) -> None:
+    """Raise for the conflicts that arithmetic alone shows."""
+    lower, upper, least = region.lower, region.upper, 0.0 if max_cash is None else 1 - max_cash
+    if (lower > upper).any():
+        worst = int((lower - upper).argmax())
+        raise ConflictingLimitsError(
+            f"The lower bound of '{columns[kept][worst]}', {percent(lower[worst])}, is above its "
+            f"upper bound, {percent(upper[worst])}."
+        )
+    if max_cash is not None and min_cash > max_cash:
+        raise ConflictingLimitsError(
+            f"min_cash is {percent(min_cash)}, but the cap on cash is {percent(max_cash)}."
+        )
+    if max_cash is not None and upper.sum() < least - _SLACK:
+        raise ConflictingLimitsError(
+            f"The caps on the {len(upper)} assets sum to {percent(upper.sum())}, but "
+            f"{percent(least)} must be invested. Raise the caps or allow more cash."
+        )
+    if lower.sum() > 1 - min_cash + _SLACK:
+        raise ConflictingLimitsError(
+            f"The lower bounds sum to {percent(lower.sum())}, but only "
+            f"{percent(1 - min_cash)} can be invested. Lower them."
+        )
+    if region.selections:
+        _check_choice(region, least, 1 - min_cash)
+
+
+def _check_choice(region: Region, least: float, most: float) -> None:
+    """Raise unless some number of positions can sum to between ``least`` and ``most``."""
+    relaxed, required = region.relaxed(), int(region.is_required.sum())
+    caps = np.sort(np.append(np.inf, relaxed.upper))[::-1]
+    caps[0] = 0.0
+    counts = np.arange(len(caps))
+    fits = (counts >= required) & (counts <= (region.max_assets or len(caps)))
+    if region.long_only:
+        fits &= (caps.cumsum() >= least - _SLACK) & (counts * region.min_position <= most + _SLACK)
+    if not fits.any() or (relaxed.lower > relaxed.upper).any():
+        names = [*region.selections, *(r.name for r in region.rules if isinstance(r, Bounds))]
+        invested = percent(most) if least == most else f"{percent(least)} to {percent(most)}"
+        raise _contradiction([*names, f"{invested} invested"])
+
+
+def name_conflict(problem: Problem, region: Region) -> ConflictingLimitsError:
+    """Return the error for a smallest set of the problem's limits that leaves no plan."""
+    problem = narrow(problem, np.arange(len(problem.held)))
+    if _possible(problem):
+        names = [*region.selections, *(rule.name for rule in problem.rules)]
+        opening = "The limits cannot hold once fees are paid"
+        if region.selections:
+            opening = "No choice of assets was found that meets these limits"
+            names += [] if region.has_cash else ["full investment"]
+        return ConflictingLimitsError(f"{opening}: {'; '.join(names)}. Widen one of them.")
+    for rule in problem.rules:
+        fewer = replace(problem, rules=tuple(r for r in problem.rules if r is not rule))
+        problem = problem if _possible(fewer) else fewer
+    names = [rule.name for rule in problem.rules]
+    if not problem.has_cash and _possible(replace(problem, has_cash=True)):
+        names.append("full investment")
+    if problem.long_only and _possible(replace(problem, long_only=False)):
+        names.append("no short sales")
+    return _contradiction(names if len(names) > 1 else [*names, "the budget"])
+
+
+def _contradiction(names: list[str]) -> ConflictingLimitsError:
+    return ConflictingLimitsError(
+        f"These limits contradict each other: {'; '.join(names)}. Widen one of them."
+    )
+
+
+def _possible(problem: Problem) -> bool:
+    try:
+        solvers.solve(problem, "CLARABEL")
+    except solvers.InfeasibleError:
+        return False
+    return True

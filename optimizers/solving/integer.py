@@ -1,0 +1,62 @@
+"""The choice of assets as a mixed-integer problem, for HiGHS."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ...common.errors import SolverError
+from .pricing import narrow
+from .problem import Problem, Statement
+from .region import Region
+from .solvers import InfeasibleError, solve_stated
+
+_LARGEST = 150  # assets times periods; HiGHS seldom ends in a few seconds on more
+
+
+def best_choice(
+    problem: Problem, limits: Region, seconds: float
+) -> tuple[float, np.ndarray | None] | None:
+    """Return a bound on the objective and, if time allowed, 1 for each asset of the best choice.
+
+    Return None if the problem is not a small linear one on long positions.
+    """
+    if problem.mean.size > _LARGEST or not limits.long_only or problem.goal.free_scale:
+        return None
+    deadline, bound, everything = time.monotonic() + seconds, -np.inf, np.arange(len(problem.held))
+    while (left := deadline - time.monotonic()) > 0:
+        stated = narrow(problem, everything).state()
+        if not stated.problem.is_lp():
+            return None
+        chosen = cp.Variable(len(everything), boolean=True)
+        try:
+            answer = solve_stated(
+                _choosing(stated, problem, limits, chosen), "HIGHS",
+                time_limit=left, mip_rel_gap=1e-7, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-8,
+            )  # fmt: skip
+        except InfeasibleError:
+            return np.inf, None
+        except SolverError:
+            break
+        bound, holdings = answer.objective, answer.solution[:, :-2]
+        closer = problem.risk.refine(holdings) if problem.risk else None
+        if closer is None:
+            return bound, np.round(np.asarray(chosen.value))
+        problem = replace(problem, risk=closer)
+    return bound, None
+
+
+def _choosing(stated: Statement, problem: Problem, limits: Region, chosen: Any) -> Statement:
+    holdings, worth = stated.solution[:, :-2], stated.solution[:, -2]
+    growth = np.maximum(problem.growth.max(axis=1), 1.0 + problem.rate * problem.unit)
+    richest = np.cumprod(growth) / growth  # no plan has more wealth in a period
+    least = np.full(len(limits.upper), limits.min_position)
+    constraints: list[Any] = [
+        holdings <= cp.outer(richest, cp.multiply(np.minimum(limits.upper, 1.0), chosen)),
+        holdings >= cp.outer(worth, least) - cp.outer(richest, cp.multiply(least, 1 - chosen)),
+        cp.sum(chosen) <= (limits.max_assets or len(least)),
+    ]
+    whole = cp.Problem(stated.problem.objective, stated.problem.constraints + constraints)
+    return replace(stated, problem=whole)

@@ -1,0 +1,78 @@
+"""What the duals of a solve on some assets say about all the others."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .covariance import FEW
+from .problem import Problem
+from .region import Region
+from .solvers import Answer
+from .terms import Duals, Prices
+
+
+def is_priced(problem: Problem) -> bool:
+    """Return whether every term can price an asset that it was not shown."""
+    terms = (*problem.haircuts, *problem.rules, *([problem.risk] if problem.risk else []))
+    return not problem.goal.needs_all_assets and all(term.is_priced for term in terms)
+
+
+def narrow(problem: Problem, assets: np.ndarray) -> Problem:
+    """Return the problem in which all other assets are sold at once and never held again."""
+    if len(assets) == len(problem.held) <= FEW:
+        return problem
+    sales = problem.held.copy()
+    sales[assets] = 0.0
+    return replace(
+        problem,
+        risk=problem.risk and problem.risk.on(assets),
+        rules=tuple(rule.on(assets) for rule in problem.rules),
+        haircuts=tuple(term.on(assets) for term in problem.haircuts),
+        fees=problem.fees and problem.fees.without(sales, assets),
+        held=problem.held[assets],
+        growth=problem.growth[:, assets],
+        mean=problem.mean[:, assets],
+    )
+
+
+def reduced_costs(
+    problem: Problem,
+    region: Region,
+    assets: np.ndarray,
+    answer: Answer,
+    holdings: np.ndarray | None,
+) -> np.ndarray:
+    """Return the least that a unit of each idle asset can add to the objective.
+
+    If none is below zero, the ``answer`` on ``assets`` is optimal on all. Without ``holdings`` it
+    is a proof that there is no answer, which then holds for all.
+    """
+    (budget, gain, fee, *haircut), for_risk, *others = (Duals(d, assets) for d in answer.duals())
+    holding = budget[:, None] + gain[:, None] * (problem.mean - problem.rate)
+    prices = Prices(holding, np.zeros_like(holding), np.zeros_like(holding))
+    if problem.risk and holdings is not None:
+        prices.holding += problem.risk.slopes(holdings, for_risk)
+    if problem.fees:
+        problem.fees.price(prices, fee, problem.held)
+    for term in problem.haircuts:
+        term.price(prices, haircut[0], others.pop(0))
+    for rule in problem.rules:
+        rule.price(prices, others.pop(0))
+    costs = np.where(region.upper > 0, _best_run(problem, prices, 1.0), np.inf)
+    if region.long_only:
+        return costs
+    return np.where(region.lower < 0, np.minimum(costs, _best_run(problem, prices, -1.0)), costs)
+
+
+def _best_run(problem: Problem, prices: Prices, side: float) -> np.ndarray:
+    """Return the least cost of opening a position, letting it drift, and closing it.
+
+    Every path of holdings on one side of zero is a sum of such runs.
+    """
+    amount = np.cumprod(problem.growth, axis=0) / problem.growth
+    holding = (side * prices.holding + prices.size) * amount
+    opening = np.maximum(prices.trade, 0.0) * amount
+    closing = np.vstack([opening[1:], np.zeros(opening.shape[1])])
+    opening[0] *= np.where(side * problem.held > 0, -1.0, 1.0)  # keeping it saves a sale
+    total = holding.cumsum(axis=0)
+    return (total + closing + np.minimum.accumulate(opening + holding - total)).min(axis=0)

@@ -1,0 +1,111 @@
+"""All the limits of one call."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...common.notices import Notice
+from ..ledger import Path
+from .limit_terms import Bounds, Leverage
+from .terms import Rule
+
+NO_BOUND = 1e9
+DUST = 1e-7  # an interior-point solver leaves weights of this size where it means zero
+SPECK = 1e-5  # and up to this size where an asset is almost worth holding
+
+
+@dataclass(frozen=True)
+class Region:
+    """``max_assets`` and ``min_position`` are not convex, and no rule states them."""
+
+    rules: tuple[Rule, ...]
+    long_only: bool
+    has_cash: bool
+    lower: np.ndarray
+    upper: np.ndarray
+    max_assets: int | None = None
+    min_position: float = 0.0
+    notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(
+        cls, rules: Iterable[Rule], has_cash: bool, lower: np.ndarray, upper: np.ndarray
+    ) -> Self:
+        """Return the region with these bounds on each weight, in place of any among ``rules``."""
+        long_only = bool(lower.min() >= 0)
+        sides = (
+            ("lower", -1.0, lower, lower > (0.0 if long_only else -NO_BOUND)),
+            ("upper", 1.0, upper, upper < NO_BOUND),
+        )
+        bounds = [
+            Bounds(f"the {name} bounds on assets", sign * has, np.where(has, sign * values, 1.0))
+            for name, sign, values, has in sides
+            if has.any()
+        ]
+        rules = (*bounds, *(rule for rule in rules if not isinstance(rule, Bounds)))
+        return cls(rules, long_only, has_cash, lower, upper)
+
+    @property
+    def is_open(self) -> np.ndarray:
+        """Which assets may be held."""
+        return (self.lower < 0) | (self.upper > 0)
+
+    @property
+    def is_required(self) -> np.ndarray:
+        """Which assets must be held."""
+        return (self.lower > 0) | (self.upper < 0)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether nothing discourages a position, long or short, in every asset."""
+        limited = any(isinstance(rule, Leverage) or rule.counts_trades for rule in self.rules)
+        return bool(self.lower.max() < 0 < self.upper.min()) and not limited
+
+    @property
+    def selections(self) -> list[str]:
+        """The names of the limits that call for a choice of assets."""
+        most = [f"at most {self.max_assets} assets"] if self.max_assets else []
+        least = [f"positions of at least {100 * self.min_position:.6g}%"]
+        return most + least if self.min_position else most
+
+    def relaxed(self) -> Self:
+        """Return the convex region around this one, as narrow as the least position makes it."""
+        least = self.min_position
+        lower = np.where(self.lower > -least, np.maximum(self.lower, 0.0), self.lower)
+        upper = np.where(self.upper < least, np.minimum(self.upper, 0.0), self.upper)
+        sides = (self.lower > 0).astype(float) - (self.upper < 0)
+        return replace(self, lower=lower, upper=upper).holding(sides, least)
+
+    def closing(self, assets: np.ndarray) -> Self:
+        """Return the convex region in which the marked assets are held only if they must be."""
+        closed = assets & ~self.is_required
+        lower, upper = np.where(closed, 0.0, self.lower), np.where(closed, 0.0, self.upper)
+        return self.of(self.rules, self.has_cash, lower, upper)
+
+    def holding(self, sides: np.ndarray, least: float) -> Self:
+        """Return the convex region with at least so much of each asset whose side is 1 or -1."""
+        sides = sides * least
+        lower = np.where(sides > 0, np.maximum(self.lower, least), self.lower)
+        upper = np.where(sides < 0, np.minimum(self.upper, -least), self.upper)
+        return self.of(self.rules, self.has_cash, lower, upper)
+
+    def breach(self, path: Path) -> tuple[float, str]:
+        """Return the largest breach of any limit, and that limit's name."""
+        cash = 1.0 - path.weights.sum(axis=1)
+        breaches = [(float(-cash.min()), "the budget")]
+        if not self.has_cash:
+            breaches.append((float(cash.max()), "full investment"))
+        if self.long_only:
+            breaches.append((float(-path.weights.min()), "no short sales"))
+        return max(breaches + [(rule.excess(path), rule.name) for rule in self.rules])
+
+    def tidy(self, weights: np.ndarray, tolerance: float) -> np.ndarray:
+        """Remove a solver's rounding; anything larger than ``tolerance`` is left to be found."""
+        inside = np.minimum(np.maximum(weights, self.lower), self.upper)
+        weights = np.where(np.abs(inside - weights) < tolerance, inside, weights)
+        weights[np.abs(weights) < DUST] = 0.0
+        invested = weights.sum(axis=1, keepdims=True)
+        least = 1.0 - (DUST if self.has_cash else tolerance)
+        return weights / np.where((invested > least) & (invested < 1 + tolerance), invested, 1.0)

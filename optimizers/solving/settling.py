@@ -1,0 +1,173 @@
+"""State the problem of one window, and believe an answer only once its books are real."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common.errors import InputError, SolverError
+from ..ledger import Path, follow
+from ..market import Market, trading_costs
+from .fees import Fees, StockLoan
+from .objective_terms import LeastRisk
+from .problem import Problem
+from .region import SPECK, Region
+from .solvers import UnboundedError
+from .terms import Fit, Goal
+from .working_set import solve_exactly
+
+TOLERANCE = 1e-6  # on weights, and on returns as a share of the largest mean
+_SETTLED = 1e-9
+_MOST_SOLVES = 80
+
+
+@dataclass(frozen=True)
+class Settled:
+    """A checked answer, with the solver's objective and the problem as it last stood."""
+
+    path: Path
+    objective: float
+    problem: Problem
+
+
+class Settler:
+    """Solves and checks the convex problem of one window, within any region."""
+
+    def __init__(
+        self, market: Market, mean: np.ndarray, fit: Fit, payback: float | None, amortize: bool
+    ) -> None:
+        self.market, self.mean, self.fit = market, mean, fit
+        self.unit = max(float(np.abs(mean).max()), abs(market.risk_free), 1e-6)
+        bars = np.inf if payback is None else market.bars(payback)
+        span = max(round(min(bars, len(mean))), 1) if amortize and payback else 1
+        impact = None if market.impact is None else market.impact / self.unit
+        self.fees = Fees(market.cost / self.unit, impact, 1.0 / bars, span)
+        self._latest = market.holdings[None]
+
+    @property
+    def charge(self) -> float:
+        """The share of a fee that a period's return is charged."""
+        return self.fees.charge
+
+    def follow(self, weights: np.ndarray) -> Path:
+        cuts = [term.value(weights) for term in self.fit.haircuts]
+        return follow(weights, self.market, self.mean, np.sum(cuts, axis=0) if cuts else None)
+
+    def earned(self, path: Path) -> np.ndarray:
+        """Return ``G_t - c_t / payback`` in multiples of the unit."""
+        return (path.gains - self.fees.charged(path.costs)) / self.unit
+
+    def problem(self, goal: Goal, region: Region) -> Problem:
+        market, unit, periods = self.market, self.unit, len(self.mean)
+        haircuts = self.fit.haircuts
+        if market.short_fee is not None and not region.long_only:
+            haircuts = (*haircuts, StockLoan(market.short_fee))
+        # For one period, the weights of least risk are the same whatever wealth the fees leave.
+        same = isinstance(goal, LeastRisk) and periods == 1 and self.fit.risk.is_priced
+        pays = not same and (market.impact is not None or market.cost.any())
+        return Problem(
+            risk=self.fit.risk if goal.uses_risk else None,
+            goal=goal,
+            rules=region.rules,
+            haircuts=tuple(term.over(unit) for term in haircuts),
+            fees=self.fees if pays or any(rule.counts_trades for rule in region.rules) else None,
+            long_only=region.long_only,
+            has_cash=region.has_cash,
+            unit=unit,
+            capital=1.0 - market.exit_fee,
+            held=market.holdings,
+            growth=1.0 + self.mean,
+            mean=self.mean / unit,
+            rate=market.risk_free / unit,
+            live=np.full(periods, unit),
+            known_fees=np.zeros(periods),
+            known_haircuts=np.zeros(periods),
+        )
+
+    def optimum(self, goal: Goal, region: Region, solver: str) -> Settled:
+        """Return the best plan, with exact zeros in place of specks that are worth nothing."""
+        found = self._settle(goal, region, solver)
+        sizes = np.abs(found.path.weights).max(axis=0)
+        if not sizes[sizes < SPECK].any():
+            return found
+        try:
+            clean = self._settle(goal, region.closing(sizes < SPECK), solver)
+        except SolverError:
+            return found
+        return clean if clean.objective < found.objective + 1e-7 * abs(found.objective) else found
+
+    def _settle(self, goal: Goal, region: Region, solver: str) -> Settled:
+        problem = self.problem(goal, region)
+        for _ in range(_MOST_SOLVES):
+            answer = solve_exactly(problem, region, solver, self.market, self._latest)
+            holdings, worth, wealth = _unpack(problem, answer.solution)
+            self._latest = holdings
+            real_worth, wasted = self._audit(problem, holdings, worth, wealth)
+            path = self.follow(region.tidy(holdings / real_worth[:, None], TOLERANCE))
+            excess, name = self._breach(goal, region, path)
+            # Overstated fees are harmless only if the money saved can sit in cash at no loss.
+            harmful = excess > _SETTLED or self.market.risk_free < 0 or not problem.has_cash
+            pinned = problem.live == 0
+            unsettled = (wasted > 1e-7) | (pinned & (np.abs(wasted) > _SETTLED))
+            if harmful and unsettled.any():
+                _pin(problem, pinned | unsettled, self.follow(holdings / worth[:, None]))
+            elif excess > TOLERANCE:
+                raise SolverError(f"its answer breaks {name} by {excess:.2g}")
+            else:
+                return Settled(self._cash_if_better(goal, region, path), answer.objective, problem)
+        raise SolverError(f"its answers did not settle in {_MOST_SOLVES} solves")
+
+    def _breach(self, goal: Goal, region: Region, path: Path) -> tuple[float, str]:
+        """Return the largest breach of any constraint by ``path``, and the constraint's name."""
+        shortfall = (goal.shortfall(self.earned(path)), "the return requirement")
+        return max(region.breach(path), shortfall)
+
+    def _audit(
+        self, problem: Problem, holdings: np.ndarray, worth: np.ndarray, wealth: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the wealth after each trade that ``holdings`` really leave, and what the solver
+        lost in each period beyond the real fee and haircut."""
+        market, periods = self.market, len(worth)
+        trades = holdings - market.holdings
+        trades[1:] = holdings[1:] - (holdings * problem.growth)[:-1]
+        fees = trading_costs(trades, market.cost, market.impact) * (problem.fees is not None)
+        real, wasted = problem.capital - fees, wealth - fees - worth
+        if periods > 1:
+            growth = 1.0 + market.risk_free
+            risky = ((problem.growth - growth) * holdings).sum(axis=1) - _lost(problem, holdings)
+            wasted[:-1] += (growth * worth + risky)[:-1] - wealth[1:]
+            for t in range(1, periods):
+                real[t] = growth * real[t - 1] + risky[t - 1] - fees[t]
+        if real.min() <= 0:
+            raise InputError("The plan's fees use up all wealth. Set a leverage limit.")
+        return real, wasted
+
+    def _cash_if_better(self, goal: Goal, region: Region, path: Path) -> Path:
+        """Replace the specks that a solver leaves around an all-cash optimum."""
+        if goal.only_risk and 0 < np.abs(path.weights).max() < 1e-3:
+            cash = self.follow(np.zeros_like(path.weights))
+            allowed = self._breach(goal, region, cash)[0] <= _SETTLED
+            if allowed and self.fit.risk.value(path.holdings) >= 0:
+                return cash
+        return path
+
+
+def _unpack(problem: Problem, solution: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if problem.goal.free_scale:
+        if solution[0, -1] < 1e-5 * np.abs(solution).max():
+            raise UnboundedError("the best ratio needs unlimited leverage")
+        solution = solution * (problem.capital / solution[0, -1])
+    # Wealth that the solver has thrown away entirely leaves weights of zero, not NaN.
+    return solution[:, :-2], np.maximum(solution[:, -2], 1e-6), solution[:, -1]
+
+
+def _pin(problem: Problem, periods: np.ndarray, path: Path) -> None:
+    """Take the fees and haircuts of ``periods`` out of the solver's hands."""
+    problem.live[periods] = 0.0
+    problem.known_fees = path.costs * periods
+    problem.known_haircuts = _lost(problem, path.holdings) * periods
+
+
+def _lost(problem: Problem, holdings: np.ndarray) -> np.ndarray:
+    """Return the wealth that the problem's haircuts take in each period."""
+    cuts = (term.value(holdings) for term in problem.haircuts)
+    return problem.unit * sum(cuts, np.zeros(len(holdings)))

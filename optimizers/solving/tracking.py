@@ -1,0 +1,65 @@
+"""The limit on tracking error."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import cvxpy as cp
+import numpy as np
+
+from ...common.notices import Notice
+from ..ledger import Path
+from ..market import Market
+from .covariance import Deviation, read_covariance
+from .terms import Books, Duals, Prices, Rule
+
+
+@dataclass
+class Tracking(Rule):
+    """The deviation of the weights less a reference portfolio is at most ``limit``.
+
+    ``deviation`` has the reference as one more asset, after the others.
+    """
+
+    deviation: Deviation
+    limit: float
+
+    def state(self, books: Books) -> Any:
+        short = cp.reshape(-books.worth, (books.worth.size, 1), order="C")
+        return self.deviation.within(self.limit * books.worth, cp.hstack([books.holdings, short]))
+
+    def excess(self, path: Path) -> float:
+        active = np.column_stack([path.weights, -np.ones(len(path.weights))])
+        return float(self.deviation.value(active).max() - self.limit)
+
+    def on(self, assets: np.ndarray) -> Self:
+        return replace(self, deviation=self.deviation.on(np.append(assets, -1)))
+
+    def price(self, prices: Prices, duals: Duals) -> None:
+        prices.holding += self.deviation.slopes(duals[0], np.append(duals.assets, -1))[:, :-1]
+
+
+def tracking_rule(
+    market: Market, reference: np.ndarray, limit: float
+) -> tuple[Tracking, tuple[Notice, ...]]:
+    """Return the rule, in multiples of a typical asset's deviation, and what to say about it.
+
+    ``reference`` has a weight for each of the market's columns.
+    """
+    notices, weights = [], reference[market.kept]
+    if reference[~market.kept].any():
+        weights = weights * (reference.sum() / weights.sum() if weights.sum() > 0 else 1.0)
+        message = "Some assets of the reference have no full window; the others take their weight."
+        notices.append(Notice("reference changed", message))
+    loadings = Deviation.of(read_covariance(None, market)).loadings
+    mix = weights @ loadings
+    if limit > np.linalg.norm(loadings - mix, axis=1).max() > 0:
+        message = (
+            f"No single asset strays from the reference by {limit:.2%} a bar. If that is a yearly "
+            f"tracking_error, give {limit / market.bars_per_year**0.5:.3g}."
+        )
+        notices.append(Notice("loose tracking error", message))
+    unit = float(np.linalg.norm(loadings)) / len(loadings) ** 0.5 or 1.0
+    name = f"the tracking error of at most {100 * limit:.6g}% a bar"
+    return Tracking(name, Deviation(np.vstack([loadings, mix]) / unit), limit / unit), tuple(
+        notices
+    )

@@ -1,0 +1,113 @@
+"""Solve on the assets that matter, and prove that the others are idle."""
+
+import numpy as np
+
+from ...common.errors import SolverError
+from ..market import Market
+from . import solvers
+from .covariance import FEW
+from .pricing import is_priced, narrow, reduced_costs
+from .problem import Problem
+from .region import SPECK, Region
+from .solvers import Answer, InfeasibleError
+
+_MOST_SOLVES = 200
+_SWAPS = 5  # in this many solves idle assets may leave; after that the set only grows, so it ends
+_HELPS = 1e-7  # the share of the objective that a unit of an asset must save to be let in
+_SIZES = np.array([12, 18, 27, 40, 60, 90, 135, 200, 300, 450, 675, 1000, 1500])  # few to compile
+P = dict(a=1.0, b=8, c=4, d=3)
+
+
+def solve_exactly(
+    problem: Problem, region: Region, solver: str, market: Market, guess: np.ndarray
+) -> Answer:
+    """Return the optimum on all assets. ``problem.risk`` is refined until it is exact there.
+
+    The first assets to be tried are those held in any row of ``guess``.
+    """
+    few = len(problem.held) <= FEW or not is_priced(problem)
+    assets = np.arange(len(problem.held)) if few else _first_set(problem, region, market, guess)
+    for solves in range(_MOST_SOLVES):
+        try:
+            answer = solvers.solve(narrow(problem, assets), solver)
+        except InfeasibleError as error:
+            assets = _after_failure(problem, region, assets, error)
+            continue
+        solution, risk = _widen(answer.solution, assets, len(problem.held)), problem.risk
+        holdings, is_draft = solution[:, :-2], risk is not None and risk.is_draft
+        costs, helpful = None, 0
+        if not few and (is_draft or len(assets) < len(problem.held)):
+            costs = reduced_costs(problem, region, assets, answer, holdings)
+            helpful = _count_helpful(costs, assets, max(abs(answer.objective), 1e-3))
+        if risk and not (is_draft and helpful > P["c"]):
+            scale = max(solution[0, -1], 1e-9) / problem.capital if problem.goal.free_scale else 1.0
+            problem.risk = risk.refine(holdings / scale) or risk
+        if not helpful and problem.risk is risk:
+            return Answer(solution, answer.objective, answer.duals)
+        if costs is not None and (helpful or is_draft):
+            stay = np.abs(holdings).max(axis=0) > SPECK * np.abs(holdings).max()
+            stay[assets] |= solves >= _SWAPS and not (is_draft and problem.risk is not risk)
+            assets = _fill(region, stay, costs, helpful)
+    raise SolverError(f"its answers did not settle in {_MOST_SOLVES} solves")
+
+
+def _first_set(problem: Problem, region: Region, market: Market, guess: np.ndarray) -> np.ndarray:
+    """Return the guess, and enough of the most promising assets to fill the budget."""
+    is_open = region.is_open
+    if region.is_dense or is_open.sum() <= _SIZES[1]:
+        return _fill(region, is_open, np.zeros(len(is_open)), 0, spare=0)
+    costs = -problem.mean.mean(axis=0)
+    if not problem.goal.uses_return and market.sample is not None:
+        costs = np.einsum("ij,ij->j", market.sample, market.sample)
+    stay = (np.abs(guess).max(axis=0) > SPECK) & is_open
+    if stay.sum() > max(FEW, 0.6 * len(stay)):
+        stay[:] = False  # an account that holds nearly everything says nothing of the optimum
+    costs[~is_open] = np.inf
+    order, room = np.argsort(costs, kind="stable"), region.upper.clip(0.0, 1.0)
+    needed = int((room[stay].sum() + room[order[~stay[order]]].cumsum() < 1.1).sum())
+    return _fill(region, stay, costs, 0, spare=P["d"] + needed)
+
+
+def _after_failure(
+    problem: Problem, region: Region, assets: np.ndarray, error: InfeasibleError
+) -> np.ndarray:
+    """Return a larger set, or raise ``error`` if no set has an answer."""
+    count = len(problem.held)
+    if region.is_open[assets].sum() == region.is_open.sum():
+        raise error
+    if error.proof is None:
+        return np.arange(count)
+    costs = reduced_costs(problem, region, assets, error.proof, None)
+    helpful = _count_helpful(costs, assets, abs(error.proof.objective))
+    if not helpful:
+        raise error
+    return _fill(region, np.isin(np.arange(count), assets), costs, helpful)
+
+
+def _count_helpful(costs: np.ndarray, assets: np.ndarray, scale: float) -> int:
+    idle = costs >= -_HELPS * scale
+    idle[assets] = True
+    return len(idle) - int(idle.sum())
+
+
+def _fill(
+    region: Region, stay: np.ndarray, costs: np.ndarray, helpful: int, spare: int = 3
+) -> np.ndarray:
+    """Return the assets that stay, and the cheapest others up to one of the usual sizes."""
+    stay = stay | region.is_required
+    count = int(stay.sum())
+    count += max(min(helpful, max(int(P["a"] * count), P["b"])), spare)
+    size = min([*_SIZES[count <= _SIZES], len(costs)])
+    if size > 0.8 * len(costs):
+        return np.arange(len(costs))
+    return np.sort(np.argsort(np.where(stay, -np.inf, costs), kind="stable")[:size])
+
+
+def _widen(solution: np.ndarray, assets: np.ndarray, count: int) -> np.ndarray:
+    if not np.isfinite(solution).all():
+        raise SolverError("its answer is not finite")
+    if len(assets) == count:
+        return solution
+    wide = np.zeros((len(solution), count + 2))
+    wide[:, np.append(assets, (-2, -1))] = solution
+    return wide
