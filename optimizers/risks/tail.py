@@ -17,7 +17,6 @@ from ..solving.covariance import sample_form
 from ..solving.terms import Duals, Risk, typical_spread
 from .variance import Draft
 
-K = [1.0]
 _DEEP, _SINGLE, _REST = 1, 0, -1
 
 
@@ -81,7 +80,7 @@ class _Scenarios:
         sides = []
         for loss, risk in zip(losses, risks, strict=True):
             beyond = int((loss > alpha).sum())
-            reach = 6 + min(holdings.shape[1], 6 + K[0] * held) + len(loss) * (1 - self.beta) / 10
+            reach = 6 + min(holdings.shape[1], 6 + held) + len(loss) * (1 - self.beta) / 10
             reach *= 1.0 if risk >= risks.max() - 0.1 * abs(risks.max()) else 0.0
             first, last = max(beyond - int(reach), 0), beyond + int(1.6 * reach)
             order = np.argsort(-loss)

@@ -124,8 +124,9 @@ class Search:
         while node and not self._beats(node.found.objective) and not self._admit(node):
             surplus, small = self._faults(node)
             order = node.free(node.sizes > 0 if surplus > 0 else small)
-            third = -(-(surplus if surplus > 0 else len(order)) // 3)
-            if not len(order) or not self._has_time():
+            faults = surplus if surplus > 0 else len(order)
+            third = -(-faults // 3) if self._has_time() else faults
+            if not len(order) or (self.best and not self._has_time()):
                 return
             node = self._decide(node, order[:third], surplus <= 0) or self._decide(node, order[:1])
 

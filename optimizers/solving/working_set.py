@@ -15,7 +15,8 @@ _MOST_SOLVES = 200
 _SWAPS = 5  # in this many solves idle assets may leave; after that the set only grows, so it ends
 _HELPS = 1e-7  # the share of the objective that a unit of an asset must save to be let in
 _SIZES = np.array([12, 18, 27, 40, 60, 90, 135, 200, 300, 450, 675, 1000, 1500])  # few to compile
-P = dict(a=1.0, b=8, c=4, d=3)
+_CLOSE = 4  # a draft has done its job when at most this many more assets would help it
+_SPARE = 3  # idle assets in each set, which often save a solve
 
 
 def solve_exactly(
@@ -39,7 +40,7 @@ def solve_exactly(
         if not few and (is_draft or len(assets) < len(problem.held)):
             costs = reduced_costs(problem, region, assets, answer, holdings)
             helpful = _count_helpful(costs, assets, max(abs(answer.objective), 1e-3))
-        if risk and not (is_draft and helpful > P["c"]):
+        if risk and not (is_draft and helpful > _CLOSE):
             scale = max(solution[0, -1], 1e-9) / problem.capital if problem.goal.free_scale else 1.0
             problem.risk = risk.refine(holdings / scale) or risk
         if not helpful and problem.risk is risk:
@@ -65,7 +66,7 @@ def _first_set(problem: Problem, region: Region, market: Market, guess: np.ndarr
     costs[~is_open] = np.inf
     order, room = np.argsort(costs, kind="stable"), region.upper.clip(0.0, 1.0)
     needed = int((room[stay].sum() + room[order[~stay[order]]].cumsum() < 1.1).sum())
-    return _fill(region, stay, costs, 0, spare=P["d"] + needed)
+    return _fill(region, stay, costs, 0, spare=_SPARE + needed)
 
 
 def _after_failure(
@@ -91,12 +92,12 @@ def _count_helpful(costs: np.ndarray, assets: np.ndarray, scale: float) -> int:
 
 
 def _fill(
-    region: Region, stay: np.ndarray, costs: np.ndarray, helpful: int, spare: int = 3
+    region: Region, stay: np.ndarray, costs: np.ndarray, helpful: int, spare: int = _SPARE
 ) -> np.ndarray:
     """Return the assets that stay, and the cheapest others up to one of the usual sizes."""
     stay = stay | region.is_required
     count = int(stay.sum())
-    count += max(min(helpful, max(int(P["a"] * count), P["b"])), spare)
+    count += max(min(helpful, max(count, 8)), spare)
     size = min([*_SIZES[count <= _SIZES], len(costs)])
     if size > 0.8 * len(costs):
         return np.arange(len(costs))

@@ -1,0 +1,119 @@
+"""Limits on the number and size of positions, against a solve for every choice of assets."""
+
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+import pytest
+from markets import random_returns
+
+from meanrisk.optimizers import (
+    ConflictingLimitsError,
+    Group,
+    InputError,
+    Limits,
+    MeanCVaR,
+    MeanRiskError,
+    MeanVariance,
+    MinimumRisk,
+    UnreachableTargetError,
+)
+from meanrisk.optimizers.solving import selection
+
+RETURNS = random_returns(11, 100, 7)
+NAMES = list(RETURNS.columns)
+
+
+def risk_within(kind, lower, upper, returns=RETURNS, **options):
+    try:
+        return kind(limits=Limits(lower, upper), **options).plan(returns, cost=0).risk
+    except MeanRiskError:
+        return np.inf
+
+
+@pytest.mark.parametrize("kind", [MeanVariance, MeanCVaR])
+@pytest.mark.parametrize(
+    ("most", "least", "options"),
+    [
+        (2, None, {"objective": MinimumRisk()}),
+        (None, 0.3, {"objective": MinimumRisk()}),
+        (3, 0.25, {"target": 1.2e-3, "horizon": 2}),
+    ],
+)
+def test_small_choices_are_exact(kind, most, least, options):
+    plan = kind(limits=Limits(max_assets=most, min_position=least), **options).plan(RETURNS, cost=0)
+    choices = (c for size in range(1, (most or 3) + 1) for c in combinations(NAMES, size))
+    held = (pd.Series(np.isin(NAMES, choice) * 1.0, NAMES) for choice in choices)
+    best = min(risk_within(kind, (least or 0) * each, each, **options) for each in held)
+    assert plan.risk == pytest.approx(best, rel=1e-6)
+    assert plan.risk > 1.001 * kind(**options).plan(RETURNS, cost=0).risk
+    assert (plan.status, plan.diagnostics["gap"]) == ("optimal", 0)
+
+
+def test_a_short_position_has_a_least_size_too():
+    returns = RETURNS[["A", "B", "C"]].assign(D=1.5 * RETURNS["A"] + 0.9 * RETURNS["D"])
+    least = {"objective": MinimumRisk()}
+    limits = Limits(lower=-1.0, upper=1.0, min_position=0.3)
+    plan = MeanVariance(limits=limits, **least).plan(returns, cost=0)
+    ranges = product([(-1.0, -0.3), (0.0, 0.0), (0.3, 1.0)], repeat=4)
+    bounds = (pd.DataFrame(list(each), returns.columns) for each in ranges)
+    best = min(risk_within(MeanVariance, b[0], b[1], returns, **least) for b in bounds)
+    assert plan.risk == pytest.approx(best, rel=1e-6)
+    assert plan.weights.to_numpy().min() <= -0.3 + 1e-6
+
+
+def test_twenty_of_a_hundred_stocks_with_a_gap_to_the_relaxed_bound():
+    returns, least = random_returns(0, 400, 100), {"objective": MinimumRisk()}
+    returns -= 0.9 * returns.mean(axis=1).to_numpy()[:, None]  # so that many assets are held
+    plan = MeanVariance(limits=Limits(max_assets=20, min_position=0.02), **least).plan(
+        returns, cost=0
+    )
+    weights, relaxed = plan.weights.iloc[0], MeanVariance(**least).plan(returns, cost=0)
+    assert (weights > 0).sum() == 20
+    assert weights[weights > 0].min() >= 0.02 - 1e-9
+    assert plan.status == "heuristic"
+    assert 0 < plan.diagnostics["gap"] <= 1 - relaxed.risk / plan.risk + 1e-6
+    assert "best found" in [notice.kind for notice in plan.notices]
+    largest = relaxed.weights.iloc[0].nlargest(20).index
+    assert plan.risk < MeanVariance(**least).plan(returns[largest], cost=0).risk
+
+
+def test_a_default_target_is_capped_at_what_a_choice_can_reach():
+    plan = MeanVariance(limits=Limits(upper=0.2, max_assets=2)).plan(RETURNS, cost=0)
+    assert plan.status == "capped"
+    assert plan.target == pytest.approx(0.2 * RETURNS.mean().nlargest(2).sum(), rel=1e-3)
+    with pytest.raises(UnreachableTargetError):
+        MeanCVaR(target=0.002, limits=Limits(upper=0.2, max_assets=2)).plan(RETURNS)
+
+
+def test_a_search_out_of_time_gives_no_plan_that_breaks_the_limits(monkeypatch):
+    monkeypatch.setattr(selection, "_SECONDS", 0.0)
+    plan = MeanCVaR(objective=MinimumRisk(), limits=Limits(max_assets=2)).plan(RETURNS)
+    assert (plan.weights.iloc[0] > 0).sum() <= 2
+    assert plan.status == "heuristic"
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        (Limits(upper=0.2, max_assets=4), "at most 4 assets; the upper bounds on assets; 100% inv"),
+        (Limits(lower=0.01, max_assets=4), "at most 4 assets; the lower bounds"),
+        (Limits(upper=0.45, min_position=0.4), "positions of at least 40%; the upper bounds"),
+        (
+            Limits(max_assets=1, groups=[Group("a", ["A"], 0.1), Group("b", ["B"], 0.1)]),
+            "No choice .* at most 1 assets; at least 10% in group 'a'; at least 10% in group 'b'",
+        ),
+    ],
+)
+@pytest.mark.parametrize("kind", [MeanVariance, MeanCVaR])
+def test_conflicts_are_named(kind, limits, message):
+    with pytest.raises(ConflictingLimitsError, match=message):
+        kind(cash=False, limits=limits).plan(RETURNS)
+
+
+@pytest.mark.parametrize(
+    "given", [{"max_assets": 0}, {"max_assets": 2.5}, {"min_position": 2}, {"min_position": -0.1}]
+)
+def test_bad_limits(given):
+    with pytest.raises(InputError, match=next(iter(given))):
+        Limits(**given)
