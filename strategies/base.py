@@ -177,11 +177,12 @@ class RebalanceStrategy(bt.Strategy):
         self._rows = self.plan.weights.to_numpy(dtype=float)
 
     def _follow(self, period: int) -> None:
-        desk = self.rebalancer
-        row = self._rows[min(period, len(self._rows) - 1)]
-        if feedback := getattr(self.plan, "feedback", None):
-            row = feedback(self._growth())
-        weights = np.zeros(len(desk.assets))
+        """Aim at the plan's row. Without trimming, only where the plan itself trades."""
+        desk, feedback = self.rebalancer, getattr(self.plan, "feedback", None)
+        if not (self.p.trim or feedback or period < len(self._rows)):
+            return
+        row = feedback(self._growth()) if feedback else self._rows[min(period, len(self._rows) - 1)]
+        weights = np.zeros(len(desk.journal.assets))
         weights[self._columns] = row
         traded = np.full(len(weights), self.p.trim or period == 0)
         if not self.p.trim:

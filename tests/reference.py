@@ -95,3 +95,44 @@ def ledger(prices, decide, *, rate=0.0, cost=0.01, cash=10_000.0, borrow_rate=No
         held = held * prices[bar + 1] / prices[bar]
         wealth.append(cash + held.sum())
     return np.array(wealth)
+
+
+def account_ledger(
+    prices, targets, *, cash=10_000.0, rate=0.0, borrow_rate=None, cost=0.0, share_fee=0.0,
+    order_fee=0.0, min_fee=0.0, short_fee=0.0, impact=None, flows=None,
+):  # fmt: skip
+    """Return wealth at each close, and all costs. ``targets`` and ``flows`` are dicts by bar.
+
+    Rates are per bar, and ``impact`` has a coefficient for each bar and asset. A flow on a bar
+    without a target buys what is under the last one, or sells what is over it, in proportion.
+    """
+    prices, flows = np.asarray(prices), flows or {}
+    shares, wealth, paid, weights = np.zeros(prices.shape[1]), [], 0.0, None
+    for bar, price in enumerate(prices):
+        cash += flows.get(bar, 0.0)
+        wealth.append(cash + shares @ price)
+        if bar == len(prices) - 1:
+            break
+        weights = np.asarray(targets[bar]) if bar in targets else weights
+
+        def orders(after, bar=bar, price=price, weights=weights, shares=shares):
+            values = weights * after - shares * price
+            if bar not in targets:
+                values = values * (values * flows[bar] > 0)
+                values = values * (weights.sum() * after - shares @ price) / values.sum()
+            return values
+
+        def fees(values, bar=bar, price=price):
+            size = np.abs(values)
+            fee = np.maximum(cost * size + share_fee * size / price + order_fee, min_fee)
+            return (fee * (size > 1e-6) + (0 if impact is None else impact[bar] * size**1.5)).sum()
+
+        if bar in targets or bar in flows:
+            before = wealth[-1]
+            after = brentq(lambda y, x=before: y + fees(orders(y)) - x, 0.98 * before, before)
+            cash, paid = cash - orders(after).sum() - (before - after), paid + before - after
+            shares = shares + orders(after) / price
+        loan = short_fee * np.maximum(-shares * price, 0).sum()
+        cash = cash * (1 + (borrow_rate if cash < 0 and borrow_rate else rate)) - loan
+        paid += loan
+    return np.array(wealth), paid

@@ -7,9 +7,15 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from meanrisk.analyzers import Trades, Wealth
+from meanrisk.analyzers import Costs, Flows, ModelRun, Trades, Wealth, Weights
+from meanrisk.backtests import MarketData, Model, Settings, run_backtest
 from meanrisk.feeds import add_feeds
-from meanrisk.strategies import ProportionalCommission, RebalanceStrategy, RiskFreeBroker
+from meanrisk.strategies import (
+    Commission,
+    ProportionalCommission,
+    RebalanceStrategy,
+    RiskFreeBroker,
+)
 
 
 class Audit(bt.Analyzer):
@@ -92,3 +98,38 @@ def run(prices, optimizer=None, broker=None, strategy=RebalanceStrategy, cerebro
     done = cerebro.run()[0]
     wealth, trades, audit = (done.analyzers[place] for place in range(3))
     return Result(done, wealth.get_analysis(), trades.get_analysis(), audit)
+
+
+def on_panel(prices, optimizer, rate=0.0, **terms):
+    """Run as the commands do, from the first bar that has a window."""
+    settings = Settings(**{"lookback": 2, **terms})
+    start = getattr(prices, "close", prices).index[settings.lookback]
+    data, models = MarketData(prices, risk_free=rate), [Model("x", optimizer)]
+    return run_backtest(data, models, settings, start=start, workers=1).runs[0]
+
+
+def on_feeds(prices, optimizer, rate=0.0, **terms):
+    """Run the same in a Cerebro of one's own, with a feed for each asset and real orders."""
+    s = Settings(**{"lookback": 2, **terms})
+    dates = getattr(prices, "close", prices).index
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.broker = RiskFreeBroker(
+        cash=s.cash, rate=rate, leverage=s.leverage, borrow_rate=s.borrow_rate,
+        short_fee=s.short_fee, coc=s.fill == "close", bars_per_year=s.bars_per_year,
+    )  # fmt: skip
+    fees = {name: getattr(s, name) for name in ("share_fee", "order_fee", "min_fee", "impact")}
+    cerebro.broker.addcommissioninfo(Commission(commission=s.cost, **fees))
+    add_feeds(cerebro, prices, start=dates[s.lookback])
+    names = "lookback every trim whole_shares band min_order deposit deposit_every leverage"
+    params = {name: getattr(s, name) for name in names.split()}
+    cerebro.addstrategy(RebalanceStrategy, optimizer=optimizer, end=dates[-1], warn=False, **params)
+    for analyzer in (Wealth, Weights, Trades, Flows, Audit):
+        cerebro.addanalyzer(analyzer)
+    cerebro.addanalyzer(Costs, by_kind=True)
+    done = cerebro.run()[0]
+    wealth, weights, trades, flows, _, costs = (done.analyzers[i].get_analysis() for i in range(6))
+    assert not done.analyzers[4].refused
+    return ModelRun("x", wealth, weights, trades, None, tuple(done.notices), flows, costs)
+
+
+VENUES = (on_panel, on_feeds)

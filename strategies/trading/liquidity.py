@@ -7,6 +7,7 @@ from .history import History
 from .journal import Journal
 
 _LEAST_BARS = 12
+GIVE_VOLUMES = "Give prices with a Volume column (read_table keeps it), or leave out impact."
 
 
 class Liquidity:
@@ -33,8 +34,8 @@ class Liquidity:
         known = (traded > 0) & (np.count_nonzero(~np.isnan(returns), axis=0) > 1)
         if not known.any():
             raise InputError(
-                f"Market impact needs volumes, and no asset has any in the {bars} bars up to "
-                f"{history.date:%Y-%m-%d}. Give prices with a Volume column, or leave out impact."
+                f"Market impact needs returns and volumes, and no asset has them in the {bars} "
+                f"bars up to {history.date:%Y-%m-%d}. {GIVE_VOLUMES}"
             )
         thinness = np.empty(len(known))
         typical = amounts[:, known].sum(axis=0) / traded[known]

@@ -14,6 +14,7 @@ from ...common.errors import InputError
 from ..commission import is_known
 from ..trading.account import Account
 from ..trading.journal import Basket
+from ..trading.liquidity import GIVE_VOLUMES
 from .orders import Orders
 from .venue import Venue
 
@@ -26,6 +27,9 @@ class FeedVenue(Venue):
         if not isinstance(broker, bt.brokers.BackBroker):
             raise InputError("meanrisk sizes orders for Backtrader's simulated broker only.")
         super().__init__(broker, ours, list(feeds), [broker.getcommissioninfo(f) for f in ours])
+        loaded = (np.array(feed.lines.volume.array) for feed in ours)
+        if self.model.impact.any() and all(len(v) and not (v > 0).any() for v in loaded):
+            raise InputError(f"Market impact needs volumes, and no feed has any. {GIVE_VOLUMES}")
         self._foreign = [place for place, one in enumerate(self.schemes) if not is_known(one)]
         self._gearing = np.array([scheme.get_leverage() for scheme in self.schemes])
         traded = {id(feed) for feed in ours}

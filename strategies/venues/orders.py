@@ -16,10 +16,16 @@ from ..trading.journal import Basket, Journal
 
 @dataclass(frozen=True)
 class _Terms:
-    """What marks an order as ours: its impact, and whether it turns long to short or back."""
+    """What marks an order as ours.
+
+    Attributes:
+        reverses: Whether it turns a long position into a short one, or back.
+        bar: The feed's length when it was sent.
+    """
 
     impact: float
     reverses: bool
+    bar: int
 
 
 class Orders:
@@ -55,7 +61,7 @@ class Orders:
                 if not self._broker.p.coc:
                     # Decided at the last close and only sized now: let it fill on this bar's open.
                     order.created.dt -= 1e-6
-            order.meanrisk = _Terms(impact, reverses)
+            order.meanrisk = _Terms(impact, reverses, len(feed))
             self._sent.append((self._journal.assets[place], order))
 
     def prepare(self) -> None:
@@ -157,7 +163,7 @@ def _repay(cash: float, lent: float, dust: float) -> float:
 
 def _ago(broker: Any, order: Any) -> int:
     """Return where in its feed the bar lies whose price an order gets."""
-    return order.plen - len(order.p.data) if broker.p.coc else 0
+    return order.meanrisk.bar - len(order.p.data) if broker.p.coc else 0
 
 
 def _fill_size(filler: Any, ago: int, order: Any, price: float, _: int) -> float:
