@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any
 
-from ..analyzers import Backtest, ModelRun
+from ..analyzers import Backtest, ModelRun, survivors
 from ..common.notices import Notice
 from .engine import Stage, check_terms, run_model
 from .setup.data import MarketData, as_data
 from .setup.models import THESIS_MODELS, Model, get_models
 from .setup.period import benchmark_on, choose_rows, rates_on
 from .setup.settings import Settings
+from .sharing import share_out
 from .storage.describe import describe
-from .workers import run_each
 
 Progress = Callable[[int, int], None]
 
@@ -36,7 +36,7 @@ def run_backtest(
         start: The date of the first trade, or the next one with prices. Without it the run ends on
             the last date and covers ``days`` bars, by default 100.
         days, end: The number of returns, or the last date; by default all that follow the start.
-        workers: The number of processes; by default one for each core.
+        workers: The number of processes; by default up to one for each core, if the work lasts.
         progress: Called with the number of models done and their total.
     """
     data, settings = as_data(data), settings or Settings()
@@ -45,10 +45,10 @@ def run_backtest(
     stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, days, end), settings)
     dates = stage.dates
     benchmark = benchmark_on(data, dates, settings.cash)
-    rates, notices = rates_on(data, dates, settings.vary_rate)
+    rates, notices = rates_on(data, dates, settings.vary_rate, stage.risk_free)
     stage.check_window()
     runs: dict[str, ModelRun] = {}
-    for run in run_each(_run, (stage, chosen), range(len(chosen)), workers):
+    for run in share_out(_run, (stage, chosen), range(len(chosen)), workers):
         runs[run.label] = run
         if progress:
             progress(len(runs), len(chosen))
@@ -71,6 +71,7 @@ def run_backtest(
         sources=data.sources,
         settings=describe(facts),
         notices=(*data_notices(data, stage.prices.close.index[0], dates[-1]), *notices),
+        survivors="" if data.prices.from_returns else survivors(data.prices.close.loc[dates]),
     )
 
 

@@ -11,21 +11,20 @@ from ..analyzers import Frontiers, write_csv, write_frontier_report
 from ..analyzers.records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
 from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
 from ..common.notices import Notice
-from ..common.rates import per_bar
+from ..common.rates import in_bars, per_bar
 from ..optimizers import Frontier, MeanRisk, NoShortSales, trace_frontier
 from ..optimizers.dynamic.optimizers import DynamicOptimizer
 from ..optimizers.frontiers.records import tables
 from .backtest import Progress, data_notices, describe_model
-from .engine import check_terms, restricted
-from .frontier_window import last_window
+from .engine import Stage, check_terms, last_window, restricted
 from .setup.data import as_data
 from .setup.frontier_variants import Variants, has_cash, sells_short
 from .setup.models import Model, get_models
-from .setup.period import rates_on
+from .setup.period import rates_on, window_end
 from .setup.settings import Settings
+from .sharing import share_out
 from .storage.describe import describe
 from .storage.folder import FilePath, result_folder
-from .workers import run_each
 
 # One model for each of the thesis's risks: without fees, MP-MV and MP-MC repeat SP-MV and SP-MC.
 DEFAULT_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "R-MP-MV")
@@ -48,8 +47,9 @@ def run_frontiers(
     data, settings, variants = as_data(data), settings or Settings(), variants or Variants()
     chosen = get_models(models, settings.seed)
     check_terms(data, chosen, settings)
-    stage, window, notices = last_window(data, settings, end)
-    rates, stale = rates_on(data, stage.dates, vary=False)
+    stage = Stage.latest(data, window_end(data, settings.lookback, end), settings)
+    window, notices = last_window(stage)
+    rates, stale = rates_on(data, stage.dates, False, stage.risk_free)
     annual, year = float(rates.iloc[0]), stage.bars_per_year
     job = _Job(window, per_bar(annual, year), year, settings, variants, {})
     absent = (*data.others, *(name for name in data.assets if name not in window.columns))
@@ -57,7 +57,7 @@ def run_frontiers(
     ours = {k: v for k, v in optimizers.items() if isinstance(v, MeanRisk | DynamicOptimizer)}
     curves = dict(_trace(job, item) for item in optimizers.items() if item[0] not in ours)
     job = replace(job, rules={label: own[0].weights.iloc[0] for label, own in curves.items()})
-    for label, own in run_each(_trace, job, ours.items(), workers):
+    for label, own in share_out(_trace, job, ours.items(), workers):
         curves[label] = own
         if progress:
             progress(len(curves), len(chosen))
@@ -128,13 +128,14 @@ class _Job:
     def curve(self, label: str, optimizer: Any, fees: bool) -> Curve:
         settings, variants = self.settings, self.variants
         costs = {name: settings.asset_costs.get(name, settings.cost) for name in self.window}
+        payback = variants.payback or getattr(optimizer, "payback", None) or self.year
         frontier = trace_frontier(
             optimizer,
             self.window,
             risk_free=self.rate,
             cost=costs if fees else 0.0,
             points=variants.points,
-            payback=variants.payback or getattr(optimizer, "payback", None) or self.year,
+            payback=in_bars(payback, self.year),
             portfolios=self.rules,
         )
         dynamic, kind = isinstance(optimizer, DynamicOptimizer), FRONTIER

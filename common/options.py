@@ -64,6 +64,10 @@ class _Common(TypedDict, total=False):
     encoding: Annotated[str, Help(FILES, "Such as cp1250.", "NAME")]
     price_column: Annotated[str, Help(FILES, "The column of prices.", "NAME")]
     sheet: Annotated[str, Help(FILES, "The sheet of a workbook, or a file's table.", "NAME")]
+    returns: Annotated[str | None, Help(FILES, "The file holds returns.", "fraction|percent")]
+    dividends: Annotated[
+        str | None, Help(FILES, "Add a dividend column, or the closes have it.", "add|included")
+    ]
     rate_unit: Annotated[str, Help(FILES, "Of a yield file.", "percent|fraction")]
 
 

@@ -80,6 +80,11 @@ def _unit(dated: DatedSheet, column: Column, highest: float) -> str:
     )
 
 
+def is_per_bar(rates: object) -> bool:
+    """Tell whether rates were read from a column of returns per bar."""
+    return isinstance(rates, pd.Series) and _PER_BAR in rates.attrs
+
+
 def rates_for_bars(risk_free: _Rates, dates: Any, bars_per_year: float) -> _Rates | pd.Series:
     """Restate rates read from RF, so that the bars between ``dates`` earn its returns exactly.
 

@@ -1,33 +1,61 @@
 """``meanrisk.backtest`` and its result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
 
-from ...analyzers import Backtest, plot_backtest, ranking
-from ...analyzers.pages.backtest_findings import headline
+from ...analyzers import Backtest, findings, plot_backtest, ranking, when_it_trades
 from ...common.notices import Notice
 from ...common.options import BacktestOptions, Models, Prices
+from ...optimizers.fixed import as_optimizer
 from ..backtest import run_backtest
 from ..setup.models import THESIS_MODELS
-from ..storage.backtest_folder import by_model, owned_notices, save_backtest, wealth_table
+from ..storage.backtest_folder import (
+    by_model,
+    cost_table,
+    owned_notices,
+    save_backtest,
+    side_by_side,
+)
 from ..storage.folder import FilePath
 from .keywords import command
 from .listener import LISTENER
 from .request import Request
 from .result import Result, Table, figure
 
-_COLUMNS = {
+_SHORT_RUN = {
     "Return": ("total_return", "+.2%"),
     "Sharpe\nannual": ("sharpe_annual", ".2f"),
     "Sharpe\nthesis": ("sharpe", ".4f"),
     "Max\ndrawdown": ("max_drawdown", ".2%"),
     "CVaR\n95%": ("cvar", ".2%"),
     "Fees": ("cost", ".2%"),
+}
+_LONG_RUN = {
+    "Return\na year": ("annual_return", "+.2%"),
+    "Fees\na year": ("annual_cost", ".2%"),
+    "Turnover\na year": ("annual_turnover", ".0%"),
+    "Sharpe\nannual": ("sharpe_annual", ".2f"),
+    "Max\ndrawdown": ("max_drawdown", ".2%"),
+    "Total\nreturn": ("total_return", "+.2%"),
+}
+_MONEY = {
+    "Paid in": ("paid_in", "z,.2f"),
+    "Final\nwealth": ("final_wealth", "z,.2f"),
+    "Money-weighted\nreturn a year": ("money_weighted_return", "+z.2%"),
+    "Time-weighted\nreturn a year": ("annual_return", "+z.2%"),
+}
+_FEES = {
+    "order_fee": "{:g} an order",
+    "share_fee": "{:g} a share",
+    "min_fee": "at least {:g}",
+    "short_fee": "{:.2%} a year on shorts",
+    "impact": "an impact of {:g}",
 }
 
 
@@ -37,7 +65,7 @@ class BacktestResult(Result[Backtest]):
     @cached_property
     def wealth(self) -> pd.DataFrame:
         """The account's value at each close, before its trade: dates by model."""
-        return wealth_table(self.record)
+        return side_by_side(self.record, "wealth")
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
@@ -59,6 +87,16 @@ class BacktestResult(Result[Backtest]):
         """Each fill: ``model``, ``date``, ``asset``, ``shares``, ``price``, ``value``, ``fee``."""
         return by_model(self.record, "trades").droplevel(1).reset_index()
 
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """What was paid, by model and date, with a column for each kind of cost."""
+        return cost_table(self.record)
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        """Money paid in or, if negative, taken out: dates by model."""
+        return side_by_side(self.record, "flows").fillna(0.0)
+
     def save(
         self,
         folder: FilePath,
@@ -74,29 +112,40 @@ class BacktestResult(Result[Backtest]):
         return self._saved(folder)
 
     def summary(self) -> list[str | Table]:
-        record, facts = self.record, self.record.settings
-        rate = f"{record.risk_free.iloc[0]:.2%}" + (" at first" if facts["vary_rate"] else "")
-        idle = {run.label for run in record.runs if run.plans.empty}
-        rows = [
-            [
-                str(rank),
-                f"{label}{' (ruined)' * row['ruined']}{' (no plan)' * (label in idle)}",
-                *(figure(row[name], spec) for name, spec in _COLUMNS.values()),
-            ]
-            for rank, (label, row) in enumerate(self.metrics.to_dict("index").items(), 1)
-        ]
-        return [
-            f"{facts['start']} to {facts['end']}: {facts['days']} bars ({record.bars_per_year:g} a "
-            f"year), a fee of {facts['cost']:.2%}, cash at {rate}",
-            Table(["#", "Model", *_COLUMNS], rows, left=2),
-            headline(self.metrics),
-        ]
+        record = self.record
+        is_long = len(record.risk_free) > 0.98 * record.bars_per_year
+        tables = [_LONG_RUN if is_long else _SHORT_RUN, *[_MONEY] * (not self.flows.empty)]
+        return [_terms(record), *map(self._table, tables), *findings(record)]
+
+    def _table(self, columns: Mapping[str, tuple[str, str]]) -> Table:
+        idle, rows = {run.label for run in self.record.runs if run.plans.empty}, []
+        for rank, (label, row) in enumerate(self.metrics.to_dict("index").items(), 1):
+            untraded = ("cost", "annual_cost", "annual_turnover") if row["benchmark"] else ()
+            cells = ["" if key in untraded else figure(row[key], f) for key, f in columns.values()]
+            marks = " (ruined)" * row["ruined"] + " (no plan)" * (label in idle)
+            rows.append([str(rank), f"{label}{marks}", *cells])
+        return Table(["#", "Model", *columns], rows, left=2)
+
+    def _opening(self) -> list[str]:
+        return [*super()._opening(), when_it_trades(self.record.settings)]
 
     def _figure(self) -> Any:
         return plot_backtest(self.record)
 
     def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
         return owned_notices(self.record)
+
+
+def _terms(record: Backtest) -> str:
+    facts: Mapping[str, Any] = record.settings
+    fees = [f"a fee of {facts['cost']:.2%}" + " (others by asset)" * bool(facts["asset_costs"])]
+    fees += [text.format(facts[name]) for name, text in _FEES.items() if facts[name]]
+    low, high = record.risk_free.min(), record.risk_free.max()
+    rate = f"{low:.2%} to {high:.2%}" if facts["vary_rate"] else f"{low:.2%} throughout"
+    return (
+        f"{facts['start']} to {facts['end']}: {facts['days']:,} bars ({record.bars_per_year:g} a "
+        f"year), windows of {facts['lookback']:,}, {', '.join(fees)}, cash at {rate}"
+    )
 
 
 @command
@@ -114,6 +163,9 @@ def backtest(
     request = Request("backtest", options, prices=prices, models=models)
     folder, chosen = request.out("results"), request.models(THESIS_MODELS)
     data, how = request.data(), request.some("start", "days", "end", "workers")
+    chosen = request.ready(chosen, data)
+    if not any(getattr(as_optimizer(model.optimizer), "needs_history", True) for model in chosen):
+        request.settings = replace(request.settings, lookback=request.get("lookback", 2))
     with request.progress("Models") as progress:
         record = run_backtest(data, chosen, request.settings, progress=progress, **how)
     result = BacktestResult(record)

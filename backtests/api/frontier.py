@@ -88,6 +88,7 @@ def frontier(
     variants = build(Variants, {"fees": "with" if priced else "without", **request.values})
     folder, chosen = request.out("frontiers"), request.models(DEFAULT_MODELS)
     data, how = request.data(), request.some("end", "workers")
+    chosen = request.ready(chosen, data)
     with request.progress("Models") as progress:
         record = run_frontiers(data, chosen, request.settings, variants, progress=progress, **how)
     result = FrontierResult(record)

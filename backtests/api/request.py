@@ -1,11 +1,18 @@
 """A command's keywords, laid over its TOML file, as the objects that the library takes."""
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from ...analyzers import when_it_trades
 from ...common.errors import InputError
 from ...common.options import NARROWER, options_of
+from ...feeds import ReadOptions, match_assets, read_flows
+from ...feeds.cash_returns import is_per_bar
 from ..setup.data import MarketData, Source, load_data
 from ..setup.models import Model, get_models
 from ..setup.settings import Settings
@@ -41,20 +48,36 @@ class Request:
         """Return those of the named options that were given."""
         return {name: self.values[name] for name in names if name in self.values}
 
-    def models(self, default: Sequence[str]) -> list[Model]:
+    @property
+    def spelling(self) -> ReadOptions:
+        """How dates and numbers are written in any file of the run."""
+        return ReadOptions(**self.some("date_order", "decimal", "encoding"))
+
+    def models(self, default: Sequence[str], key: str = "models") -> list[Model]:
         """Return the models asked for; else the file's own beside EW; else ``default``."""
         named = self.config.models(self.settings.seed)
         usual = list(dict.fromkeys(["EW", *named]) if named else default)
-        return get_models(self.get("models", usual), self.settings.seed, named)
+        return get_models(self.get(key, usual), self.settings.seed, named, self.spelling)
 
     def data(self, until: Any = None) -> MarketData:
-        """Load the data, and say where it came from."""
-        data = load_data(build(Source, self.values), self.settings.seed, until)
+        """Load the data, say where it came from, and fit ``settings`` to it."""
+        data = load_data(build(Source, self.values), self.settings.seed, until, self.say)
         for line in data.sources[:_MOST_SOURCES]:
             self.say(line)
         if (more := len(data.sources) - _MOST_SOURCES) > 0:
             self.say(f"... and {more} more sources, listed with the results.")
+        costs, known = self.settings.asset_costs, [*data.assets, *data.others]
+        matched = zip(match_assets(costs, known, "asset in the costs"), costs.values(), strict=True)
+        varies = self.get("vary_rate", is_per_bar(data.risk_free))
+        self.settings = replace(self.settings, asset_costs=dict(matched), vary_rate=varies)
         return data
+
+    def ready(self, models: Sequence[Model], data: MarketData) -> list[Model]:
+        """Return the models under the data's names of assets, and say when they will trade."""
+        if "every" in options_of(self.command):
+            own = {model.label: vars(model) for model in models}
+            self.say(when_it_trades({**vars(self.settings), "models": own}))
+        return [model.on_assets([*data.assets, *data.others]) for model in models]
 
     def out(self, default: str, resumes: bool = False) -> Path | None:
         """Return the folder to write to, if any. Unless its work ``resumes``, it must be free."""
@@ -80,7 +103,7 @@ class Request:
     def _lay(self, layer: Mapping[str, Any]) -> None:
         values = dict(layer)
         for name, option in options_of(self.command).items():
-            if name in layer and option.kind in (bool, int, str):
+            if name in layer and name not in names(Settings):  # those are checked once read
                 check_type(name, layer[name], option.kind)
             if option.help and (off := option.help.off) in layer:
                 if layer.get(name) == layer[off]:
@@ -91,9 +114,25 @@ class Request:
 
     def _terms(self) -> dict[str, Any]:
         terms = dict(self.values)
-        if self.command == "trade":
+        if self.command == "trade":  # there they are facts about today's account
             return {key: value for key, value in terms.items() if key not in ("cash", "deposit")}
+        if "deposit" in terms:
+            terms["deposit"] = _deposit(terms["deposit"], self.spelling)
+        if "deposit_every" in terms and not isinstance(terms.get("deposit"), float):
+            raise InputError("--deposit-every goes with a --deposit that is one amount.")
         return terms
+
+
+def _deposit(given: Any, spelling: ReadOptions) -> float | pd.Series:
+    """Read one amount, or amounts by date."""
+    if isinstance(given, Mapping | pd.Series | pd.DataFrame):
+        return read_flows(pd.Series(given) if isinstance(given, Mapping) else given)
+    if isinstance(given, str | os.PathLike) and Path(given).expanduser().exists():
+        return read_flows(given, spelling)
+    try:
+        return float(str(given))
+    except ValueError:
+        raise InputError(f"--deposit: '{given}' is no file, and no amount like 1500.") from None
 
 
 def _costs(cost: Any, by_asset: Any, earlier: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
+from ...common.errors import InputError
 from ...common.notices import Notice
 from ..storage.folder import FilePath, notice_table
 
@@ -103,7 +104,11 @@ class Result(ABC, Generic[R]):
         drawn: Any = self._figure()
         if path is not None:
             pyplot.close(drawn)
-            drawn.savefig(path)
+            try:
+                Path(path).parent.mkdir(parents=True, exist_ok=True)
+                drawn.savefig(path)
+            except (OSError, ValueError) as error:
+                raise InputError(f"Cannot write {path}: {error}") from error
         elif drawn.canvas.required_interactive_framework:
             pyplot.show()
         elif "inline" in get_backend():
@@ -115,9 +120,13 @@ class Result(ABC, Generic[R]):
         self.folder = Path(folder)
         return self.folder
 
-    def _parts(self) -> list[str | Table]:
+    def _opening(self) -> list[str]:
+        """Return the chief of the lines that the command prints before its work."""
         record: Any = self.record
-        return [*record.sources[:1], *self.summary(), *self.warnings()]
+        return list(record.sources[:1])
+
+    def _parts(self) -> list[str | Table]:
+        return [*self._opening(), *self.summary(), *self.warnings()]
 
     def __repr__(self) -> str:
         parts = self._parts()

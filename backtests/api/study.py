@@ -105,6 +105,7 @@ def study(
     # A fixed end keeps a download the same from day to day, so that the study can be resumed.
     fixed = request.get("last_start") == THESIS_STARTS[1] and design.days <= 100
     data = request.data(THESIS_LAST_PRICE if fixed else None)
+    chosen = request.ready(chosen, data)
     how = request.some("experiments", "report", "show", "workers", "scheduler")
     try:
         with request.progress("Experiments") as progress:

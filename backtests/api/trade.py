@@ -8,10 +8,7 @@ import pandas as pd
 from ...analyzers import plot_orders
 from ...common.errors import InputError
 from ...common.options import Held, OneModel, Prices, TradeOptions
-from ...feeds import read_holdings
-from ..setup.data import Source
-from ..setup.models import get_model
-from ..setup.values import build
+from ..setup.account import read_account
 from ..storage.folder import FilePath
 from ..trade import Orders, plan_orders, save_orders
 from .keywords import command
@@ -79,6 +76,7 @@ class TradeResult(Result[Orders]):
             [title, *(figure(value, spec) for value in record.outlook.loc[name])]
             for name, (title, spec) in _OUTLOOK.items()
         ]
+        alone = ", ".join(record.left_alone)
         headings = ["Side", "Asset", "Shares", "Price", "Value", "Fee"]
         return [
             f"Orders for {', '.join(record.settings['models'])} at the closes of "
@@ -86,6 +84,7 @@ class TradeResult(Result[Orders]):
             Table(headings, orders, left=2) if orders else "No orders.",
             Table(["", "Before", "After"], outlook + weights),
             "Return and risk are those of these weights over the window, not a promise.",
+            *[f"Left alone, and not counted: {alone}."] * bool(alone),
         ]
 
     def _figure(self) -> Any:
@@ -112,10 +111,15 @@ def trade(
             raise InputError(f"trade needs --{name}.")
     if not request.some("prices", "tickers"):
         raise InputError("trade needs prices: give files or --tickers.")
-    folder, seed = request.out("orders"), request.settings.seed
-    chosen = get_model(request.get("model"), seed, request.config.models(seed))
-    held = read_holdings(request.get("holdings"), build(Source, request.values).spelling)
-    result = TradeResult(plan_orders(request.data(), held, chosen, request.settings))
+    folder, chosen = request.out("orders"), request.models((), "model")
+    if len(chosen) > 1:
+        raise InputError(f"trade follows one --model, not {len(chosen)}.")
+    terms = request.some("cash", "account", "deposit")
+    held = read_account(request.get("holdings"), request.spelling, **terms)
+    data = request.data()
+    for note in held.notes:
+        request.say(note)
+    result = TradeResult(plan_orders(data, held, request.ready(chosen, data)[0], request.settings))
     if folder:
         result.save(folder, **request.some("overwrite"))
     return result

@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common.errors import DownloadError, InputError, unknown
 from ...common.notices import Notice
 from ...common.rates import parse_rate
 from ...feeds import (
@@ -17,6 +17,7 @@ from ...feeds import (
     ReadOptions,
     download_prices,
     download_rates,
+    match_asset,
     read_rates,
     read_table,
     sample_market,
@@ -74,8 +75,8 @@ class Source:
         benchmark: A file, a Series, a Yahoo ticker, or one of the columns, which is then traded
             only if ``assets`` names it.
         rate_unit: "percent" or "fraction", for a yield file that could be either.
-        date_order, decimal, encoding, price_column, sheet: See ``ReadOptions``. The last two apply
-            to ``prices`` only.
+        date_order, decimal, encoding, price_column, sheet, returns, dividends: See
+            ``ReadOptions``. The last four apply to ``prices`` only.
     """
 
     prices: Any = ()
@@ -89,35 +90,54 @@ class Source:
     encoding: str | None = None
     price_column: str | None = None
     sheet: str | None = None
+    returns: str | None = None
+    dividends: str | None = None
 
     @property
     def spelling(self) -> ReadOptions:
         return ReadOptions(self.date_order, self.decimal, self.encoding)
 
 
-def load_data(source: Source, seed: int = 0, until: Any = None) -> MarketData:
-    """Read or download everything that ``source`` names; downloads end at ``until``."""
+def load_data(
+    source: Source,
+    seed: int = 0,
+    until: Any = None,
+    announce: Callable[[str], None] = lambda _: None,
+) -> MarketData:
+    """Read or download everything that ``source`` names; downloads end at ``until``.
+
+    ``announce`` is told of a download that the user may not have meant, before it starts.
+    """
     risk_free, rate_notes, rate_notices = _rates(source, until)
-    index = None
+    table, index = _prices(source, seed, until)
+    data = MarketData(merge_near_dates(table), index, risk_free, table.notes, rate_notices)
+    column = _column(source.benchmark, data.assets)
+    if column is not None:
+        data = replace(data, benchmark=pd.Series(data.prices.close[column]).dropna())
+    elif source.benchmark is not None:
+        data = _with_benchmark(data, _benchmark(source, data.assets, until, announce))
+    if source.assets:
+        data = data.select(source.assets)
+    elif column is not None:
+        data = data.select([name for name in data.assets if name != column])
+    return replace(data, sources=(*data.sources, *rate_notes))
+
+
+def _prices(source: Source, seed: int, until: Any) -> tuple[PriceTable, pd.Series | None]:
+    """Return the prices, and an index if they are a sample that has one."""
     given: Any = source.prices if isinstance(source.prices, list | tuple) else [source.prices]
     tables: list[Any] = []
     if given:
-        options = replace(source.spelling, column=source.price_column, sheet=source.sheet)
+        own = {name: getattr(source, name) for name in ("sheet", "returns", "dividends")}
+        options = replace(source.spelling, column=source.price_column, **own)
         tables.append(read_table(list(given), options))
+    elif source.returns:
+        raise InputError("--returns says what a file holds, and no file was given.")
     if source.tickers:
         tables.append(download_prices(source.tickers, end=until))
     if not tables:
-        sample, index = sample_market(seed)
-        tables.append(sample)
-    table = tables[0] if len(tables) == 1 else read_table(tables)
-    data = MarketData(merge_near_dates(table), index, risk_free, table.notes, rate_notices)
-    if source.benchmark is not None:
-        data = _with_benchmark(data, source, until)
-    if source.assets:
-        data = data.select(source.assets)
-    elif isinstance(source.benchmark, str) and source.benchmark in data.assets:
-        data = data.select([name for name in data.assets if name != source.benchmark])
-    return replace(data, sources=(*data.sources, *rate_notes))
+        return sample_market(seed)
+    return tables[0] if len(tables) == 1 else read_table(tables), None
 
 
 def as_data(data: Any) -> MarketData:
@@ -152,14 +172,35 @@ def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Noti
     return table.rates, tuple(f"Risk-free rate: {note}" for note in table.notes), table.notices
 
 
-def _with_benchmark(data: MarketData, source: Source, until: Any) -> MarketData:
+def _column(benchmark: Any, assets: list[str]) -> str | None:
+    """Return the column that names the benchmark. Only an exact name wins over a file's."""
+    if not isinstance(benchmark, str) or (benchmark not in assets and os.path.exists(benchmark)):
+        return None
+    return match_asset(benchmark, assets)
+
+
+def _benchmark(
+    source: Source, assets: list[str], until: Any, announce: Callable[[str], None]
+) -> PriceTable:
     given = source.benchmark
-    if isinstance(given, str) and given in data.assets:
-        return replace(data, benchmark=pd.Series(data.prices.close[given]).dropna())
+    no_column = unknown("column", given, assets) if isinstance(given, str) else None
     if _is_ticker(given):
-        table = download_prices(given, end=until)
-    else:
-        table = read_table(given, source.spelling)
+        announce(f"The benchmark {given} is no column of the prices, so it will be downloaded.")
+        try:
+            return download_prices(given, end=until)
+        except (DownloadError, InputError) as error:
+            raise type(error)(f"{error} {no_column}") from error
+    if isinstance(given, str) and not Path(given).expanduser().exists() and not Path(given).suffix:
+        raise InputError(f"The benchmark is no file and no ticker. {no_column}")
+    try:
+        return read_table(given, source.spelling)
+    except InputError:
+        if not source.returns:
+            raise
+        return read_table(given, source.spelling, returns=source.returns)
+
+
+def _with_benchmark(data: MarketData, table: PriceTable) -> MarketData:
     if table.close.shape[1] != 1:
         raise InputError(f"--benchmark must hold one series, but has {table.close.shape[1]}.")
     return replace(

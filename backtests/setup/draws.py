@@ -9,7 +9,7 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.notices import Notice
 from .data import MarketData
-from .period import DEFAULT_DAYS, benchmark_reach, row_from, row_until
+from .period import DEFAULT_DAYS, bar_days, benchmark_reach, row_from, row_until, window_end
 from .settings import Settings, check_count
 
 THESIS_TICKERS = (
@@ -50,6 +50,7 @@ class Draws:
                 f"An experiment needs {design.min_assets} assets, but there are "
                 f"{len(self.assets)}. Lower --min-assets."
             )
+        window_end(data, settings.lookback)
         priced = close.notna().to_numpy()
         self.ready = priced & (priced.cumsum(axis=0) > settings.lookback)
         rows = np.arange(len(close))
@@ -69,6 +70,12 @@ class Draws:
             )
         self.first, self.last = self.dates[self.starts[0]], self.dates[self.starts[-1]]
         self.notices: list[Notice] = []
+        if design.days == DEFAULT_DAYS and bar_days(self.dates) >= 7:
+            years = design.days * bar_days(self.dates) / 365.25
+            message = (
+                f"{design.days} of these bars are {years:.0f} years. --days sets their number."
+            )
+            self.notices.append(Notice("long experiments", message))
         lost = rows[wanted & ~(possible & covered)]
         early = design.first_start is not None and (lost < self.starts[0]).any()
         late = design.last_start is not None and (lost > self.starts[-1]).any()

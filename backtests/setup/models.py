@@ -1,52 +1,39 @@
-"""Models by label."""
+"""Models by label, and users' own in each of their forms."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from ...common.errors import InputError, unknown
+from ...feeds import ReadOptions
 from ...optimizers import (
     EqualWeight,
     FreeCashFlow,
+    LedoitWolf,
     LiNg,
     MeanAbsoluteDeviation,
     MeanCVaR,
     MeanRisk,
     MeanSemivariance,
     MeanVariance,
+    MinimumVariance,
     NoShortSales,
+    RiskParity,
     TimeConsistent,
+    VolatilityTarget,
     WassersteinMeanVariance,
     WorstCaseCVaR,
     Years,
 )
-from ...optimizers.fixed import as_optimizer
+from ...optimizers.fixed import BuyAndHold, GivenWeights, as_optimizer
+from .given_weights import from_text, given_weights, is_weight, join_weights, on_assets
 from .plugins import load_object
 
 THESIS_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "MP-MV", "MP-MC", "R-MP-MV")
-COST_AWARE = "-CA"
-
-_OPTIMIZERS: dict[str, Any] = {
-    "EW": EqualWeight(),
-    **{
-        label.format(periods): kind(horizon)
-        for periods, horizon in (("SP", 1), ("MP", 5))
-        for label, kind in (
-            ("{}-MV", MeanVariance),
-            ("{}-MC", MeanCVaR),
-            ("R-{}-MV", WassersteinMeanVariance),
-            ("R-{}-MC", WorstCaseCVaR),
-            ("{}-SV", MeanSemivariance),
-            ("{}-MAD", MeanAbsoluteDeviation),
-        )
-    },
-    "LN": LiNg(),
-    "LN-RISKY": LiNg(cash=False),
-    "FCF": FreeCashFlow(),
-    "NS": NoShortSales(),
-    "TC": TimeConsistent(),
-    "TC-RISKY": TimeConsistent(cash=False),
-}
+COST_AWARE, VOLATILITY_TARGET = "-CA", "-VT"
 
 
 @dataclass(frozen=True)
@@ -54,7 +41,8 @@ class Model:
     """An optimizer under a label, with the way in which its plans are traded.
 
     Attributes:
-        optimizer: Anything with ``plan``, a function from returns to weights, or an estimator.
+        optimizer: Anything with ``plan``, a function from returns to weights, an estimator, or
+            weights.
         trim: Trade back to the plan's weights on every bar, as the thesis does.
         every, band, min_order: This model's own values, in place of the run's.
     """
@@ -62,7 +50,7 @@ class Model:
     label: str
     optimizer: Any
     trim: bool = True
-    every: int | None = None
+    every: int | str | None = None
     band: float | None = None
     min_order: float | None = None
 
@@ -71,41 +59,132 @@ class Model:
             raise InputError(f"{self.label!r} cannot be a model's label.")
         as_optimizer(self.optimizer)
 
+    @property
+    def core(self) -> Any:
+        """The optimizer inside a volatility target, or else the optimizer itself."""
+        scaled = isinstance(self.optimizer, VolatilityTarget)
+        return self.optimizer.optimizer if scaled else self.optimizer
+
+    def with_core(self, core: Any) -> "Model":
+        scaled = isinstance(self.optimizer, VolatilityTarget)
+        return replace(self, optimizer=replace(self.optimizer, optimizer=core) if scaled else core)
+
     def cost_aware(self) -> "Model":
         """Return this model with a payback of a year and no trimming between plans."""
-        optimizer = self.optimizer
-        if isinstance(optimizer, MeanRisk) and optimizer.payback is None:
-            optimizer = replace(optimizer, payback=Years(1))
-        return replace(self, label=self.label + COST_AWARE, optimizer=optimizer, trim=False)
+        core = self.core
+        if isinstance(core, MeanRisk) and core.payback is None:
+            core = replace(core, payback=Years(1))
+        return replace(self.with_core(core), label=self.label + COST_AWARE, trim=False)
+
+    def volatility_target(self, annual: float | None = None) -> "Model":
+        """Return this model scaled down when its volatility is above ``annual``, or its usual."""
+        if isinstance(self.core, BuyAndHold):
+            raise InputError("Buy and hold never rebalances, so it takes no volatility target.")
+        optimizer = VolatilityTarget(self.core, annual_target=annual)
+        return replace(self, label=self.label + VOLATILITY_TARGET, optimizer=optimizer)
+
+    def on_assets(self, assets: Sequence[str]) -> "Model":
+        """Return this model with given weights under the names that the prices use."""
+        core: Any = as_optimizer(self.core)
+        try:
+            return self.with_core(on_assets(core, assets)) if type(core) is GivenWeights else self
+        except InputError as error:
+            raise InputError(f"Model '{self.label}': {error}") from error
 
 
-def get_model(label: str, seed: int = 0, named: Mapping[str, Model] | None = None) -> Model:
+_RISKS = {
+    "{}-MV": MeanVariance,
+    "{}-MC": MeanCVaR,
+    "R-{}-MV": WassersteinMeanVariance,
+    "R-{}-MC": WorstCaseCVaR,
+    "{}-SV": MeanSemivariance,
+    "{}-MAD": MeanAbsoluteDeviation,
+}
+_BUILT_IN = {
+    model.label: model
+    for model in (
+        Model("EW", EqualWeight()),
+        Model("BH", BuyAndHold()),
+        Model("MINV", MinimumVariance(), trim=False),
+        Model("RP", MeanVariance(objective=RiskParity(), covariance=LedoitWolf())),
+        *(Model(label.format("SP"), kind(1)) for label, kind in _RISKS.items()),
+        *(Model(label.format("MP"), kind(5)) for label, kind in _RISKS.items()),
+        Model("LN", LiNg()),
+        Model("LN-RISKY", LiNg(cash=False)),
+        Model("FCF", FreeCashFlow()),
+        Model("NS", NoShortSales()),
+        Model("TC", TimeConsistent()),
+        Model("TC-RISKY", TimeConsistent(cash=False)),
+    )
+}
+_SUFFIXES: dict[str, Callable[[Model], Model]] = {
+    COST_AWARE: Model.cost_aware,
+    VOLATILITY_TARGET: Model.volatility_target,
+}
+
+
+def get_model(
+    label: str,
+    seed: int = 0,
+    named: Mapping[str, Model] | None = None,
+    spelling: ReadOptions | None = None,
+) -> Model:
     """Return the model of a label: one of ``named``, a built-in one, or a user's own.
 
-    A user's is ``file.py:name`` or ``package.module:name``, optionally after ``LABEL=``. Any label
-    may end in ``-CA``.
+    A user's is ``file.py:name``, ``package.module:name`` or a file of dated weights (read with
+    ``spelling``), each optionally after ``LABEL=``; or fixed weights, ``A=60%+B=40%``. Any label
+    may end in ``-CA``, ``-VT`` or both.
     """
-    named = named or {}
+    named, upper = named or {}, label.upper()
     if label in named:
         return named[label]
-    if label.upper() in _OPTIMIZERS:
-        optimizer = _OPTIMIZERS[label.upper()]
-        seeded = replace(optimizer, seed=seed) if hasattr(optimizer, "seed") else optimizer
-        return Model(label.upper(), seeded)
-    if label.upper().endswith(COST_AWARE) and not label.upper().endswith(2 * COST_AWARE):
-        return get_model(label.removesuffix(label[-3:]), seed, named).cost_aware()
+    if found := next((model for key, model in _BUILT_IN.items() if key.upper() == upper), None):
+        seeded = hasattr(found.core, "seed")
+        return found.with_core(replace(found.core, seed=seed)) if seeded else found
+    if (suffix := upper[-3:]) in _SUFFIXES and suffix not in (upper[-6:-3], upper[-9:-6]):
+        return _SUFFIXES[suffix](get_model(label[:-3], seed, named, spelling))
+    if weights := from_text(label, spelling):
+        return Model(*weights)
     if ":" in label:
         name, _, reference = label.rpartition("=")
         return Model(name or reference.rpartition(":")[2], load_object(reference))
-    error = unknown("model", label, [*named, *_OPTIMIZERS])
-    raise InputError(f"{error} Any takes the suffix -CA; your own is file.py:function.")
+    raise InputError(
+        f"{unknown('model', label, [*named, *_BUILT_IN])} Any takes the suffixes -CA and -VT. Your "
+        "own is file.py:function, weights such as A=60%,B=40%, or a file of them."
+    )
 
 
 def get_models(
-    models: Iterable[str | Model], seed: int = 0, named: Mapping[str, Model] | None = None
+    models: Any,
+    seed: int = 0,
+    named: Mapping[str, Model] | None = None,
+    spelling: ReadOptions | None = None,
 ) -> list[Model]:
-    given = models.split(",") if isinstance(models, str) else models
-    found = [m if isinstance(m, Model) else get_model(str(m).strip(), seed, named) for m in given]
+    """Return the models of a list, of text with commas, or of a dict from label to model.
+
+    A model is a label, a ``Model``, an optimizer, a function, an estimator, or weights.
+    """
+
+    def read(given: Any, label: str | None = None) -> Model:
+        if isinstance(given, str | os.PathLike):
+            first, *others = join_weights(str(given).strip().split(","))
+            given = get_model(str(given) if others else first, seed, named, spelling)
+        elif isinstance(given, Mapping | pd.Series | pd.DataFrame):
+            given = Model("weights", given_weights(given))
+        elif not isinstance(given, Model):
+            given = Model(getattr(given, "__name__", type(given).__name__).strip("<>"), given)
+        return given if label is None else replace(given, label=label)
+
+    if isinstance(models, str):
+        models = [part.strip() for part in models.split(",") if part.strip()]
+    if isinstance(models, pd.Series) and not all(map(is_weight, models)):
+        models = list(models)
+    if isinstance(models, Mapping) and not (models and all(map(is_weight, models.values()))):
+        found = [read(given, str(label)) for label, given in models.items()]
+    elif isinstance(models, Iterable) and not hasattr(models, "items"):
+        found = [read(given) for given in join_weights(models)]
+    else:
+        found = [read(models)]
     labels = [model.label for model in found]
     if not found:
         raise InputError("No model was chosen. Name at least one, such as EW.")
@@ -116,11 +195,11 @@ def get_models(
 
 
 def twins(label: str) -> tuple[str, ...]:
-    """Return the labels that differ from this one only in being nominal, single-period or blind to
-    costs."""
+    """Return the labels that differ from this one only in being nominal, single-period, blind to
+    costs or unscaled."""
     plainer = (
         label.removeprefix("R-"),
         label.replace("MP-", "SP-"),
-        label.removesuffix(COST_AWARE),
+        *(label[:-6] + label[-6:].replace(suffix, "") for suffix in _SUFFIXES),
     )
     return tuple(twin for twin in plainer if twin != label)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ...common.rates import rate_as_of
+from ...common.rates import infer_bars_per_year, rate_as_of
 from .data import MarketData
 from .settings import check_count
 
@@ -42,6 +42,36 @@ def row_until(dates: Any, value: Any, name: str) -> int:
     return int(dates.searchsorted(date + pd.Timedelta(days=1))) - 1
 
 
+def window_end(data: MarketData, lookback: int, end: Any = None, after: int = 0) -> int:
+    """Return the last row up to ``end``, if one window and ``after`` more bars lie before it."""
+    dates = data.prices.close.index
+    last = len(dates) - 1 if end is None else row_until(dates, end, "--end")
+    if last < lookback + after:
+        raise InputError(
+            f"Too little history: there are {last + 1:,} prices, and a lookback of {lookback:,} "
+            f"needs at least {lookback + after + 1:,}. {_remedy(dates[: last + 1], lookback)}"
+        )
+    return last
+
+
+def _remedy(dates: Any, lookback: int) -> str:
+    """Suggest a lookback that suits these bars: five years, or half of them if that is less."""
+    if len(dates) < 6:
+        return "Give more prices."
+    year = infer_bars_per_year(dates)
+    bars = int(min(5 * year, len(dates) // 2))
+    if not 2 <= bars < lookback:
+        return "Give more prices or a shorter --lookback."
+    kind = {12: "monthly", 52: "weekly", 4: "quarterly"}.get(round(year))
+    span = f"On {kind} bars {lookback:,} returns are {lookback / year:.0f} years. " if kind else ""
+    return f"{span}Give more prices, or try --lookback {bars} ({bars / year:.2g} years)."
+
+
+def bar_days(dates: Any) -> float:
+    """Return the usual number of days from one of these dates to the next; 1 if unknown."""
+    return float(np.median((dates[1:] - dates[:-1]).days)) if len(dates) > 1 else 1.0
+
+
 def choose_rows(
     data: MarketData, lookback: int, start: Any, days: int | None, end: Any
 ) -> tuple[int, int]:
@@ -51,12 +81,7 @@ def choose_rows(
         check_count(days, "days", 1)
     if not any(value is None for value in (start, days, end)):
         raise InputError("Give at most two of --start, --days and --end.")
-    last = len(dates) - 1 if end is None else row_until(dates, end, "--end")
-    if last <= lookback:
-        raise InputError(
-            f"Too little history: there are {last + 1:,} prices, and a lookback of {lookback:,} "
-            f"needs at least {lookback + 2:,}. Give more prices or a shorter --lookback."
-        )
+    last = window_end(data, lookback, end, after=1)
     if start is None:
         first = max(last - DEFAULT_DAYS, lookback) if days is None else last - days
     else:
@@ -80,7 +105,13 @@ def choose_rows(
 
 def benchmark_reach(benchmark: Any) -> tuple[Any, Any]:
     """Return the first and last date that the benchmark covers, allowing for a holiday."""
-    return benchmark.index[0], benchmark.index[-1] + pd.Timedelta(days=4)
+    return _bars(benchmark)[0], benchmark.index[-1] + pd.Timedelta(days=4)
+
+
+def _bars(benchmark: Any) -> Any:
+    """Return the date from which each value counts. A week or month that one source ends on the
+    31st is the same bar as another's that ends on Friday the 29th."""
+    return benchmark.index - pd.Timedelta(days=3 * (bar_days(benchmark.index) >= 7))
 
 
 def benchmark_on(data: MarketData, dates: Any, cash: float) -> pd.Series | None:
@@ -91,11 +122,11 @@ def benchmark_on(data: MarketData, dates: Any, cash: float) -> pd.Series | None:
     first, last = benchmark_reach(series)
     if dates[0] < first or dates[-1] > last:
         raise InputError(
-            f"The benchmark runs from {first:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}, but the "
-            f"backtest from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Change the dates or "
-            "leave out --benchmark."
+            f"The benchmark runs from {series.index[0]:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}, "
+            f"but the backtest from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Change the dates "
+            "or leave out --benchmark."
         )
-    rows = series.index.searchsorted(dates, side="right") - 1
+    rows = _bars(series).searchsorted(dates, side="right") - 1
     ages, spacing = (dates - series.index[rows]).days, (dates[1:] - dates[:-1]).days.max()
     coarse = len(rows) > 10 and (np.diff(rows) > 0).mean() < 0.6
     if coarse or ages.max() > max(14, spacing):
@@ -108,9 +139,14 @@ def benchmark_on(data: MarketData, dates: Any, cash: float) -> pd.Series | None:
     return pd.Series(values / values[0] * cash, dates, name=series.name)
 
 
-def rates_on(data: MarketData, dates: Any, vary: bool) -> tuple[pd.Series, list[Notice]]:
-    """Return the annual rate that cash earns from each date, and a notice if it is out of date."""
-    rates: Any = data.risk_free
+def rates_on(
+    data: MarketData, dates: Any, vary: bool, rates: Any = None
+) -> tuple[pd.Series, list[Notice]]:
+    """Return the annual rate that cash earns from each date, and a notice if it is out of date.
+
+    ``rates`` are the data's as a stage has restated them for its bars.
+    """
+    rates = data.risk_free if rates is None else rates
     values = np.full(len(dates), rate_as_of(rates, dates[0]))
     notices = []
     if isinstance(data.risk_free, pd.Series):
@@ -118,7 +154,7 @@ def rates_on(data: MarketData, dates: Any, vary: bool) -> tuple[pd.Series, list[
         rows = rates.index.searchsorted(used, side="right") - 1
         values[:] = rates.to_numpy()[rows]
         ages = (used - rates.index[rows]).days
-        if ages.max() > _OLD_RATE_DAYS:
+        if ages.max() > max(_OLD_RATE_DAYS, 1.5 * bar_days(data.prices.close.index)):
             message = f"The latest risk-free rate is {ages.max()} days old."
             notices.append(Notice("old rate", message, used[ages.argmax()]))
     return pd.Series(values, dates, name="risk_free"), notices

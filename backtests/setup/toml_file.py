@@ -1,6 +1,7 @@
 """A TOML file of run settings and named models."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -50,9 +51,15 @@ class Config:
                 check_type(key, options[key], str)
                 options[key] = str(folder / options[key])
         for key in options.keys() & _PERHAPS_PATHS:
-            if isinstance(options[key], str) and (folder / options[key]).is_file():
-                options[key] = str(folder / options[key])
-        return options
+            options[key] = self._beside(options[key])
+        if isinstance(options.get("models"), list):
+            options["models"] = [self._beside(name) for name in options["models"]]
+        return {key: value for key, value in options.items() if value != []}
+
+    def _beside(self, value: Any) -> Any:
+        """Return the path of the file that a value names, if there is one, or else the value."""
+        found = isinstance(value, str) and os.path.isfile(self.path.parent / value)
+        return str(self.path.parent / value) if found else value
 
     def models(self, seed: int = 0) -> dict[str, Model]:
         """Return the named models. One may build on another that comes before it."""

@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError, unknown
-from ...feeds import read_forecasts
+from ...common.rates import parse_rate
+from ...feeds import read_forecasts, read_table
 from ...optimizers import (
+    BlackLitterman,
     BoxUncertainty,
     CopulaMixture,
     DatedForecasts,
     EllipsoidalUncertainty,
     ExponentialCovariance,
     ExponentialMean,
+    FactorCovariance,
     Group,
     LedoitWolf,
     Limits,
@@ -21,23 +24,38 @@ from ...optimizers import (
     MeanRisk,
     MinimumRisk,
     RiskAversion,
+    RiskParity,
     ShrunkMean,
 )
 from ...optimizers.dynamic.optimizers import DynamicOptimizer
+from .given_weights import given_weights
 from .models import Model, get_model
 from .plugins import load_object
 from .settings import Settings
 from .values import build, check_keys, check_type, convert, names
 
 _TRADING = ["trim", "every", "band", "min_order"]
+_ANY_MODEL = ["base", *_TRADING, "volatility_target"]
 _KINDS: dict[str, dict[str, Any]] = {
     "objective": {
         "minimum-risk": MinimumRisk,
         "maximum-ratio": MaximumRatio,
         "risk-aversion": RiskAversion,
+        "risk-parity": RiskParity,
     },
-    "mean": {"sample": None, "exponential": ExponentialMean, "shrunk": ShrunkMean},
-    "covariance": {"sample": None, "exponential": ExponentialCovariance, "ledoit-wolf": LedoitWolf},
+    "mean": {
+        "sample": None,
+        "exponential": ExponentialMean,
+        "shrunk": ShrunkMean,
+        "forecasts": DatedForecasts,
+        "black-litterman": BlackLitterman,
+    },
+    "covariance": {
+        "sample": None,
+        "exponential": ExponentialCovariance,
+        "ledoit-wolf": LedoitWolf,
+        "factor": FactorCovariance,
+    },
     "uncertainty": {"box": BoxUncertainty, "ellipsoid": EllipsoidalUncertainty},
 }
 
@@ -50,29 +68,42 @@ def read_model(
         raise InputError("It must be a table, such as [models.mine].")
     base = table.get("base", "SP-MV")
     check_type("base", base, str)
-    if ":" in base:
-        values = check_keys(table, ["base", "arguments", *_TRADING], "the model")
+    if "weights" in table:
+        values = check_keys(table, ["weights", *_ANY_MODEL[1:]], "a model of given weights")
+        weights = values["weights"]
+        model = Model(
+            label, given_weights(folder / weights if isinstance(weights, str) else weights)
+        )
+    elif ":" in base:
+        values = check_keys(table, [*_ANY_MODEL, "arguments"], "the model")
         model = Model(label, load_object(base, values.get("arguments"), folder))
     else:
-        model = get_model(base, seed, named)
-        own = _own_keys(model.optimizer)
+        model = get_model(str(folder / base) if (folder / base).is_file() else base, seed, named)
         values = check_keys(table, model_keys(model), f"a model based on {base}")
-        parts = {key: _part(key, values[key], seed, folder) for key in own if key in values}
-        if parts:
-            changes = {**parts, **convert(model.optimizer, parts)}
-            model = replace(model, optimizer=replace(model.optimizer, **changes))
+        own = [key for key in _own_keys(model) if key in values]
+        if parts := {key: _part(key, values[key], seed, folder) for key in own}:
+            model = model.with_core(replace(model.core, **(parts | convert(model.core, parts))))
     trading = convert(Model, {key: values.get(key) for key in _TRADING})
     build(Settings, trading)
-    return replace(model, label=label, **trading)
+    return replace(_scaled(model, values.get("volatility_target")), label=label, **trading)
 
 
 def model_keys(model: Model) -> list[str]:
     """Return the keys of a table that is based on this model."""
-    return ["base", *_own_keys(model.optimizer), *_TRADING]
+    return [*_ANY_MODEL, *_own_keys(model)]
 
 
-def _own_keys(optimizer: Any) -> list[str]:
-    return names(optimizer) if isinstance(optimizer, MeanRisk | DynamicOptimizer) else []
+def _own_keys(model: Model) -> list[str]:
+    return names(model.core) if isinstance(model.core, MeanRisk | DynamicOptimizer) else []
+
+
+def _scaled(model: Model, target: Any) -> Model:
+    """Apply ``volatility_target``: true, false, or a volatility a year."""
+    if target is None:
+        return model
+    if isinstance(target, bool):
+        return model.volatility_target() if target else replace(model, optimizer=model.core)
+    return model.volatility_target(parse_rate(target, "volatility_target", 1.0))
 
 
 def _part(key: str, value: Any, seed: int, folder: Path) -> Any:
@@ -84,18 +115,34 @@ def _part(key: str, value: Any, seed: int, folder: Path) -> Any:
         return value
     table = dict(value) if isinstance(value, dict) else {"kind": value}
     kind = table.pop("kind", None)
-    kinds = [*_KINDS[key], *(["forecasts"] if key == "mean" else [])]
     if not isinstance(kind, str):
-        raise InputError(f"{key} needs a kind: {', '.join(kinds)}.")
+        raise InputError(f"{key} needs a kind: {', '.join(_KINDS[key])}.")
     if ":" in kind and key in ("mean", "covariance"):
         return load_object(kind, table, folder)
-    if kind not in kinds:
-        raise unknown(key, kind, kinds)
-    if kind == "forecasts":
-        return _forecasts(check_keys(table, ["file", "values"], "the forecasts"), folder)
+    if kind not in _KINDS[key]:
+        raise unknown(key, kind, _KINDS[key])
     made = _KINDS[key][kind]
+    if made is DatedForecasts:
+        return _forecasts(check_keys(table, ["file", "values"], "the forecasts"), folder)
+    if made is FactorCovariance:
+        return _factors(check_keys(table, ["factors", "file", "returns"], "the factors"), folder)
     table = check_keys(table, names(made) if made else [], f"the {key} '{kind}'")
+    if "covariance" in table:
+        table["covariance"] = _part("covariance", table["covariance"], seed, folder)
     return build(made, table) if made else None
+
+
+def _factors(table: dict[str, Any], folder: Path) -> FactorCovariance:
+    """Read a number of factors, or a file of their returns or prices."""
+    given = [table[key] for key in ("factors", "file") if key in table]
+    if len(given) != 1:
+        raise InputError("A factor covariance needs either a number of factors or a file.")
+    if not isinstance(given[0], str):
+        return FactorCovariance(given[0])
+    close = read_table(folder / given[0], returns=table.get("returns")).close
+    return FactorCovariance(
+        (close / close.shift() - 1).iloc[1:].drop(columns="RF", errors="ignore")
+    )
 
 
 def _forecasts(table: dict[str, Any], folder: Path) -> Any:

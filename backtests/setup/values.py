@@ -1,5 +1,7 @@
 """Values from keywords, flags or a TOML file, checked against the dataclass that they fill."""
 
+import math
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
@@ -18,7 +20,8 @@ _PERCENTAGES = {
     "cost": 0.05, "asset_costs": 0.05, "borrow_rate": 0.25, "band": 0.25, "target": 1.0,
     "lower": 1.001, "upper": 1.001, "turnover": 2.001, "min_cash": 1.001, "max_cash": 1.001,
     "width": 1.0, "beta": 1.0, "radius": 1.0,
-    "short_fee": 0.25,
+    "short_fee": 0.25, "min_position": 1.001, "tracking_error": 0.25, "reference": 5.0,
+    "views": 1.0, "confidence": 1.001, "budgets": math.inf, "market_weights": math.inf,
 }  # fmt: skip
 _SPANS, _SCHEDULES = ("payback", "halflife"), ("every", "deposit_every")
 _IN_A_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 52}
@@ -28,6 +31,7 @@ _TYPES: dict[Any, tuple[Any, str]] = {
     float: (Real, "a number"),
     str: (str, "text"),
     Sequence: (list | tuple, "a list"),
+    os.PathLike: (os.PathLike, "a path"),
     Mapping: (Mapping, "a table"),
 }
 
@@ -87,10 +91,8 @@ def split_names(given: Any, option: str) -> list[str]:
     """Return names from text with commas, or from any collection of them."""
     if not isinstance(given, Iterable):
         raise InputError(f"{option} must be a list of names, not {given!r}.")
-    if not isinstance(given, str):
-        return [str(name) for name in given]
-    parts = [part.strip() for part in given.split(",") if part.strip()]
-    if not parts:
+    parts = [part.strip() for part in given.split(",")] if isinstance(given, str) else given
+    if not (parts := [str(part) for part in parts if part != ""]):
         raise InputError(f"--{option} is empty. Give names with commas between them.")
     return parts
 
@@ -119,4 +121,6 @@ def _read(value: Any, name: str) -> Any:
 def _fractions(value: Any, name: str) -> Any:
     if isinstance(value, Mapping):
         return {key: _fractions(item, name) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_fractions(item, name) for item in value]
     return parse_rate(value, name, _PERCENTAGES[name])

@@ -7,6 +7,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from ...analyzers import Backtest, ranking, safe_file_name, write_csv, write_report, write_tearsheet
+from ...analyzers.costs import costs_by_kind
 from ...common.notices import Notice
 from ..backtest import Progress
 from ..workers import run_each
@@ -25,7 +26,8 @@ def save_backtest(
     """Write the tables and ``run.json``, and with ``report`` the page and the tearsheets.
 
     The folder appears whole or not at all. One that holds anything is refused, unless
-    ``overwrite``. ``progress`` is called with the number of pages done and their total.
+    ``overwrite``. ``progress`` is called with the number of pages done and their total. A page
+    takes less time than a process does to start, so ``workers`` is 1 by default.
     """
     settings = dict(backtest.settings)
     facts = {
@@ -44,7 +46,8 @@ def save_backtest(
             sheets = [f"tearsheets/{name}.html" for name in names]
             links = {run.label: quote(s) for run, s in zip(backtest.runs, sheets, strict=True)}
             job = (backtest, draft.absolute(), sheets, links)
-            for done, _ in enumerate(run_each(_page, job, range(-1, len(sheets)), workers), 1):
+            pages = run_each(_page, job, range(-1, len(sheets)), workers or 1)
+            for done, _ in enumerate(pages, 1):
                 if progress:
                     progress(done, len(sheets) + 1)
 
@@ -63,11 +66,22 @@ def _page(job: tuple[Backtest, Path, list[str], dict[str, str]], place: int) -> 
         benchmark=backtest.benchmark,
         risk_free=backtest.risk_free,
         bars_per_year=backtest.bars_per_year,
+        flows=run.flows,
     )
 
 
-def wealth_table(backtest: Backtest) -> pd.DataFrame:
-    return pd.DataFrame({run.label: run.wealth for run in backtest.runs}).rename_axis("Date")
+def side_by_side(backtest: Backtest, name: str) -> pd.DataFrame:
+    """Return one of the series that each run has, as dates by models."""
+    series = {run.label: getattr(run, name) for run in backtest.runs}
+    empty = pd.Series(index=pd.DatetimeIndex([]), dtype=float)
+    columns = {label: empty if one is None else one for label, one in series.items()}
+    return pd.DataFrame(columns).rename_axis("Date")
+
+
+def cost_table(backtest: Backtest) -> pd.DataFrame:
+    """Return the costs by model and date, with a column for each kind."""
+    tables = {run.label: costs_by_kind(run) for run in backtest.runs}
+    return pd.concat(tables, names=["model", "Date"]).fillna(0.0)
 
 
 def by_model(backtest: Backtest, name: str) -> pd.DataFrame:
@@ -83,7 +97,10 @@ def owned_notices(backtest: Backtest) -> list[tuple[str, Notice]]:
 
 def _tables(backtest: Backtest) -> Iterator[tuple[str, pd.DataFrame]]:
     market = [backtest.risk_free, backtest.benchmark]
-    yield "wealth", wealth_table(backtest)
+    yield "wealth", side_by_side(backtest, "wealth")
+    if len(flows := side_by_side(backtest, "flows")):
+        yield "flows", flows.fillna(0.0)
+    yield "costs", cost_table(backtest)
     yield "weights", by_model(backtest, "weights")
     yield "plans", by_model(backtest, "plans")
     yield "trades", by_model(backtest, "trades").droplevel(1)

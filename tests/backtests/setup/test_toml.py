@@ -1,12 +1,17 @@
 import json
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from markets import random_prices
 from sklearn.covariance import OAS
 
+from meanrisk import optimizers as o
 from meanrisk.backtests import Model, get_model, read_config
+from meanrisk.backtests.setup.toml_file import to_toml
+from meanrisk.backtests.storage.describe import describe
 from meanrisk.optimizers import (
     BoxUncertainty,
     CopulaMixture,
@@ -72,6 +77,56 @@ def test_models_are_what_python_would_build(tmp_path):
     assert get_model("d-CA", named=named).optimizer.payback == 252
 
 
+def test_the_practitioners_models(tmp_path):
+    text = """
+        [models.parity]
+        base = "RP-VT"
+        objective = { kind = "risk-parity", budgets = { A = 2, B = "50%" } }
+        covariance = { kind = "factor", factors = 2 }
+        payback = "6 months"
+        volatility_target = "10%"
+        every = "month"
+        [models.views]
+        base = "SP-CDAR"
+        limits = { max_assets = 3, min_position = "2%", tracking_error = "0.1%" }
+        [models.views.mean]
+        kind = "black-litterman"
+        views = { "A - B" = "2%" }
+        annual = true
+        covariance = { kind = "exponential", halflife = "2 years" }
+        [models.factors]
+        covariance = { kind = "factor", file = "f.csv", returns = "percent" }
+    """
+    factors = PRICES.pct_change()[1:].set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1)
+    (100 * factors).to_csv(tmp_path / "f.csv")
+    named = read_config(write(text, tmp_path)).models()
+    inner = o.MeanVariance(
+        objective=o.RiskParity({"A": 2, "B": 0.5}), covariance=o.FactorCovariance(2), payback=126
+    )
+    assert named["parity"].optimizer.annual_target == 0.1
+    assert (describe(named["parity"].core), named["parity"].every) == (describe(inner), "month")
+    assert isinstance(named["parity"].core.payback, o.Years)
+    views = o.BlackLitterman({"A - B": 0.02}, covariance=o.ExponentialCovariance(504), annual=True)
+    limits = Limits(max_assets=3, min_position=0.02, tracking_error=0.001)
+    assert describe(named["views"].optimizer) == describe(o.MeanCDaR(mean=views, limits=limits))
+    read = named["factors"].optimizer.covariance.factors
+    np.testing.assert_allclose(read, factors.iloc[:, :3], atol=1e-12)
+
+
+def test_suffixes_combine_in_either_order():
+    expected = o.VolatilityTarget(WorstCaseCVaR(5, seed=3, payback=252))
+    for label in ("R-MP-MC-CA-VT", "r-mp-mc-vt-ca"):
+        assert get_model(label, seed=3) == Model(label.upper(), expected, trim=False)
+    with pytest.raises(o.InputError, match="Unknown model"):
+        get_model("EW-VT-CA-VT")
+
+
+def test_tables_are_written_as_toml_that_reads_back():
+    model = {"base": 'a"\\é\n', "limits": {"upper": {"BRK.B": 1e-7}}, "trim": False, "x": [1, 2.0]}
+    tables = {"run": {"every": "month"}, "models": {"my model": model}}
+    assert tomllib.loads(to_toml(tables)) == tables
+
+
 def test_flags_win_over_a_section_and_that_over_run(cli):
     text = RUN + 'cost = "2%"\nevery = 3\ncash = 5\n[backtest]\nevery = 4\nstart = 2015-06-01\n'
     path = write(text + '[models.mine]\nlimits.upper = "26%"\n', "elsewhere")
@@ -115,6 +170,9 @@ def test_forecasts_from_a_file(cli):
         ('[models.x]\nbase = "R-MP-MV"\nsolver = "HIGHS"', "does not fit"),
         ('[models.x]\nuncertainty = { kind = "box", width.AA = 0.001 }', "no value for 'A'"),
         ('[models.x]\nlimits.groups.g = { assets = [["A"]], upper = 0.3 }', "list of names"),
+        ('[models.x]\npayback = "a while"', "no span"),
+        ('[models.x]\ncovariance = "factor"', "a number of factors or a file"),
+        ("[models.x]\nweights = 5", "a table by asset or a file"),
         ("every = 2.5", "whole number"),
         ("cost = 1%", "not valid TOML"),
     ],
@@ -125,7 +183,7 @@ def test_a_mistake_is_an_error_with_a_suggestion(cli, text, message):
 
 
 def test_the_example_file_runs(cli):
-    path = Path(__file__).parents[2] / "examples" / "models.toml"
+    path = Path(__file__).parents[3] / "examples" / "models.toml"
     code, out, _ = cli("backtest --days 10 --workers 1 --no-report --config", path)
     assert (code, "failed" in out) == (0, False)
     plans = pd.read_csv("results/plans.csv", index_col=[0, 1])

@@ -1,0 +1,78 @@
+"""Weights that stand for a model: text such as ``BA=60%,GS=40%``, a dict, a table or a file."""
+
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...common.errors import InputError
+from ...common.rates import parse_rate
+from ...feeds import ReadOptions, match_assets, read_weights
+from ...optimizers.fixed import GivenWeights
+
+_NUMBER = r"-?(?:\d+\.?\d*|\.\d+) ?%?"
+_ONE = rf"[^+:]+= *{_NUMBER}"
+_TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet", ".gz", ".zip")
+
+
+def is_weight(value: Any) -> bool:
+    return isinstance(value, Real) or (
+        isinstance(value, str) and bool(re.fullmatch(_NUMBER, value))
+    )
+
+
+def join_weights(items: Iterable[Any]) -> list[Any]:
+    """Make one item, ``A=60%+B=40%``, of each run of single weights in a list of models."""
+    joined, running = [], False
+    for item in items:
+        single = isinstance(item, str) and bool(re.fullmatch(_ONE, item))
+        if running and isinstance(item, str) and re.fullmatch(rf"{_ONE}(-[A-Za-z]{{2}})*", item):
+            joined[-1] += f"+{item}"
+        else:
+            joined.append(item)
+        running = single
+    return joined
+
+
+def from_text(text: str, spelling: ReadOptions | None = None) -> tuple[str, GivenWeights] | None:
+    """Return the label and weights of ``A=60%+B=40%`` or ``[LABEL=]FILE``; None for other text."""
+    if re.fullmatch(rf"{_ONE}(\+{_ONE})*", text):
+        pairs = [part.rpartition("=")[::2] for part in text.split("+")]
+        weights = {name.strip(): weight for name, weight in pairs}
+        if len(weights) < len(pairs):
+            raise InputError(
+                f"'{text}' names an asset twice. For several portfolios, write each with plus "
+                "signs: A=60%+B=40%,A=80%+B=20%."
+            )
+        return text, given_weights(weights)
+    if text.lower().endswith(_TABLES):
+        label, _, file = text.partition("=") if not Path(text).exists() else ("", "", text)
+        label, file = (label, file) if file else ("", label)
+        return label or Path(file).stem, given_weights(file, spelling)
+    return None
+
+
+def given_weights(source: Any, spelling: ReadOptions | None = None) -> GivenWeights:
+    """Return weights by name, which may be percentages, or those of a dated table or file."""
+    if isinstance(source, pd.DataFrame | str | Path):
+        return GivenWeights(read_weights(source, spelling))
+    if not hasattr(source, "items"):
+        raise InputError(f"weights must be a table by asset or a file, not {source!r}.")
+    weights = {str(a): parse_rate(w, f"The weight of {a}", 5.0) for a, w in source.items()}
+    for name in weights.keys() & {"cash", "Cash"}:
+        if abs(sum(weights.values()) - 1) > 0.005:
+            raise InputError(f"With '{name}', the weights must add up to 100%. Or leave it out.")
+        del weights[name]
+    return GivenWeights(weights)
+
+
+def on_assets(given: GivenWeights, assets: Sequence[str]) -> GivenWeights:
+    """Return the weights under the names that the prices use, as ``match_assets`` finds them."""
+    weights = given.weights
+    names = match_assets(map(str, weights.keys()), assets, "asset in the weights")
+    if isinstance(weights, pd.DataFrame):
+        return GivenWeights(weights.set_axis(names, axis=1))
+    return GivenWeights(dict(zip(names, dict(weights).values(), strict=True)))
