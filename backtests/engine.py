@@ -196,6 +196,12 @@ class _Switching(RebalanceStrategy):
                 self.adopt(**params)
         super().next()
 
+    def _getminperstatus(self) -> int:
+        return -1  # there are no indicators to wait for
+
+    def _notify(self) -> None:
+        """The panel has no orders or trades of Backtrader's to tell of."""
+
 
 def run_switching(
     stage: Stage, label: str, picks: Sequence[tuple[Any, Model, Settings]]

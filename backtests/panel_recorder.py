@@ -33,9 +33,9 @@ class PanelRecorder(bt.Analyzer):
         weights, closes = np.empty((len(rows), len(assets))), self._history.table()
         for place, (row, _, shares) in enumerate(self._bars):
             np.multiply(shares, closes[row], out=weights[place])
-        np.nan_to_num(weights, copy=False)
+        weights[np.isnan(weights)] = 0.0
         weights /= np.where(values > 0, values, np.nan)[:, None]
-        flows = None
+        trades, flows = order_table(self._broker.filled, journal.assets), None
         if journal.flows:
             flows = pd.Series(
                 list(journal.flows.values()), _index(list(journal.flows)), name="flow"
@@ -44,22 +44,26 @@ class PanelRecorder(bt.Analyzer):
             label,
             pd.Series(values, dates, name="wealth"),
             pd.DataFrame(weights, dates, assets, copy=False),
-            order_table(self._broker.filled, journal.assets),
+            trades,
             _plans(journal, assets),
             tuple(journal.notices),
             flows,
-            self._costs(journal.assets, dates),
+            self._costs(journal.assets, trades, dates),
         )
 
-    def _costs(self, names: Sequence[str], dates: pd.DatetimeIndex) -> pd.DataFrame:
+    def _costs(
+        self, names: Sequence[str], trades: pd.DataFrame, dates: pd.DatetimeIndex
+    ) -> pd.DataFrame:
         """Return each kind of cost by date: commission, and any other that was paid."""
         baskets, broker = self._broker.filled, self._broker
         model = read_schemes(broker.schemes(names))
-        places = _joined(baskets, "places").astype(int)
-        ordered = CostModel(*(np.asarray(terms)[places] for terms in vars(model).values()))
-        kinds = ordered.commission_by_kind(_joined(baskets, "shares"), _joined(baskets, "prices"))
-        kinds["market impact"] = _joined(baskets, "impact")
-        rows = np.minimum(dates.searchsorted(_dates(baskets)), len(dates) - 1)
+        kinds = {"commission": trades["fee"].to_numpy()}
+        if not model.is_proportional:
+            places = _joined(baskets, "places").astype(int)
+            ordered = CostModel(*(terms[places] for terms in vars(model).values()))
+            kinds = ordered.commission_by_kind(*(trades[c].to_numpy() for c in ("shares", "price")))
+            kinds["market impact"] = _joined(baskets, "impact")
+        rows = np.minimum(dates.searchsorted(trades["date"]), len(dates) - 1)
         table = {kind: np.bincount(rows, paid, len(dates)) for kind, paid in kinds.items()}
         if broker.charges:
             stamps, _, fees = zip(*broker.charges, strict=True)
@@ -72,7 +76,7 @@ class PanelRecorder(bt.Analyzer):
 def order_table(baskets: Sequence[Basket], assets: Sequence[str]) -> pd.DataFrame:
     """Return a row for each order, with the columns of ``ModelRun.trades``."""
     shares, prices = _joined(baskets, "shares"), _joined(baskets, "prices")
-    names = np.array(assets, dtype=object)[_joined(baskets, "places").astype(int)]
+    names = pd.Index(assets).take(_joined(baskets, "places").astype(int))
     columns = {"shares": shares, "price": prices, "value": shares * prices}
     fees = _joined(baskets, "fees")
     return pd.DataFrame({"date": _dates(baskets), "asset": names, **columns, "fee": fees})

@@ -1,5 +1,6 @@
 """Price tables as Backtrader feeds."""
 
+import math
 from array import array
 from typing import Any
 
@@ -75,6 +76,10 @@ class PriceFeed(bt.feed.DataBase):
         for line in self.lines.lines:  # Backtrader takes four calls a line to do this
             line.idx += size
             line.lencount += size
+
+    def advance_peek(self) -> float:
+        line = self.lines.datetime
+        return line[1] if line.lencount < line.buflen() else math.inf
 
     def _tick_fill(self, force: bool = False) -> None:
         """Keep no ticks: they cost time on every bar, and a broker falls back on the lines."""

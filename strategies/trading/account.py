@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Account:
     credit: float = 0.0
     elsewhere: float = 0.0
 
-    @property
+    @cached_property
     def wealth(self) -> float:
         return self.cash + self.elsewhere + float(self.shares @ self.prices)
 

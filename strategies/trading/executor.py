@@ -102,32 +102,34 @@ class Executor:
         sizes = size_orders(account, target, quoted, self.rules)
         self._send(account, sizes.shares)
 
-        involved = (target.weights != 0) | (account.shares != 0)
-        self._awaited = awaited = (target.assets | sizes.owing) & ~quoted & involved
+        self._awaited = awaited = ~quoted
+        if awaited.any():
+            involved = (target.weights != 0) | (account.shares != 0)
+            awaited &= (target.assets | sizes.owing) & involved
         if awaited.any():
             names = ", ".join(self.history.names[awaited])
             self.note("order deferred", f"No price on this bar for {names}.")
         else:
             self._target = None
-        self._explain(sizes, account, everything=bool((target.assets | ~quoted).all()))
+        self._explain(sizes, account, left_alone=quoted & ~target.assets)
 
-    def _explain(self, sizes: Sizes, account: Account, everything: bool) -> None:
+    def _explain(self, sizes: Sizes, account: Account, left_alone: np.ndarray) -> None:
         self._wasteful += sizes.wasteful
-        for place in np.flatnonzero(sizes.too_dear).tolist():
+        for place in sizes.too_dear.nonzero()[0].tolist():
             name = self.journal.assets[place]
             message = f"The amount planned for '{name}' does not buy one whole share."
             self.note("under one share", message, once=True)
         share = sizes.cut / account.wealth
         if share > 1e-6:
             # Rounding, bands and skipped sales trim purchases a little as a matter of course.
-            exact = everything and not sizes.wasteful and self.rules == OrderRules()
+            exact = not (left_alone.any() or sizes.wasteful) and self.rules == OrderRules()
             if share > 0.01 or (exact and account.is_proportional):
                 message = f"Cash was short of the target by {share:.2%} of wealth."
                 self.note("purchases cut", message)
 
     def _send(self, account: Account, shares: np.ndarray, settle: bool = False) -> None:
         """Send sales first, so that their proceeds pay for the purchases."""
-        places = np.concatenate([np.flatnonzero(shares < 0), np.flatnonzero(shares > 0)])
+        places = np.concatenate([*(shares < 0).nonzero(), *(shares > 0).nonzero()])
         if not len(places):
             return
         date, prices = self.journal.date, account.prices

@@ -31,6 +31,9 @@ class History:
         self._quoted = np.empty((0, len(names)), dtype=bool)
         self._volumes = np.empty((0, len(names))) if with_volume else None
         self._last_quotes = np.full(len(names), -1)
+        # Of a loaded table: its dates, and for each row whether all assets have a price.
+        self._dates = to_dates((), calendar.intraday)
+        self._full: list[bool] = []
 
     @property
     def closes(self) -> np.ndarray:
@@ -41,6 +44,10 @@ class History:
     def quoted(self) -> np.ndarray:
         """Whether each asset has a price of its own on the current bar."""
         return self._quoted[self.count - 1]
+
+    @property
+    def all_quoted(self) -> bool:
+        return self._full[self.count - 1] if self.count <= len(self._full) else self.quoted.all()
 
     def silent(self, days: float) -> np.ndarray:
         """Tell which assets have had no price for two bars and for more than ``days``."""
@@ -69,7 +76,10 @@ class History:
             closes, names = closes[:, assets], names[assets]
         returns = closes[1:] / closes[:-1]
         returns -= 1.0
-        dates = to_dates(self._bars[first + 1 : self.count], self.calendar.intraday)
+        if self.count <= len(self._dates):
+            dates = self._dates[first + 1 : self.count]
+        else:
+            dates = to_dates(self._bars[first + 1 : self.count], self.calendar.intraday)
         window = pd.DataFrame(returns, dates, names, copy=False)
         window.attrs["bars_per_year"] = self.calendar.bars_per_year()
         return window
@@ -110,7 +120,9 @@ class History:
             self._bars = self._bars // 1
         self._closes = np.array(closes.to_numpy(dtype=float), order="C")
         self._quoted = ~np.isnan(self._closes)
-        for row in np.flatnonzero(~self._quoted[1:].all(axis=1)) + 1:
+        full = self._quoted.all(axis=1)
+        self._dates, self._full = to_dates(self._bars, self.calendar.intraday), full.tolist()
+        for row in np.flatnonzero(~full[1:]) + 1:
             np.copyto(self._closes[row], self._closes[row - 1], where=~self._quoted[row])
         if self._volumes is not None:
             known = closes * 0.0 if volumes is None else volumes.reindex_like(closes)
@@ -122,7 +134,10 @@ class History:
 
     def advance(self) -> None:
         """Let the next loaded row happen."""
-        self._last_quotes[self._quoted[self.count]] = self.count
+        if self._full[self.count]:
+            self._last_quotes.fill(self.count)
+        else:
+            self._last_quotes[self._quoted[self.count]] = self.count
         self._move_to(self.count + 1)
 
     def table(self) -> np.ndarray:

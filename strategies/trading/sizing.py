@@ -85,7 +85,7 @@ class _Sizer:
         # A trace of wealth stays in cash, so that rounding never takes cash below zero.
         borrowed = min(max(-self.planned_cash, 0.0) * self.wealth, account.credit)
         reserve = 0.0 if rules.whole_shares else ROUNDING * self.wealth
-        self.budget = account.cash + borrowed - reserve
+        self.budget, self.usable = account.cash + borrowed - reserve, self.wealth - reserve
 
     def size(self) -> Sizes:
         wanted, after = self._wanted()
@@ -98,7 +98,11 @@ class _Sizer:
             too_dear = meant & (self.account.shares == 0) & (shares == 0)
         if self.target.flow < 0:
             shares = self._raise_cash(shares, after)
-        cut = float(np.maximum(uncut - shares, 0.0) @ (self.prices * (uncut > 0)))
+        cut = (
+            0.0
+            if shares is uncut
+            else float((uncut - shares).clip(0) @ (self.prices * (uncut > 0)))
+        )
         owing = self.target.flow < 0 and self._lacking(shares) > _SLACK * self.wealth
         return Sizes(shares, cut, too_dear, int(self.wasteful.sum()), owing)
 
@@ -108,7 +112,7 @@ class _Sizer:
         free = self.target.assets & self.quoted
         if self.rules.band:
             free &= np.abs(weights - self.held / self.wealth) > self.rules.band * (1 + _SLACK)
-        after = wealth_after_trade(self.wealth, self.held, weights, account.rates * free)
+        after = wealth_after_trade(self.usable, self.held, weights, account.rates * free)
         if account.is_proportional and not self.target.flow:
             return self._gaps(after) * free, after
         shares = np.zeros(len(free))
@@ -118,7 +122,7 @@ class _Sizer:
             costs = account.costs(shares)
             dear = costs > np.abs(shares) * self.prices * (1 + _SLACK)
             self.wasteful |= dear
-            before, after = after, max(self.wealth - float(costs @ ~dear), 0.0)
+            before, after = after, max(self.usable - float(costs @ ~dear), 0.0)
             if abs(after - before) <= 1e-15 * self.wealth and not dear.any():
                 break
         return shares * ~self.wasteful, after
@@ -139,11 +143,11 @@ class _Sizer:
         return one_way * np.clip(missing / (one_way @ self.prices), 0.0, 1.0)
 
     def _without_dust(self, shares: np.ndarray) -> np.ndarray:
-        closing = shares == -self.account.shares
-        least = np.maximum(
-            self.rules.min_order * (1 - _SLACK), _NEGLIGIBLE * self.wealth * ~closing
-        )
-        return np.where(np.abs(shares) * self.prices < least, 0.0, shares)
+        values = np.abs(shares) * self.prices
+        small = (values < _NEGLIGIBLE * self.wealth) & (shares != -self.account.shares)
+        if self.rules.min_order:
+            small |= values < self.rules.min_order * (1 - _SLACK)
+        return np.where(small, 0.0, shares)
 
     def _round(self, shares: np.ndarray, slack: float = _SLACK) -> np.ndarray:
         if self.rules.whole_shares:

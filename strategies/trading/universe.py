@@ -43,7 +43,7 @@ class Universe:
     def delist(self, shares: Callable[[], np.ndarray]) -> np.ndarray | None:
         """Return the assets whose prices count as ended from this bar on, if there are any."""
         history = self._history
-        if not self._any_delisted and history.quoted.all():
+        if not self._any_delisted and history.all_quoted:
             return None
         silent = history.silent(self._delist_after)
         ended, self.delisted, self._any_delisted = silent & ~self.delisted, silent, silent.any()

@@ -41,8 +41,9 @@ class PanelBroker(RiskFreeBroker):
             self.shares[basket.places] += basket.shares
         self.filled += self.baskets
         self.baskets = []
-        self.history.advance()
-        self._previous_marks, self._marks = self._marks, np.fmax(self.history.closes, 0.0)
+        history, self._previous_marks = self.history, self._marks
+        history.advance()
+        self._marks = history.closes if history.all_quoted else np.fmax(history.closes, 0.0)
 
     def _opening_values(self) -> np.ndarray:
         return self.shares * self._previous_marks
@@ -50,7 +51,7 @@ class PanelBroker(RiskFreeBroker):
     def _get_value(self, datas: Any = None, lever: bool = False) -> float:
         while self._cash_addition:
             self.cash += self._cash_addition.popleft()
-        self._value = self.cash + float(self.shares @ self._marks)
+        self._value = self.cash + float(self.shares.dot(self._marks))
         return self._value
 
 

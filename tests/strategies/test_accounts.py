@@ -219,7 +219,8 @@ def test_a_strategy_of_ones_own_can_pay_in():
 def test_a_monthly_run_with_fees_and_deposits_agrees_with_the_bt_package():
     peer = pytest.importorskip("bt")
     terms = {"every": "month", "cost": 0.001, "order_fee": 1.0, "cash": 1e5, "deposit": 2000.0}
-    result = on_panel(PRICES, {"A": 0.5, "B": 0.3}, **terms)
+    result = on_panel(PRICES, {"A": 0.55, "B": 0.3}, **terms)
+    assert not result.notices  # no order is skipped, which bt would send
     due, algos = RUN.index[firsts("M")], peer.algos
 
     def wealth(weigh):
@@ -234,9 +235,9 @@ def test_a_monthly_run_with_fees_and_deposits_agrees_with_the_bt_package():
 
     # bt takes each fee out of the order and we out of all wealth, which moves weights by 0.02%.
     ours = result.wealth.drop(due)
-    np.testing.assert_allclose(ours, wealth(algos.WeighSpecified(A=0.5, B=0.3)), rtol=5e-5)
+    np.testing.assert_allclose(ours, wealth(algos.WeighSpecified(A=0.55, B=0.3)), rtol=5e-5)
     spent = result.trades.assign(spent=lambda trades: trades["value"] + trades["fee"])
-    spent = spent.pivot(index="date", columns="asset", values="spent").reindex(due).fillna(0.0)
+    spent = spent.pivot(index="date", columns="asset", values="spent")
     with_fees = result.weights.loc[due, ["A", "B"]] + spent.div(result.wealth[due], axis=0)
     np.testing.assert_allclose(ours, wealth(algos.WeighTarget(with_fees)), rtol=1e-9)
 
