@@ -1,6 +1,6 @@
 """The return of cash in each bar, as annual rates that earn exactly that."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from .layouts.returns import describe_unit
 from .series.quotes import Quotes, ordered
 from .table import RateTable
 
-_Rates = TypeVar("_Rates")
 _HIGHEST = 0.25  # A year. Treasury bills have never paid as much.
 _PER_BAR = "cash_returns"
 
@@ -37,6 +36,7 @@ def per_bar_rates(dated: DatedSheet, wanted: str | None, unit: str | None) -> Ra
     if len(quotes.dates) < 2:
         raise InputError(f"{sheet.source} needs RF on two dates, to show how long a bar is.")
     year = infer_bars_per_year(quotes.dates, len(quotes.dates))
+    unit = "percent" if column.percents().any() else unit
     highest = float(np.abs(quotes.close).max()) * year
     if not factors and highest / (1 if unit == "fraction" else 100) > _HIGHEST:
         return None
@@ -68,11 +68,14 @@ def per_bar_rates(dated: DatedSheet, wanted: str | None, unit: str | None) -> Ra
 def _unit(dated: DatedSheet, column: Column, highest: float) -> str:
     """``highest`` is the largest value times the bars in a year."""
     sheet = dated.sheet
-    if sheet.in_percent or column.percents().any() or highest > _HIGHEST or not highest:
+    if sheet.in_percent or highest > _HIGHEST or not highest:
         return "percent"
-    for market in (sheet.values(c) for c in sheet.columns if fold(c.label) == "mktrf"):
-        typical = np.nanmedian(np.abs(market))
-        if typical > 0.2 or (typical < 0.1 and len(market) >= 10):
+    beside = (
+        sheet.values(other) for other in sheet.columns if other.numeric and other is not column
+    )
+    if (returns := next((values for values in beside if (values < 0).any()), None)) is not None:
+        typical = np.nanmedian(np.abs(returns))
+        if typical > 0.2 or (typical < 0.1 and len(returns) >= 10):
             return "percent" if typical > 0.2 else "fraction"
     raise InputError(
         f"{sheet.source}: the unit of RF is ambiguous: at its highest it could be {highest:.1%} or "
@@ -80,22 +83,21 @@ def _unit(dated: DatedSheet, column: Column, highest: float) -> str:
     )
 
 
-def is_per_bar(rates: object) -> bool:
-    """Tell whether rates were read from a column of returns per bar."""
+def is_per_bar(rates: Any) -> bool:
+    """Say whether ``rates`` were read from a column RF."""
     return isinstance(rates, pd.Series) and _PER_BAR in rates.attrs
 
 
-def rates_for_bars(risk_free: _Rates, dates: Any, bars_per_year: float) -> _Rates | pd.Series:
+def rates_for_bars(risk_free: Any, dates: Any, bars_per_year: float) -> Any:
     """Restate rates read from RF, so that the bars between ``dates`` earn its returns exactly.
 
     A bar earns the returns of the periods whose middle lies in it, so a month that ends on the
     29th earns that month's, and daily returns add up to a month's. Bars shorter than those of RF,
     and any other rate or Series, keep their annual rates.
     """
-    year = risk_free.attrs.get(_PER_BAR) if isinstance(risk_free, pd.Series) else None
-    stamps = pd.DatetimeIndex(dates).to_numpy().astype(STAMP)
-    if not isinstance(risk_free, pd.Series) or year is None or min(len(stamps), len(risk_free)) < 2:
+    if not is_per_bar(risk_free) or min(len(dates), len(risk_free)) < 2:
         return risk_free
+    year, stamps = risk_free.attrs[_PER_BAR], pd.DatetimeIndex(dates).to_numpy().astype(STAMP)
     starts, annual = risk_free.index.to_numpy().astype(STAMP), risk_free.to_numpy()
     lengths = np.diff(starts)
     if np.median(np.diff(stamps)) < 0.7 * np.median(lengths):
@@ -105,14 +107,10 @@ def rates_for_bars(risk_free: _Rates, dates: Any, bars_per_year: float) -> _Rate
     earned = np.diff(growth[np.searchsorted(middles, stamps, side="right")])
     slack = np.median(lengths) / 2
     covered = (stamps[:-1] > starts[0] - slack) & (stamps[:-1] < middles[-1])
-    restated = pd.Series(
-        np.expm1(earned * bars_per_year), pd.DatetimeIndex(stamps[:-1], name="Date")
-    )
-    restated = restated[covered]
-    if restated.empty:
+    if not covered.any():
         return risk_free
-    end = stamps[1:][covered][-1]
-    before, after = starts < restated.index[0], starts >= end
+    before, after = starts < stamps[:-1][covered][0], starts >= stamps[1:][covered][-1]
     index = np.concatenate([starts[before], stamps[:-1][covered], starts[after]])
-    values = np.concatenate([annual[before], restated.to_numpy(), annual[after]])
+    restated = np.expm1(earned[covered] * bars_per_year)
+    values = np.concatenate([annual[before], restated, annual[after]])
     return pd.Series(values, pd.DatetimeIndex(index, name="Date"), name=risk_free.name)

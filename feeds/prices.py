@@ -154,7 +154,7 @@ class _Reader:
         if name is not None:
             dated.sheet.name = name
         wanted, unit = self.options.column, self.options.returns
-        layout = None if wanted else crsp_layout(dated, unit)
+        layout = crsp_layout(dated, wanted, unit)
         if layout is None:
             layout = find_layout(dated, wanted, returns=unit is not None)
             layout = as_returns(dated, layout, unit) or layout

@@ -1,14 +1,13 @@
 """Reading an account's positions, from a user's table or a broker's export."""
 
 import os
-import re
 from collections import Counter
 from math import fsum, isclose, isfinite, isnan
 from pathlib import Path
 
 import pandas as pd
 
-from ...common.errors import InputError, unknown
+from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ..cells.labelled_columns import Sheet, listed
@@ -16,8 +15,9 @@ from ..files.formats import FilePath, contents, load
 from ..files.raw_cells import Grid, from_rows
 from ..options import ReadOptions
 from ..table import Holdings
-from .position_tables import EXAMPLE, Row, holds_positions, position_rows
+from .position_tables import EXAMPLE, holds_positions, position_rows
 from .positions import Kind, Position, read_positions
+from .scope import currency_of, main_currency, one_account, without_lots
 
 
 def read_holdings(
@@ -37,25 +37,14 @@ def read_holdings(
         raise InputError(f"--cash must be an amount, not {cash}.")
     options = options or ReadOptions()
     grid = _grid(Path(os.path.expanduser(path)), options)
-    customary = "." if grid.separator == "," else None
-    sheet = Sheet(grid.source, "", [], None, options.decimal, customary, False, notes=grid.notes)
-    positions = read_positions(
-        _without_lots(_of_account(position_rows(grid), account, sheet)), sheet
-    )
+    sheet = Sheet(grid.source, "", [], decimal=options.decimal, over_time=False, notes=grid.notes)
+    sheet.customary = "." if grid.separator == "," else None
+    rows = without_lots(one_account(position_rows(grid), account, sheet))
+    if grid.notices and not all(row["asset"].isascii() for row in rows):
+        raise InputError(grid.notices[0].message)  # The names may be garbled.
+    positions = read_positions(rows, sheet)
     _check_total(positions, sheet)
-    positions = _without_totals(positions)
-    tickers = [item for item in positions if item.name == "CASH" and item.kind is Kind.CASH]
-    if not any(item.name in ("cash", "Cash") for item in positions):
-        tickers = []
-    currency, shares, money, left = _currency(positions, sheet), [], [], []
-    for item in positions:
-        kind = Kind.SHARES if item in tickers else item.kind
-        if kind not in (Kind.SHARES, Kind.CASH):
-            left.append((item, kind.value))
-        elif _currency_of(item) not in ("", currency):
-            left.append((item, f"in {_currency_of(item)}, not {currency}"))
-        else:
-            (money if kind is Kind.CASH else shares).append(item)
+    shares, money, left = _sorted_out(_without_totals(positions), sheet)
     held, amount = _added_up(shares, sheet), _cash(money, cash, sheet)
     names = tuple(_left_alone(item, why, sheet) for item, why in left if item.money != 0)
     note = "; ".join([f"{len(held)} position(s)", *sheet.notes])
@@ -75,55 +64,25 @@ def _grid(path: Path, options: ReadOptions) -> Grid:
     if len(found) > 1:
         raise InputError(f"{path} has positions in {listed(list(found))}. Choose with --sheet.")
     (grid,) = found.values()
-    if grid.notices:
-        raise InputError(grid.notices[0].message)
     refuse_over(len(grid.cells), 100 * MAX_ASSETS, f"rows in {path}", "Export only the positions.")
     return grid
 
 
-def _of_account(rows: list[Row], wanted: str | None, sheet: Sheet) -> list[Row]:
-    """Keep one account's rows. A row that names none belongs to the one above it."""
-    accounts: dict[str, list[Row]] = {}
-    names: dict[str, str] = {}
-    key = ""
-    for row in rows:
-        if row["asset"] or row["description"]:
-            key = row["account"] or row["account name"] or key
-        accounts.setdefault(key, []).append(row)
-        names.setdefault(key, " ".join(dict.fromkeys(filter(None, [key, row["account name"]]))))
-    if "" in accounts and len(accounts) == 2:
-        accounts, names = {key: rows}, {key: names[key]}
-    if wanted is None:
-        found = list(accounts)
-    else:
-        part = str(wanted).casefold()
-        found = [
-            k for k in accounts if part in (k.casefold(), accounts[k][0]["account name"].casefold())
-        ]
-        found = found or [key for key in accounts if part in names[key].casefold()]
-    if not found:
-        if list(accounts) == [""]:
-            raise InputError(f"{sheet.source} names no account. Leave out --account.")
-        raise unknown("--account", wanted, names.values())
-    if len(found) > 1:
-        raise InputError(
-            f"{sheet.source} holds the accounts {listed([names[key] for key in found], 30)}. "
-            "Choose one with --account."
-        )
-    if len(accounts) > 1:
-        sheet.note(f"one of {len(accounts)} accounts")
-    return accounts[found[0]]
-
-
-def _without_lots(rows: list[Row]) -> list[Row]:
-    """Interactive Brokers repeats a position lot by lot, and all cash in the base currency."""
-    summed = {row["asset"] for row in rows if row["detail"].casefold() == "summary"}
-    rows = [row for row in rows if row["detail"].casefold() != "lot" or row["asset"] not in summed]
-    in_base = [
-        r for r in rows if re.match("(?i)base", r["currency"]) or r["detail"] == "BaseCurrency"
-    ]
-    apart = any(row["asset"] == "cash" and row not in in_base for row in rows)
-    return [row for row in rows if not (apart and row in in_base)]
+def _sorted_out(
+    positions: list[Position], sheet: Sheet
+) -> tuple[list[Position], list[Position], list[tuple[Position, str]]]:
+    """Return the shares, the cash, and what is left alone with the reason."""
+    has_cash = any(item.name in ("cash", "Cash") for item in positions)
+    currency, shares, money, left = main_currency(positions, sheet), [], [], []
+    for item in positions:
+        kind = Kind.SHARES if has_cash and item.name == "CASH" else item.kind
+        if kind not in (Kind.SHARES, Kind.CASH):
+            left.append((item, kind.value))
+        elif currency_of(item) not in ("", currency):
+            left.append((item, f"in {currency_of(item)}, not {currency}"))
+        else:
+            (money if kind is Kind.CASH else shares).append(item)
+    return shares, money, left
 
 
 def _check_total(positions: list[Position], sheet: Sheet) -> None:
@@ -151,27 +110,6 @@ def _without_totals(positions: list[Position]) -> list[Position]:
         if item.says_total and isclose(2 * item.shares, whole, rel_tol=1e-5)
     ]
     return [item for item in positions if item.kind is not Kind.TOTAL and item not in sums]
-
-
-def _currency_of(item: Position) -> str:
-    named = re.fullmatch(r"([A-Z]{3}) (?i:cash)", item.name)
-    code = named[1] if named else item.row["currency"].upper()
-    return code if re.fullmatch("[A-Z]{3}", code) else item.row["base"]
-
-
-def _currency(positions: list[Position], sheet: Sheet) -> str:
-    """Return the account's own currency if it holds shares in it, and else the commonest."""
-    held = [item for item in positions if item.kind is Kind.SHARES and _currency_of(item)]
-    counts = Counter(filter(None, map(_currency_of, held or positions)))
-    bases = [
-        _currency_of(item) if item.row["to base"] == "1" else item.row["base"] for item in positions
-    ]
-    currency = next(
-        (base for base in bases if base in counts), max(counts, key=counts.__getitem__, default="")
-    )
-    if currency:
-        sheet.note(f"in {currency}")
-    return currency
 
 
 def _added_up(positions: list[Position], sheet: Sheet) -> dict[str, float]:
@@ -215,7 +153,7 @@ def _cash(positions: list[Position], stated: float | None, sheet: Sheet) -> floa
 
 
 def _left_alone(item: Position, why: str, sheet: Sheet) -> str:
-    title = f"{_currency_of(item)} cash" if item.name == "cash" else item.title
+    title = f"{currency_of(item)} cash" if item.name == "cash" else item.title
     worth = "" if isnan(item.value) else f", worth {item.value:,.2f},"
     message = f"{title}{worth} is {why}. It is not traded, nor counted in the wealth."
     sheet.notices.append(Notice("left alone", message))

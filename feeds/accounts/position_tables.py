@@ -1,6 +1,7 @@
 """Finding the rows of positions in a user's table or a broker's export."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ...common.errors import InputError
@@ -59,15 +60,13 @@ def holds_positions(grid: Grid) -> bool:
 
 def position_rows(grid: Grid) -> list[Row]:
     """Return the rows of every table of positions. Tables of trades are passed over."""
-    if _is_statement(grid):
-        return _statement(grid)
-    rows = _tables(grid, list(range(len(grid.cells))))
-    if not rows:
+    rows = _statement(grid) if _is_statement(grid) else _tables(grid, range(len(grid.cells)))
+    if not any("shares" in row.fields for row in rows):  # A cash report alone proves nothing.
         raise InputError(f"{grid.source} has no rows of positions under a header. {EXAMPLE}")
     return rows
 
 
-def _tables(grid: Grid, numbered: list[int]) -> list[Row]:
+def _tables(grid: Grid, numbered: Iterable[int]) -> list[Row]:
     rows, header, columns, account = [], [], {}, ""
     for number in numbered:
         cells, line = grid.row(number), int(grid.lines[number])
@@ -108,7 +107,7 @@ def _columns(cells: list[str]) -> dict[str, int]:
     names += [(99, at) for at, text in enumerate(cells) if fold(text) == "financialinstrument"]
     if not names and found.get("shares") == 1 and not cells[0]:
         names = [(0, 0)]
-    if "shares" not in found or not (names or {"description", "value"} <= set(found)):
+    if "shares" not in found or not (names or {"account", "description", "value"} <= set(found)):
         return {}
     return found | {"asset": min(names)[1] if names else found["description"]}
 
@@ -134,8 +133,7 @@ def _is_remark(filled: list[str]) -> bool:
 
 
 def _is_statement(grid: Grid) -> bool:
-    first = grid.row(0)
-    return len(first) > 2 and first[1] == "Header"
+    return bool((grid.cells[:10, 1:2] == "Header").any() and (grid.cells[:, 1:2] == "Data").any())
 
 
 def _statement(grid: Grid) -> list[Row]:
@@ -155,8 +153,6 @@ def _statement(grid: Grid) -> list[Row]:
         elif (section, kind, label) == ("cashreport", "Data", "endingcash"):
             fields = {"asset": "cash", "account": account, "currency": cells[3], "value": cells[4]}
             cash[account, cells[3]] = Row(line, fields)
-    if not positions and not cash:
-        raise InputError(f"{grid.source} has no 'Open Positions'. Export a statement with them.")
     for row in [*_tables(grid, positions), *cash.values()]:
         row.fields.setdefault("account", max(a for a in accounts if a[0] < row.line)[1])
         row.fields["base"] = base

@@ -20,16 +20,19 @@ class Kind(Enum):
     TOTAL = "a total"
     DERIVATIVE = "an option, future or other derivative"
     BOND = "a bond, or another security with no ticker"
-    UNCOUNTED = "a holding with no number of shares"
 
 
 _TOTAL = re.compile(r"(?i)(account |grand |positions )?totals?:?|summe?|gesamt")
 _CASH = re.compile(
-    r"(?i)cash( (&|and) (cash investments|money market|cash equivalents))?|[A-Z]{3} cash|.+\*\*"
+    r"(?i)cash( (&|and) (cash investments|money market|cash equivalents))?|[A-Z]{3} cash|\w+\*\*+"
 )
 _MONEY_FUND = re.compile(r"^[A-Z]{3}XX |(?i:money m(arket|kt)|sweep|settlement fund|FDIC.*deposit)")
-_OPTION = re.compile(r"\d{6} ?[CP] ?\d|\d.* [\d.$]+ ([CP]|(?i:call|put))\b|^(?i:futures) ")
-_DERIVATIVE = re.compile(r"(?i)option|future|warrant|forex|^(opt|fop|fut|war|cfds?|cash)$")
+_OPTION = re.compile(
+    r"^-?[A-Z.]+\d? *\d{6} ?[CP] ?\d|\d.* [\d.$]+ ([CP]|(?i:call|put))\b|^(?i:futures) "
+)
+_DERIVATIVE = re.compile(
+    r"(?i)(.* )?options?|options on .*|futures?|warrants?|forex|opt|fop|fut|war|cfds?|cash"
+)
 _DEBT = re.compile(r"(?i)bond|bill|fixed income")
 _NO_TICKER = re.compile(
     r"[0-9A-Z]\d\d[0-9A-Z]{5}\d|(?i:null|n/a|no number)|-*|.*[A-Z][a-z]{2}\d\d'\d\d.*"
@@ -75,7 +78,7 @@ class Position:
             return Kind.TOTAL
         if self._is_cash():
             return Kind.CASH
-        if _OPTION.search(name) or _DERIVATIVE.search(row["kind"]):
+        if _OPTION.search(name) or _DERIVATIVE.fullmatch(row["kind"]):
             return Kind.DERIVATIVE
         if not self.exported:
             return Kind.SHARES
@@ -84,8 +87,7 @@ class Position:
         only_described = name == row["description"] and " " in name
         if self.title and (is_debt or only_described or _NO_TICKER.fullmatch(name)):
             return Kind.BOND
-        uncounted = isnan(self.shares) and not isnan(self.value) and self.title
-        return Kind.UNCOUNTED if uncounted else Kind.SHARES
+        return Kind.SHARES
 
     def _is_cash(self) -> bool:
         at_par = (

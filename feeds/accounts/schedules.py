@@ -11,7 +11,7 @@ import pandas as pd
 from ...common.errors import InputError, MeanRiskWarning
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ..cells.date_column import show, without_times
-from ..cells.labelled_columns import Column, Sheet, listed
+from ..cells.labelled_columns import Column, Sheet
 from ..cells.vocabulary import fold, words
 from ..files.formats import FilePath
 from ..layouts.from_file import read_one_dated
@@ -80,7 +80,7 @@ def read_flows(
     out = np.array([[fold(column.label) in _OUT] for column in columns]) | _withdrawn(sheet)
     amounts = np.nansum(np.where(out, -np.abs(values), values), axis=0)
     series = pd.Series(amounts, pd.DatetimeIndex(dates, name="Date"), name="amount")
-    return series.groupby(level=0).sum()
+    return pd.Series(series.groupby(level=0).sum())
 
 
 def _dated(
@@ -150,8 +150,8 @@ def _flow_columns(sheet: Sheet) -> list[Column]:
     if len(amounts) == 1 or (not amounts and (sided or len(others) == 1)):
         return amounts or sided or others
     raise InputError(
-        f"{sheet.source}: it is unclear which of {listed([c.label for c in sheet.columns])} is the "
-        "money paid in. Head that column, and no other, 'amount'."
+        f"{sheet.source}: it is unclear which column holds the money paid in. "
+        "Head that column, and no other, 'amount'."
     )
 
 

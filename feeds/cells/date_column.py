@@ -151,7 +151,8 @@ def _evenly_spaced(days: np.ndarray) -> bool:
 
 def bar_before(dates: np.ndarray) -> np.datetime64:
     """Return the date of the bar before the first of sorted ``dates``, by their own spacing."""
-    first, gap = dates[0], typical_gap(dates)
+    daily = (np.diff(dates.astype(DAY)).astype(int) == 1).any()
+    first, gap = dates[0], 1.0 if daily else typical_gap(dates)
     day, month = first.astype(DAY), first.astype("datetime64[M]")
     month_end = ((month + 1).astype(DAY) - day).astype(int) <= 5
     if len(np.unique(dates.astype(DAY))) < len(dates):

@@ -89,7 +89,9 @@ class CodedColumn(Column):
         self._once = Column(label, np.array(texts, np.dtypes.StringDType()))
         self.numeric = self._once.numeric
 
-    typed = False  # pyright: ignore[reportAssignmentType]
+    @property
+    def typed(self) -> bool:
+        return False
 
     @cached_property
     def cells(self) -> np.ndarray:  # pyright: ignore[reportIncompatibleVariableOverride]

@@ -88,8 +88,8 @@ _WORDS = {
     Role.SPLIT: words("""
         stocksplits stocksplit splitfactor splitcoefficient splitratio splits split"""),
     Role.RETURN: words("""
-        totalreturn totalreturns ret return returns dailyreturn dailyreturns monthlyreturn
-        monthlyreturns simplereturn logreturn logreturns logret"""),
+        ret return returns dailyreturn dailyreturns monthlyreturn monthlyreturns simplereturn
+        logreturn logreturns logret"""),
     Role.OTHER: words("""
         adjhigh adjlow adjvolume tickvol change changepercent pctchange chg var openint openinterest
         marketcap marketcaps vwap turnover transactions trades spread repaired prevclose

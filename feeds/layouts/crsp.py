@@ -10,19 +10,19 @@ from ..cells.date_column import typical_gap
 from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
 from ..cells.vocabulary import fold
 from ..series.quotes import Quotes
-from .shapes import Layout, rows_by_name
+from .shapes import Layout, rows_by_name, symbol_column
 
 _RETURNS = ("ret", "dlyret", "mthret")
 _PRICES = ("prc", "dlyprc", "mthprc")
 _CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 
 
-def crsp_layout(dated: DatedSheet, unit: str | None) -> Layout | None:
-    """Return each security's total returns, or None if the table is not CRSP's."""
+def crsp_layout(dated: DatedSheet, wanted: str | None, unit: str | None) -> Layout | None:
+    """Return total returns, or None if the table is not CRSP's, or another column is ``wanted``."""
     sheet = dated.sheet
     total, price = _find(sheet, _RETURNS), _find(sheet, _PRICES)
     permno, ticker = _find(sheet, ["permno"]), _find(sheet, ["ticker", "tsymbol"])
-    if total is None or (permno or price) is None:
+    if total is None or (permno or price) is None or fold(wanted or "ret") not in _RETURNS:
         return None
     returns = _with_delistings(dated, _coded(sheet, total, unit), unit)
     whole = Quotes(sheet.name, sheet.source, dated.dates.values, returns, returns=True)
@@ -33,7 +33,7 @@ def crsp_layout(dated: DatedSheet, unit: str | None) -> Layout | None:
             sheet.note("monthly volumes taken to be in hundreds")
         # A negative price marks the midpoint of bid and ask.
         whole.volume = shares * np.abs(sheet.values(price))
-    keys = permno or ticker
+    keys = permno or symbol_column(sheet, whole.dates)
     groups = rows_by_name(sheet, keys) if keys else {sheet.name: np.arange(len(returns))}
     names = _names(dated, groups, ticker) if permno and ticker else list(groups)
     quotes = [whole.take(rows) for rows in groups.values()]

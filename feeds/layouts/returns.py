@@ -12,6 +12,7 @@ from ...common.rates import infer_bars_per_year
 from ..cells.labelled_columns import DatedSheet
 from ..cells.vocabulary import Role, fold, is_yield_name, role
 from ..series.quotes import Quotes
+from ..table import AssetNotice
 from .shapes import Layout
 
 _MISSING = (-99.99, -999.0)
@@ -36,7 +37,7 @@ class _Sizes(NamedTuple):
 
 def as_returns(dated: DatedSheet, layout: Layout, stated: str | None) -> Layout | None:
     """Return the layout with fractions in place of closes, or None if it holds prices."""
-    unit = returns_unit(dated, layout, stated)
+    unit = _unit(dated, layout, stated)
     if unit is None:
         return None
     if stated:
@@ -50,21 +51,32 @@ def as_returns(dated: DatedSheet, layout: Layout, stated: str | None) -> Layout 
             values = np.where(coded, np.nan, values)
         values = np.expm1(values) if logarithms else values
         quotes.append(Quotes(item.asset, item.source, item.dates, values, returns=True))
-    if any(fold(item.asset) == "mktrf" for item in quotes):
-        message = (
-            f"{dated.sheet.name} holds factors: returns over cash, or of longs less shorts. "
-            "Held as assets, they lack the interest that their cash would earn."
-        )
-        dated.sheet.notices.append(Notice("factor returns", message))
+    dated.sheet.notices += _not_assets(dated.sheet.name, quotes)
     how = f"{'log' if logarithms else 'simple'} returns {describe_unit(unit)}"
     return replace(layout, quotes=quotes, description=f"{layout.description}; {how}")
+
+
+def _not_assets(name: str, quotes: Sequence[Quotes]) -> list[Notice]:
+    if any(fold(item.asset) == "mktrf" for item in quotes):
+        message = (
+            f"{name} holds factors: returns over cash, or of longs less shorts. "
+            "Held as assets, they lack the interest that their cash would earn."
+        )
+        return [Notice("factor returns", message)]
+    message = (
+        f"RF in {name} looks like the return of cash, but counts as an asset. Give the file to "
+        "--risk-free too, and name the other assets with --assets."
+    )
+    # RF is also a bank's ticker, but a bank has losses.
+    cash = (item for item in quotes if item.asset == "RF" and not (item.close < -0.001).any())
+    return [AssetNotice("cash as an asset", message, asset=item.asset) for item in cash]
 
 
 def describe_unit(unit: str) -> str:
     return "in percent" if unit == "percent" else "as fractions"
 
 
-def returns_unit(dated: DatedSheet, layout: Layout, stated: str | None) -> str | None:
+def _unit(dated: DatedSheet, layout: Layout, stated: str | None) -> str | None:
     """Return "fraction" or "percent" for returns, and None for prices. In doubt, ask."""
     sheet = dated.sheet
     named = any(role(column.label) is Role.RETURN for column in layout.columns)
@@ -145,17 +157,17 @@ def _check_stated(dated: DatedSheet, quotes: Sequence[Quotes], unit: str) -> Non
     source, scale = dated.sheet.source, 100 if unit == "percent" else 1
     for item in quotes:
         values = item.close[~np.isnan(item.close)]
-        # Nothing earns half its worth in every bar, or 30% a year without one loss.
-        never_loses = len(values) > 2 and values.min() > 0
-        if never_loses and (values.min() > scale / 2 or _sizes([item]).drift > 0.3 * scale):
+        if len(values) > 2 and values.min() > scale * (0.5 if len(values) < 12 else 0.05):
             raise InputError(
                 f"{source}: {item.asset} never earns under {values.min() / scale:.1%} in a bar, so "
                 "these look like prices, or 1 + returns. Leave out --returns, or check its unit."
             )
-    move = _sizes(quotes).move / scale
-    if move > 1.5 or (scale == 100 and 0 < move < 0.005):
+    sizes = _sizes(quotes)
+    move, drift = sizes.move / scale, sizes.drift / scale
+    if move > 1.5 or drift > 2 or (scale == 100 and 0 < move < 0.005):
+        size = f"average {drift:.0%}" if drift > 2 else f"move by about {1.5 * move:.1%}"
         message = (
-            f"Read {describe_unit(unit)}, the returns in {dated.sheet.name} move by about "
-            f"{1.5 * move:.1%} a year. Check the unit that --returns gives."
+            f"Read {describe_unit(unit)}, the returns in {dated.sheet.name} {size} a year. "
+            "Check that they are returns, and the unit that --returns gives."
         )
         dated.sheet.notices.append(Notice("suspected unit", message))

@@ -78,6 +78,7 @@ def _gaps(quotes: Quotes, calendar: np.ndarray) -> list[AssetNotice]:
         return []
     message = (
         f"The returns of {quotes.asset} have {holes.sum()} gap(s), the first after "
-        f"{show(quotes.dates[holes.argmax()])}. It has no price in a gap, and earns nothing there."
+        f"{show(quotes.dates[int(holes.argmax())])}. "
+        "It has no price in a gap, and earns nothing there."
     )
     return [AssetNotice("missing returns", message, asset=quotes.asset)]

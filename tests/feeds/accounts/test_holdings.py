@@ -208,3 +208,5 @@ def test_a_missing_row_shows_in_the_total(write):
 def test_a_file_of_trades_is_no_account(write):
     with pytest.raises(InputError, match="no rows of positions"):
         read_holdings(write("Symbol,Transaction Type,Shares\nBA,Buy,7\n"), cash=0)
+    with pytest.raises(InputError, match="no rows of positions"):
+        read_holdings(write(EXPORTS["interactive brokers statement"].replace("Open ", "Offene ")))

@@ -80,7 +80,6 @@ def test_late_starts_gaps_and_total_losses(write):
         (lambda r: 0.01 + r, None, "--returns"),
         (lambda r: 100 * r, "fraction", "more than everything.*--returns percent"),
         (lambda r: 1 + r, "fraction", "look like prices"),
-        (lambda r: 1 + r, "percent", "look like prices"),
         (lambda r: 20 * (1 + r).cumprod(), "percent", "look like prices"),
         (lambda r: r.map("{:.2%}".format), "fraction", "percent signs"),
         (lambda r: r.assign(A=r["A"].map("{:.2%}".format)), None, "is no percentage"),
@@ -94,6 +93,12 @@ def test_unclear_or_impossible_returns(change, stated, message):
 
 def test_fractions_called_percent_are_noticed():
     assert kinds(read_table(random_returns(), returns="percent")) == ["suspected unit"]
+    assert kinds(read_table(1 + random_returns()[:100], returns="percent")) == ["suspected unit"]
+
+
+def test_cash_among_the_assets_is_noticed():
+    table = read_table(random_returns().assign(RF=0.0001), returns="fraction")
+    assert (kinds(table), kinds(table.select("A"))) == (["cash as an asset"], [])
 
 
 FRENCH = """This file was created using the 202103 CRSP database.
