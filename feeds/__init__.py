@@ -1,4 +1,8 @@
-"""Files, downloads and samples, turned into a checked price table and into Backtrader feeds."""
+"""Files, downloads and samples, turned into a checked price table and into Backtrader feeds.
+
+A file passes through ``files``, ``tables``, ``layouts`` and ``series``, all of which use ``cells``.
+``accounts`` and ``yahoo`` build on those.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

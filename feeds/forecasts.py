@@ -13,9 +13,9 @@ from .cells.date_column import show, without_times
 from .cells.labelled_columns import Column, Sheet
 from .cells.vocabulary import fold
 from .files.formats import FilePath
-from .layouts.from_file import read_one_dated
 from .layouts.shapes import is_counter
 from .options import ReadOptions
+from .tables.from_file import read_one_dated
 
 
 def read_forecasts(path: FilePath, options: ReadOptions | None = None) -> pd.DataFrame:

@@ -17,14 +17,14 @@ from .cells.labelled_columns import DatedSheet, listed
 from .cells.vocabulary import is_yield_name
 from .files.formats import FilePath, list_folder
 from .layouts.crsp import crsp_layout
-from .layouts.from_file import read_dated
-from .layouts.from_frame import from_frame
 from .layouts.returns import as_returns
 from .layouts.shapes import Layout, find_layout
 from .options import ReadOptions
 from .series.alignment import assemble
 from .series.quotes import Quotes
 from .table import AssetNotice, PriceTable
+from .tables.from_file import read_dated
+from .tables.from_frame import from_frame
 
 _One = FilePath | pd.DataFrame | pd.Series | PriceTable
 Source = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]

@@ -15,11 +15,11 @@ from .cells.labelled_columns import DatedSheet, listed
 from .cells.vocabulary import Role, fold, is_yield_name
 from .files.formats import FilePath
 from .layouts.fields import with_role
-from .layouts.from_file import read_one_dated
 from .layouts.shapes import Layout, find_layout
 from .options import UNITS, ReadOptions
 from .series.quotes import Quotes, ordered
 from .table import RateTable
+from .tables.from_file import read_one_dated
 
 _THREE_MONTHS = re.compile(r"3(mo|m|months?)|dtb3|dgs3mo|tb3ms|irx|13weekscouponequivalent")
 _OVERNIGHT = re.compile(r"(?i)\b(sofr|sonia|eonia|saron|[e€]str|euro short-term rate)\b")

@@ -14,10 +14,10 @@ from ..cells.date_column import show, without_times
 from ..cells.labelled_columns import Column, Sheet
 from ..cells.vocabulary import fold, words
 from ..files.formats import FilePath
-from ..layouts.from_file import read_one_dated
-from ..layouts.from_frame import from_frame
 from ..layouts.shapes import is_counter, rows_by_name, symbol_column
 from ..options import ReadOptions
+from ..tables.from_file import read_one_dated
+from ..tables.from_frame import from_frame
 
 _WEIGHTS = words("weight weights targetweight target allocation gewicht poids peso")
 _AMOUNTS = words("amount netamount flow flows cashflow betrag montant importe importo valor")

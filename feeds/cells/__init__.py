@@ -1,1 +1,1 @@
-"""From the text of cells to dates and numbers."""
+"""From the text of cells to dates, numbers and known words."""

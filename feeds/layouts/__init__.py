@@ -1,1 +1,1 @@
-"""From cells to named series: headers, vendors' words, and which column is the price."""
+"""From a dated table to named series: its shape, which column is the price, and returns."""

@@ -1,1 +1,1 @@
-"""From named series to one checked table."""
+"""From named series to one checked table: adjusted, compounded and aligned."""

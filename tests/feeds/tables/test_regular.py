@@ -7,7 +7,7 @@ from markets import random_prices
 
 from meanrisk.common import InputError
 from meanrisk.feeds import read_table
-from meanrisk.feeds.layouts import from_file
+from meanrisk.feeds.tables import from_file
 
 PRICES = random_prices(rows=160, assets=3).set_axis(["0700", "NA", "Société"], axis=1)
 PRICES.iloc[:50, 1] = np.nan
