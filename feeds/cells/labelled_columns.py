@@ -86,8 +86,14 @@ class CodedColumn(Column):
 
     def __init__(self, label: str, texts: list[str], codes: np.ndarray, asset: str = "") -> None:
         self.label, self.asset, self.distinct = label, asset, (texts, codes)
-        self._once = Column(label, np.array(texts, np.dtypes.StringDType()))
-        self.numeric = self._once.numeric
+
+    @cached_property
+    def _once(self) -> Column:
+        return Column(self.label, np.array(self.distinct[0], np.dtypes.StringDType()))
+
+    @cached_property
+    def numeric(self) -> bool:
+        return self._once.numeric
 
     @property
     def typed(self) -> bool:

@@ -86,13 +86,13 @@ def _gathered(batches: Any, kinds: list[str], rows: int) -> list[Column] | None:
             return None
         for at, (array, cells) in enumerate(zip(arrays, batch.columns, strict=True)):
             if at in texts:
-                found = cleaned(cells.dictionary.to_pylist())
-                codes = np.array([texts[at].setdefault(text, len(texts[at])) for text in found])
+                known, found = texts[at], cleaned(cells.dictionary.to_pylist())
+                codes = np.array([known.setdefault(text, len(known)) for text in found])
                 array[top : top + len(batch)] = codes[cells.indices.to_numpy()]
             else:
                 array[top : top + len(batch)] = cells.to_numpy(zero_copy_only=False)
         top += len(batch)
-    if top < rows or any('"' in text for found in texts.values() for text in found):
+    if top < rows or any('"' in "".join(found) for found in texts.values()):
         return None
     return [
         CodedColumn("", list(texts[at]), array) if at in texts else Column("", array)
