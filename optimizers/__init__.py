@@ -32,6 +32,8 @@ from .plan import Optimizer, Plan
 from .risk_parity import RiskParity
 from .risks.absolute_deviation import MeanAbsoluteDeviation
 from .risks.cvar import MeanCVaR
+from .risks.drawdown import MeanCDaR
+from .risks.entropic import MeanEVaR
 from .risks.semivariance import MeanSemivariance
 from .risks.variance import MeanVariance
 from .risks.wasserstein import WassersteinMeanVariance
@@ -64,7 +66,9 @@ __all__ = [
     "Limits",
     "MaximumRatio",
     "MeanAbsoluteDeviation",
+    "MeanCDaR",
     "MeanCVaR",
+    "MeanEVaR",
     "MeanRisk",
     "MeanRiskError",
     "MeanSemivariance",

@@ -127,7 +127,7 @@ def test_given_weights_keep_their_dates_and_bought_ones_their_drift():
     assert model.dates == list(table.index)
     assert plan.weights.A[0] == 0.6 * plan.diagnostics["scale"]
     held = VolatilityTarget(BuyAndHold()).plan(WILD, {"A": 0.6, "B": 0.2}).weights.iloc[0]
-    assert held.sum() < 0.7 and held.A / held.B == pytest.approx(3)
+    assert held.sum() < 0.7 and held["A"] == pytest.approx(3 * held["B"])
 
 
 def test_cash_still_prices_and_assets_without_a_window_are_no_trouble():

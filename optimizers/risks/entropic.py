@@ -1,0 +1,137 @@
+"""Entropic value at risk, as a term that shows the solver only the worst rows one by one.
+
+The others are merged in groups: for any weights ``q`` with the entropy ``H``, the sum of
+``exp(x_k)`` is at least ``exp(q'x + H)``, and equal to it where ``q`` follows ``exp(x)``. So
+merging can only understate the risk, and an answer is exact once it no longer does. Until then the
+weights are renewed at each answer, and more rows are shown.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import optimize, special
+
+from ...common.errors import InputError
+from ..market import Market, number
+from ..mean_risk import MeanRisk
+from ..solving.covariance import sample_form
+from ..solving.terms import Duals, Fit, Risk, typical_spread
+from .variance import Draft
+
+_GROUPS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanEVaR(MeanRisk):
+    """The risk of a period is ``min_z z log(mean_k exp(-u' r_k / z) / (1 - beta))``.
+
+    That lies between the CVaR and the worst loss (Ahmadi-Javid, 2012).
+    """
+
+    measure = "EVaR"
+
+    beta: float = 0.95
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.solver.upper() != "CLARABEL":
+            raise InputError(f"{self.solver} has no exponential cones for EVaR. Use CLARABEL.")
+        if not 0 < number(self.beta, "beta") < 1:
+            raise InputError(f"beta must lie between 0 and 1, such as 0.95, not {self.beta}.")
+
+    def fit_risk(self, market: Market) -> Fit:
+        rows, covariance = market.rows, sample_form(market.rows)
+        spread = typical_spread(covariance.diagonal())
+        losses = _Losses(rows / (-3 * spread), len(rows) * (1 - self.beta), 3 * spread)
+        return Fit(Draft(losses.unit, covariance / spread**2, losses.value, losses.near))
+
+
+@dataclass(frozen=True)
+class _Losses:
+    """Losses per unit held, in multiples of ``unit``, and ``n (1 - beta)``."""
+
+    rows: np.ndarray
+    tail: float
+    unit: float
+
+    def value(self, holdings: np.ndarray) -> float:
+        return self.unit * sum(_entropic(self.rows @ row, 0.0, self.tail)[0] for row in holdings)
+
+    def near(self, holdings: np.ndarray, solves: int = 0) -> "_Entropic":
+        """Return the term that is exact at ``holdings``."""
+        size = 2 ** (int(self.tail + 2 * _GROUPS).bit_length() + solves // 3)
+        merged = [self._merge(row, size) for row in holdings]
+        losses, entropies = (np.array(part) for part in zip(*merged, strict=True))
+        return _Entropic(self.unit, np.vstack(losses).T, entropies, self.tail, self, solves)
+
+    def _merge(self, holdings: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``size`` rows in the place of all, and the entropy of each."""
+        if size >= len(self.rows):
+            return self.rows, np.zeros(len(self.rows))
+        losses = self.rows @ holdings
+        order, z = np.argsort(-losses), _entropic(losses, 0.0, self.tail)[1]
+        rows, entropies = self.rows[order[:size]], np.zeros(size)
+        for place, group in enumerate(np.array_split(order[size - _GROUPS :], _GROUPS), -_GROUPS):
+            weights = special.softmax(losses[group] / z)
+            rows[place], entropies[place] = weights @ self.rows[group], special.entr(weights).sum()
+        return rows, entropies
+
+
+@dataclass
+class _Entropic(Risk):
+    losses: np.ndarray  # a row for each asset, and each period's columns side by side
+    entropies: np.ndarray
+    tail: float
+    source: _Losses = field(compare=False)
+    solves: int = field(compare=False)
+
+    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+        periods, size = self.entropies.shape
+        risk, z = cp.Variable((periods, 1)), cp.Variable((periods, 1))
+        beyond, tilted = cp.Variable((periods, size)), cp.Variable((periods, size))
+        blocks = (self.losses[:, t * size : (t + 1) * size] for t in range(periods))
+        losses = cp.vstack([holdings[t] @ block for t, block in enumerate(blocks)])
+        each = np.ones((1, size))
+        return cp.sum(risk), [
+            beyond >= losses + cp.multiply(self.entropies, z @ each) - risk @ each,
+            cp.ExpCone(beyond, z @ each, tilted),
+            cp.sum(tilted, axis=1, keepdims=True) <= self.tail * z,
+        ]
+
+    def value(self, holdings: np.ndarray) -> float:
+        return self.source.value(holdings)
+
+    def on(self, assets: np.ndarray) -> Risk:
+        return replace(self, losses=self.losses[assets])
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return np.einsum("tk,atk->ta", duals[0], self._by_period())
+
+    def refine(self, holdings: np.ndarray) -> Risk | None:
+        shown = zip(
+            np.einsum("ta,atk->tk", holdings, self._by_period()), self.entropies, strict=True
+        )
+        seen = sum(_entropic(losses, entropies, self.tail)[0] for losses, entropies in shown)
+        real = self.value(holdings) / self.unit
+        if real - seen < 1e-8 * (abs(real) + 0.01):
+            return None
+        return self.source.near(holdings, self.solves + 1)
+
+    def _by_period(self) -> np.ndarray:
+        return self.losses.reshape(-1, *self.entropies.shape)
+
+
+def _entropic(losses: np.ndarray, entropies: Any, tail: float) -> tuple[float, float]:
+    """Return the least of ``z log(sum exp(losses / z + entropies) / tail)``, and its ``z``."""
+    worst, width = float(losses.max()), float(np.ptp(losses))
+    if width < 1e-200:
+        return worst, 1.0
+
+    def bound(log_z: float) -> float:
+        z = width * np.exp(log_z)
+        return z * np.log(np.exp((losses - worst) / z + entropies).sum() / tail)
+
+    found: Any = optimize.minimize_scalar(bound, bounds=(-25, 10), options={"xatol": 1e-6})
+    return worst + min(float(found.fun), 0.0), width * float(np.exp(found.x))
