@@ -71,7 +71,7 @@ def plan_orders(
     if not wealth > 0:
         raise InputError(f"The account is worth {wealth:,.2f}, so there is nothing to invest.")
 
-    decision = decide(stage, chosen, before[before != 0].to_dict(), holdings.cash)
+    decision = decide(stage, chosen, before.loc[before != 0].to_dict(), holdings.cash)
     sent: Any = decision.orders
     after = before + sent.groupby("asset")["shares"].sum().reindex(before.index, fill_value=0.0)
     cash = holdings.cash - float(sent["value"].sum() + sent["fee"].sum())

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemaini
 from rich.progress import Progress as Bar
 
 from ..backtests.api.listener import Listener, listening
-from ..backtests.api.result import Result, Table, plain
+from ..backtests.api.result import Result, as_text, plain
 from ..backtests.backtest import Progress
 
 
@@ -27,9 +27,7 @@ def run(command: Callable[..., Result[Any]], flags: Mapping[str, Any]) -> None:
     terminal = Terminal()
     with listening(terminal):
         result = command(**flags)
-    print()
-    for part in result.summary():
-        print(part.text() if isinstance(part, Table) else plain(part))
+    print(as_text(["", *result.summary()]))
     for line in result.warnings():
         terminal.say(line, "yellow")
     if result.folder:

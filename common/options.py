@@ -39,7 +39,7 @@ Prices = Annotated[Any, Help(DATA, "Files or folders of prices: CSV, Excel or Pa
 Models = Annotated[Any, Help(TRADING, f"{_MODELS} (the thesis's seven).", "EW,SP-MV")]
 Traced = Annotated[Any, Help(FRONTIERS, f"{_MODELS} (EW and one for each risk).", "EW,SP-MV")]
 Tried = Annotated[Any, Help(TRADING, "The candidates, or those that --grid varies.", "EW,MINV")]
-OneModel = Annotated[Any, Help(ACCOUNT, "A label, or any other one of --models.", "LABEL")]
+OneModel = Annotated[Any, Help(ACCOUNT, "A label, file.py:function, or weights.", "LABEL")]
 Held = Annotated[Any, Help(ACCOUNT, "Shares by asset and cash, or a broker's export.", "FILE")]
 
 

@@ -10,9 +10,7 @@ The command line takes the same function, or any estimator such as skfolio's:
 
 import pandas as pd
 
-from meanrisk.analyzers import ranking
-from meanrisk.backtests import Model, run_backtest
-from meanrisk.feeds import simulate_prices
+import meanrisk
 
 
 def inverse_volatility(returns: pd.DataFrame) -> pd.Series:
@@ -21,6 +19,6 @@ def inverse_volatility(returns: pd.DataFrame) -> pd.Series:
 
 
 if __name__ == "__main__":
-    models = ["EW", "SP-MV", Model("mine", inverse_volatility)]
-    result = run_backtest(simulate_prices(), models, days=100, workers=1)
-    print(ranking(result)[["total_return", "sharpe_annual", "cost"]])
+    models = {"EW": "EW", "SP-MV": "SP-MV", "mine": inverse_volatility}
+    result = meanrisk.backtest(meanrisk.feeds.simulate_prices(), models, days=100)
+    print(result.metrics[["total_return", "sharpe_annual", "cost"]])

@@ -105,7 +105,7 @@ class Request:
         for name, option in options_of(self.command).items():
             if name in layer and name not in names(Settings):  # those are checked once read
                 check_type(name, layer[name], option.kind)
-            if option.help and (off := option.help.off) in layer:
+            if option.help and (off := option.help.off) and off in layer:
                 if layer.get(name) == layer[off]:
                     raise InputError(f"Give {name} or {off}, not both.")
                 values[name] = not values.pop(off)

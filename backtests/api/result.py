@@ -38,7 +38,7 @@ class Table:
         specs = [f"{'<' if place < self.left else '>'}{size}" for place, size in enumerate(widths)]
         lines = ["  ".join(map(format, row, specs)).rstrip() for row in (*head, *rows)]
         lines.insert(len(head), "-" * (sum(widths) + 2 * len(widths) - 2))
-        return "\n".join(["", *lines, ""])
+        return "\n".join(lines)
 
     def html(self, most: int | None = None) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:
@@ -129,8 +129,7 @@ class Result(ABC, Generic[R]):
         return [*self._opening(), *self.summary(), *self.warnings()]
 
     def __repr__(self) -> str:
-        parts = self._parts()
-        return "\n".join(p.text(_MOST_ROWS) if isinstance(p, Table) else plain(p) for p in parts)
+        return as_text(self._parts(), _MOST_ROWS)
 
     def _repr_html_(self) -> str:
         parts = [
@@ -138,6 +137,12 @@ class Result(ABC, Generic[R]):
             for part in self._parts()
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def as_text(parts: Iterable[str | Table], most: int | None = None) -> str:
+    """Return lines, with a blank one around each table, which shows at ``most`` so many rows."""
+    lines = (f"\n{p.text(most)}\n" if isinstance(p, Table) else plain(p) for p in parts)
+    return "\n".join(lines).replace("\n\n\n", "\n\n")
 
 
 def plain(text: str) -> str:

@@ -11,7 +11,8 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.rates import parse_rate
 from ...feeds import ReadOptions, match_assets, read_weights
-from ...optimizers.fixed import GivenWeights
+from ...optimizers import BuyAndHold, GivenWeights
+from ...optimizers.fixed import as_optimizer
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+) ?%?"
 _ONE = rf"[^+:]+= *{_NUMBER}"
@@ -69,8 +70,13 @@ def given_weights(source: Any, spelling: ReadOptions | None = None) -> GivenWeig
     return GivenWeights(weights)
 
 
-def on_assets(given: GivenWeights, assets: Sequence[str]) -> GivenWeights:
-    """Return the weights under the names that the prices use, as ``match_assets`` finds them."""
+def on_assets(optimizer: Any, assets: Sequence[str]) -> Any:
+    """Return given weights under the names that the prices use, or any other optimizer as it is."""
+    if type(optimizer) is BuyAndHold:
+        return BuyAndHold(on_assets(optimizer.optimizer, assets))
+    given = as_optimizer(optimizer)
+    if type(given) is not GivenWeights or given.absent:
+        return optimizer
     weights = given.weights
     names = match_assets(map(str, weights.keys()), assets, "asset in the weights")
     if isinstance(weights, pd.DataFrame):

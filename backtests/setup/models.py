@@ -10,6 +10,7 @@ import pandas as pd
 from ...common.errors import InputError, unknown
 from ...feeds import ReadOptions
 from ...optimizers import (
+    BuyAndHold,
     EqualWeight,
     FreeCashFlow,
     LedoitWolf,
@@ -28,7 +29,7 @@ from ...optimizers import (
     WorstCaseCVaR,
     Years,
 )
-from ...optimizers.fixed import BuyAndHold, GivenWeights, as_optimizer
+from ...optimizers.fixed import as_optimizer
 from .given_weights import from_text, given_weights, is_weight, join_weights, on_assets
 from .plugins import load_object
 
@@ -78,16 +79,13 @@ class Model:
 
     def volatility_target(self, annual: float | None = None) -> "Model":
         """Return this model scaled down when its volatility is above ``annual``, or its usual."""
-        if isinstance(self.core, BuyAndHold):
-            raise InputError("Buy and hold never rebalances, so it takes no volatility target.")
         optimizer = VolatilityTarget(self.core, annual_target=annual)
         return replace(self, label=self.label + VOLATILITY_TARGET, optimizer=optimizer)
 
     def on_assets(self, assets: Sequence[str]) -> "Model":
         """Return this model with given weights under the names that the prices use."""
-        core: Any = as_optimizer(self.core)
         try:
-            return self.with_core(on_assets(core, assets)) if type(core) is GivenWeights else self
+            return self.with_core(on_assets(self.core, assets))
         except InputError as error:
             raise InputError(f"Model '{self.label}': {error}") from error
 

@@ -11,6 +11,7 @@ from ...feeds import read_forecasts, read_table
 from ...optimizers import (
     BlackLitterman,
     BoxUncertainty,
+    BuyAndHold,
     CopulaMixture,
     DatedForecasts,
     EllipsoidalUncertainty,
@@ -69,11 +70,8 @@ def read_model(
     base = table.get("base", "SP-MV")
     check_type("base", base, str)
     if "weights" in table:
-        values = check_keys(table, ["weights", *_ANY_MODEL[1:]], "a model of given weights")
-        weights = values["weights"]
-        model = Model(
-            label, given_weights(folder / weights if isinstance(weights, str) else weights)
-        )
+        values = check_keys(table, [*_ANY_MODEL, "weights"], "a model of given weights")
+        model = Model(label, _weights(values["weights"], values.get("base"), folder))
     elif ":" in base:
         values = check_keys(table, [*_ANY_MODEL, "arguments"], "the model")
         model = Model(label, load_object(base, values.get("arguments"), folder))
@@ -95,6 +93,13 @@ def model_keys(model: Model) -> list[str]:
 
 def _own_keys(model: Model) -> list[str]:
     return names(model.core) if isinstance(model.core, MeanRisk | DynamicOptimizer) else []
+
+
+def _weights(value: Any, base: str | None, folder: Path) -> Any:
+    if base is not None and base.upper() != "BH":
+        raise InputError(f'Weights are a model by themselves, or go with base = "BH", not {base}.')
+    weights = given_weights(folder / value if isinstance(value, str) else value)
+    return BuyAndHold(weights) if base else weights
 
 
 def _scaled(model: Model, target: Any) -> Model:

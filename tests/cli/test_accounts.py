@@ -68,15 +68,16 @@ def test_weights_from_text_files_and_toml_beside_buy_and_hold(cli):
     Path("in/w.csv").write_text("Date,a,B\n2015-01-05,60%,40%\n")
     Path("in/c.toml").write_text(
         '[models.table]\nweights = { A = "60%", b = 0.4 }\n[models.file]\nweights = "w.csv"\n'
+        '[models.held]\nbase = "BH"\nweights = { a = 0.25, b = 0.25, c = 0.25, d = 0.25 }\n'
     )
-    models = "A=60%,B=40%,BH,in/w.csv,mine=in/w.csv,table,file,A=.6+B=.4,C=1"
+    models = "A=60%,B=40%,BH,in/w.csv,mine=in/w.csv,table,file,A=.6+B=.4,held"
     assert cli(f"{QUICK} --config in/c.toml --models {models}")[0] == 0
     wealth = read("wealth").set_index("Date")
     same = ["A=60%+B=40%", "w", "mine", "table", "file", "A=.6+B=.4"]
-    assert list(wealth) == [same[0], "BH", *same[1:], "C=1"]
+    assert list(wealth) == [same[0], "BH", *same[1:], "held"]
     np.testing.assert_allclose(wealth[same], wealth[["w"] * 6])
     held = 10_000 / 1.01 * (PRICES[21:] / PRICES.iloc[20]).mean(axis=1)
-    np.testing.assert_allclose(wealth["BH"][1:], held)
+    np.testing.assert_allclose(wealth[["BH", "held"]][1:].T, [held] * 2)
 
 
 def test_returns_give_the_wealth_of_their_prices(cli):
@@ -143,7 +144,6 @@ def test_a_benchmark_that_is_no_column_is_announced_before_its_download(cli, mon
         (f"{QUICK} --models A=60%,BB=40%", "Did you mean 'B'"),
         (f"{QUICK} --models A=60%,A=80%", "plus signs"),
         (f"{QUICK} --models none.csv", "none.csv"),
-        (f"{QUICK} --models BH-VT", "never rebalances"),
         (f"{QUICK} --benchmark bb", "Did you mean 'B'"),
         ("backtest returns.csv --returns percent --lookback 20 --whole-shares", "returns"),
         (
