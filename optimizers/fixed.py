@@ -109,7 +109,7 @@ class GivenWeights:
         return pd.DataFrame(values, table.index, table.columns)
 
     @property
-    def dates(self) -> list[Any]:
+    def replan_dates(self) -> list[Any]:
         """The dates on which the weights change."""
         return list(self._table.index) if isinstance(self.weights, pd.DataFrame) else []
 

@@ -69,9 +69,9 @@ class VolatilityTarget:
         return getattr(self._inner, "takes_cost_model", False)
 
     @property
-    def dates(self) -> list[Any]:
+    def replan_dates(self) -> list[Any]:
         """The dates on which given weights change."""
-        return getattr(self._inner, "dates", [])
+        return getattr(self._inner, "replan_dates", [])
 
     def check_assets(self, assets: Collection[Any]) -> None:
         if hasattr(self._inner, "check_assets"):

@@ -97,7 +97,7 @@ class RebalanceStrategy(bt.Strategy):
             getattr(optimizer, "check_assets")(desk.assets)  # noqa: B009
         desk.executor.rules = OrderRules(p.whole_shares, p.band, p.min_order)
         self._schedule = Schedule(p.every, desk.history.calendar)
-        self._own_dates = Dates(getattr(optimizer, "dates", ()))
+        self._own_dates = Dates(getattr(optimizer, "replan_dates", ()))
         self._plans_once = getattr(optimizer, "plans_once", False)
         self._trades_between = not (isinstance(p.every, str) or self._plans_once)
         self._has_planned = False
@@ -209,4 +209,9 @@ class RebalanceStrategy(bt.Strategy):
             return np.zeros(rows.shape[1], dtype=bool)
         if trades is None or getattr(self.plan, "status", None) == "given":
             return (np.abs(rows[period] - rows[period - 1]) > _DUST) | (period == 0)
-        return (np.abs(trades[period]) > _DUST) | ((rows[period] == 0) & (trades[period] != 0))
+        planned, least = trades[period], _DUST
+        if period:
+            # An order that would mostly undo the drift since the plan is not the plan's own.
+            drift = rows[period] - planned - self.rebalancer.weights[self._columns]
+            least = np.maximum(np.abs(drift), _DUST)
+        return (np.abs(planned) > least) | ((rows[period] == 0) & (planned != 0))

@@ -7,10 +7,15 @@ from ..common.errors import InputError
 from ..optimizers import (
     EqualWeight,
     FreeCashFlow,
+    LedoitWolf,
     LiNg,
+    MeanCDaR,
     MeanCVaR,
+    MeanEVaR,
     MeanVariance,
+    MinimumVariance,
     NoShortSales,
+    RiskParity,
     TimeConsistent,
     WassersteinMeanVariance,
     WorstCaseCVaR,
@@ -45,6 +50,7 @@ class _MeanRiskStrategy(_ModelStrategy):
         "mean",
         "uncertainty",
         "solver",
+        "amortize",
     )
 
 
@@ -99,6 +105,31 @@ class WassersteinMeanVarianceStrategy(_MeanRiskStrategy):
 
     model = WassersteinMeanVariance
     params = (("horizon", 5), *_unset("radius", "quantile", "seed", "covariance"))
+
+
+class MinimumVarianceStrategy(MeanVarianceStrategy):
+    """MINV."""
+
+    model = MinimumVariance
+    params = (("trim", False),)
+
+
+class RiskParityStrategy(MeanVarianceStrategy):
+    """RP. For budgets, give ``objective=RiskParity(budgets)``."""
+
+    params = (("objective", RiskParity()), ("covariance", LedoitWolf()))
+
+
+class MeanCDaRStrategy(MeanCVaRStrategy):
+    """SP-CDAR."""
+
+    model = MeanCDaR
+
+
+class MeanEVaRStrategy(MeanCVaRStrategy):
+    """SP-EVAR."""
+
+    model = MeanEVaR
 
 
 class LiNgStrategy(_PolicyStrategy):

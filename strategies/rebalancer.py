@@ -59,7 +59,7 @@ class Rebalancer:
         self._cashier = Cashier(self.executor)
         self._seen = self.history.count
         self._attached = False
-        self._weights: np.ndarray | None = None
+        self._target: np.ndarray | None = None
         self._flow = 0.0
         #: True while the strategy is on a new bar for which every traded feed has reported.
         self.is_new_bar = False
@@ -89,6 +89,12 @@ class Rebalancer:
     def wealth(self) -> float:
         """The whole account at the latest closes."""
         return self._venue.account(self.history.closes).wealth
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The fraction of wealth in each of ``assets`` at the latest closes."""
+        account = self._venue.account(self.history.closes)
+        return account.shares * account.prices / account.wealth
 
     def window(self, lookback: int = 1000) -> pd.DataFrame | None:
         """Return the last ``lookback`` returns of every asset that has them, aligned by date.
@@ -153,7 +159,7 @@ class Rebalancer:
             only = np.ones(len(target), dtype=bool)
         elif getattr(only, "dtype", None) != np.bool_:
             only = np.isin(np.arange(len(target)), self.places(pd.Index(only)))
-        self._weights = target
+        self._target = target
         self.executor.aim(target, np.asarray(only))
 
     def pay_in(self, amount: float) -> None:
@@ -224,10 +230,9 @@ class Rebalancer:
             self.executor.at_close()
 
     def _aim_flow(self) -> None:
-        weights, flow, self._flow = self._weights, self._flow, 0.0
+        weights, flow, self._flow = self._target, self._flow, 0.0
         if weights is None:
-            account = self._venue.account(self.history.closes)
-            weights = account.shares * account.prices / (account.wealth - flow)
+            weights = self.weights * self.wealth / (self.wealth - flow)
         nothing = np.zeros(len(weights), dtype=bool)
         self.executor.aim(weights * ~self._universe.delisted, nothing, 1 if flow > 0 else -1)
 

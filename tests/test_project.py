@@ -1,12 +1,18 @@
 """The layout's rules, the examples and the README's code."""
 
 import ast
+import pickle
 import re
 import subprocess
 import sys
+import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+from meanrisk.backtests import Settings
+from meanrisk.common.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
 LOWER = {"common", "optimizers", "feeds", "strategies", "analyzers"}
@@ -78,3 +84,19 @@ def test_the_readme_example_runs(tmp_path):
     simulate_prices(assets=3, bars=1020).to_csv(tmp_path / "prices.csv")
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
     assert 5_000 < float(python("-c", code, cwd=tmp_path)) < 20_000
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    found = [path.parent for top in ALLOWED for path in (ROOT / top).rglob("__init__.py")]
+    names = [".".join(["meanrisk", *folder.relative_to(ROOT).parts]) for folder in found]
+    assert listed["packages"] == sorted(["meanrisk", *names])
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_module_still_imports_under_its_former_path(old, new):
+    assert import_module(f"meanrisk.{old}") is import_module(f"meanrisk.{new}")
+
+
+def test_a_pickle_may_name_a_former_path():
+    assert pickle.loads(b"cmeanrisk.backtests.settings\nSettings\n.") is Settings

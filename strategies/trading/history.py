@@ -47,7 +47,8 @@ class History:
 
     @property
     def all_quoted(self) -> bool:
-        return self._full[self.count - 1] if self.count <= len(self._full) else self.quoted.all()
+        loaded = self.count <= len(self._full)
+        return self._full[self.count - 1] if loaded else bool(self.quoted.all())
 
     def silent(self, days: float) -> np.ndarray:
         """Tell which assets have had no price for two bars and for more than ``days``."""
@@ -120,7 +121,7 @@ class History:
             self._bars = self._bars // 1
         self._closes = np.array(closes.to_numpy(dtype=float), order="C")
         self._quoted = ~np.isnan(self._closes)
-        full = self._quoted.all(axis=1)
+        full = np.asarray(self._quoted.all(axis=1))
         self._dates, self._full = to_dates(self._bars, self.calendar.intraday), full.tolist()
         for row in np.flatnonzero(~full[1:]) + 1:
             np.copyto(self._closes[row], self._closes[row - 1], where=~self._quoted[row])

@@ -51,7 +51,7 @@ class Journal:
     def orders(self) -> list[tuple[datetime, str, float, float]]:
         """The date, asset, shares and expected price of each order sent."""
         return [
-            (basket.date, self.assets[place], float(shares), float(price))
+            (basket.date, self.assets[int(place)], float(shares), float(price))
             for basket in self.baskets
             for place, shares, price in zip(
                 basket.places, basket.shares, basket.prices, strict=True

@@ -62,7 +62,7 @@ class Orders:
                     # Decided at the last close and only sized now: let it fill on this bar's open.
                     order.created.dt -= 1e-6
             order.meanrisk = _Terms(impact, reverses, len(feed))
-            self._sent.append((self._journal.assets[place], order))
+            self._sent.append((self._journal.assets[int(place)], order))
 
     def prepare(self) -> None:
         """Keep the broker from using a price that is missing or from a later bar."""

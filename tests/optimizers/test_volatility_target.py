@@ -124,7 +124,7 @@ def test_given_weights_keep_their_dates_and_bought_ones_their_drift():
     table = pd.DataFrame({"A": [0.2, 0.6], "F": 0.4}, WILD.index[[0, 9]])
     model = VolatilityTarget(table)
     plan = model.without(["F"]).plan(WILD.iloc[:, :5])
-    assert model.dates == list(table.index)
+    assert model.replan_dates == list(table.index)
     assert plan.weights.A[0] == 0.6 * plan.diagnostics["scale"]
     held = VolatilityTarget(BuyAndHold()).plan(WILD, {"A": 0.6, "B": 0.2}).weights.iloc[0]
     assert held.sum() < 0.7 and held["A"] == pytest.approx(3 * held["B"])

@@ -11,7 +11,7 @@ from setups import Recording, our_broker, run
 
 from meanrisk import strategies
 from meanrisk.backtests import THESIS_MODELS, MarketData, Settings, get_model, run_backtest
-from meanrisk.optimizers import Limits, MeanVariance
+from meanrisk.optimizers import Limits, MeanVariance, Years
 
 LOOKBACK = 120
 PRICES = random_prices(2, LOOKBACK + 24, 5)
@@ -139,8 +139,12 @@ def test_expected_ledgers_on_real_prices(shared, stocks):
         (
             "MP-MV-CA",
             strategies.MeanVarianceStrategy,
-            {"horizon": 5, "payback": 252, "trim": False},
+            {"horizon": 5, "payback": Years(1), "trim": False},
         ),
+        ("MINV", strategies.MinimumVarianceStrategy, {}),
+        ("RP", strategies.RiskParityStrategy, {}),
+        ("SP-CDAR", strategies.MeanCDaRStrategy, {}),
+        ("SP-EVAR", strategies.MeanEVaRStrategy, {}),
         ("LN-RISKY", strategies.LiNgStrategy, {"cash": False}),
         ("FCF", strategies.FreeCashFlowStrategy, {}),
         ("NS", strategies.NoShortSalesStrategy, {}),
@@ -166,3 +170,12 @@ def test_later_prices_change_no_earlier_decision(label, fill):
     pd.testing.assert_frame_equal(*early, check_exact=True)
     assert len(early[0]) > 0
     assert one.wealth.iloc[-1] != other.wealth.iloc[-1]
+
+
+def test_a_horizon_costs_a_cost_aware_model_no_more_fees():
+    fees = np.zeros(2)
+    for seed in range(4):
+        prices = random_prices(seed, 350, 6)
+        result = run_backtest(prices, ["SP-MV-CA", "MP-MV-CA"], Settings(lookback=250), workers=1)
+        fees += [run.trades["fee"].sum() for run in result.runs]
+    assert fees[1] < 1.02 * fees[0]

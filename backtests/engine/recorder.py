@@ -7,11 +7,11 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from ..analyzers import ModelRun
-from ..common.clock import to_stamps
-from ..optimizers import CostModel
-from ..strategies.commission import read_schemes
-from ..strategies.trading.journal import Basket, Journal
+from ...analyzers import ModelRun
+from ...common.clock import to_stamps
+from ...optimizers import CostModel
+from ...strategies.commission import read_schemes
+from ...strategies.trading.journal import Basket, Journal
 
 
 class PanelRecorder(bt.Analyzer):
@@ -95,8 +95,8 @@ def _joined(baskets: Sequence[Basket], name: str) -> np.ndarray:
 
 
 def _dates(baskets: Sequence[Basket]) -> pd.DatetimeIndex:
-    counts = np.array([len(basket.places) for basket in baskets], dtype=int)
-    return _index([basket.date for basket in baskets]).repeat(counts)
+    counts = [len(basket.places) for basket in baskets]
+    return _index(_index([basket.date for basket in baskets]).to_numpy().repeat(counts))
 
 
 def _index(dates: Any) -> pd.DatetimeIndex:

@@ -1,0 +1,74 @@
+"""One account from the first bar to the last."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...analyzers import ModelRun
+from ...common.errors import MeanRiskError
+from ...strategies import RebalanceStrategy
+from ...strategies.schedule import Dates
+from ..setup.models import Model
+from ..setup.settings import Settings
+from .recorder import PanelRecorder
+from .stage import Stage
+
+
+def run_model(stage: Stage, model: Model) -> ModelRun:
+    """Return the books of one model."""
+    return run_switching(stage, model.label, [(stage.start, model, stage.settings)])
+
+
+class _Switching(RebalanceStrategy):
+    """Takes on other params from given dates on."""
+
+    params = (("switches", ()),)
+
+    def start(self) -> None:
+        self._switches = Dates(date for date, _ in self.p.switches)
+
+    def next(self) -> None:
+        if self.p.switches and self.rebalancer.date:
+            for _, params in self.p.switches[self._switches.due(self.rebalancer.date)]:
+                self.adopt(**params)
+        super().next()
+
+    def _getminperstatus(self) -> int:
+        return -1  # there are no indicators to wait for
+
+    def _notify(self) -> None:
+        """The panel has no orders or trades of Backtrader's to tell of."""
+
+
+def run_switching(
+    stage: Stage, label: str, picks: Sequence[tuple[Any, Model, Settings]]
+) -> ModelRun:
+    """Return the books of one account that follows each pick from its date on, the first at once.
+
+    A pick's settings give its lookback, schedule and order rules; the account is the stage's.
+    """
+    settings, dates = stage.settings, stage.dates
+    switches = [
+        (pd.Timestamp(date), stage.params(model, own))
+        for (date, model, own), (_, last, last_own) in zip(picks[1:], picks, strict=False)
+        if model is not last or own is not last_own
+    ]
+    params = {
+        **stage.params(*picks[0][1:]),
+        "switches": switches,
+        "end": dates[-1],
+        "deposit": settings.deposit,
+        "deposit_every": settings.deposit_every,
+    }
+    cerebro = stage.prepare(_Switching, params)
+    cerebro.addanalyzer(PanelRecorder)
+    try:
+        strategy = cerebro.run()[0]
+    except Exception as error:
+        if not settings.strict:
+            raise
+        reason = error if isinstance(error, MeanRiskError) else repr(error)
+        date = dates[max(len(cerebro.datas[0]) - 1, 0)]
+        raise MeanRiskError(f"Model '{label}' failed on {date:%Y-%m-%d}: {reason}") from error
+    return strategy.analyzers[0].model_run(label, stage.prices.close)

@@ -1,0 +1,91 @@
+"""Time whole backtests against skfolio's walk-forward, and on the panel against real feeds.
+
+python benchmarks/backtests.py [--rounds 3] [--only TEXT]
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import harness  # first: it limits the threads
+
+# isort: split
+import pandas as pd
+import setups
+from skfolio.model_selection import WalkForward, cross_val_predict
+from skfolio.optimization import EqualWeighted, MeanRisk
+
+from meanrisk.backtests import Model, Settings, run_backtest
+from meanrisk.feeds import read_prices, simulate_prices
+from meanrisk.optimizers import EqualWeight, MeanVariance, MinimumRisk
+
+LOOKBACK, BARS = 252, 2520
+Runners = dict[str, Callable[[], Any]]
+
+
+def ours(prices: pd.DataFrame, optimizer: Any, every: int | str = "month") -> Any:
+    settings, models = Settings(lookback=LOOKBACK, every=every, cost=0.001), [Model("x", optimizer)]
+    return run_backtest(prices, models, settings, start=prices.index[LOOKBACK], workers=1)
+
+
+def walk_forward(prices: pd.DataFrame, estimator: Any) -> Any:
+    folds = WalkForward(train_size=LOOKBACK, test_size=21)
+    return cross_val_predict(estimator, prices.pct_change().iloc[1:], cv=folds).returns
+
+
+def equal_weights(prices: pd.DataFrame, every: int | str = "month") -> Runners:
+    return {
+        "meanrisk": partial(ours, prices, EqualWeight(), every),
+        "skfolio": partial(walk_forward, prices, EqualWeighted()),
+    }
+
+
+def least_variance(prices: pd.DataFrame) -> Runners:
+    runners: Runners = {"meanrisk": partial(ours, prices, MeanVariance(objective=MinimumRisk()))}
+    for solver in ("CLARABEL", "SCS"):  # the others do not take its statement of variance
+        runners[f"skfolio ({solver})"] = partial(walk_forward, prices, MeanRisk(solver=solver))
+    return runners
+
+
+def venues(prices: pd.DataFrame) -> Runners:
+    terms = {"lookback": LOOKBACK, "every": "month", "cost": 0.001}
+    return {
+        "meanrisk": partial(setups.on_panel, prices, EqualWeight(), **terms),
+        "a feed for each asset": partial(setups.on_feeds, prices, EqualWeight(), **terms),
+    }
+
+
+def rows() -> Iterator[tuple[str, Runners]]:
+    markets = {"100 simulated assets": simulate_prices(assets=100, bars=LOOKBACK + BARS + 1)}
+    if (large := harness.market_file("large.csv")) is not None:
+        with warnings.catch_warnings(action="ignore"):
+            markets["74 real stocks"] = read_prices(large).iloc[-LOOKBACK - BARS - 1 :]
+    for name, prices in markets.items():
+        yield f"EW, monthly, {name}", equal_weights(prices)
+        yield f"Least variance, monthly, {name}", least_variance(prices)
+    prices = markets["100 simulated assets"]
+    yield "EW, trimmed on every bar, 100 simulated assets", equal_weights(prices, every=21)
+    yield "EW, monthly, 100 simulated assets, by venue", venues(prices)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", default="", help="run the rows whose name holds this text")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    print(harness.machine())
+    print("| ten years of | ours, s | fastest rival | theirs, s | ratio |\n|---|--:|---|--:|--:|")
+    for work, runners in rows():
+        if arguments.only in work:
+            seconds = harness.race(runners, arguments.rounds)
+            own = seconds.pop("meanrisk")
+            rival = min(seconds, key=seconds.__getitem__)
+            times = f"{own:.2f} | {rival} | {seconds[rival]:.2f} | {seconds[rival] / own:.1f}x"
+            print(f"| {work} | {times} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
