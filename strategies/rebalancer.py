@@ -113,7 +113,8 @@ class Rebalancer:
         """Run ``optimizer`` on a window, with the account's holdings and the broker's terms."""
         account = self._venue.account(self.history.closes)
         places = self.places(returns.columns)
-        holdings = (account.shares * account.prices / account.wealth)[places]
+        # Rounded, so that a solver gets the same numbers in whatever order the books were summed.
+        holdings = (account.shares * account.prices / account.wealth)[places].round(12)
         optimizer = as_optimizer(optimizer)
         if len(places) < len(self.assets) and hasattr(optimizer, "without"):
             optimizer = getattr(optimizer, "without")(self.assets.difference(returns.columns))  # noqa: B009
