@@ -51,7 +51,7 @@ def per_bar_rates(dated: DatedSheet, wanted: str | None, unit: str | None) -> Ra
         )
     if not factors:
         message = (
-            f"RF in {sheet.name} was taken as a return in each bar, {rates[-1]:.2%} a year in the "
+            f"RF in {sheet.title} was taken as a return in each bar, {rates[-1]:.2%} a year in the "
             "last. If it holds yields a year, head the column 'yield'."
         )
         sheet.notices.append(Notice("rate per bar", message))

@@ -48,8 +48,7 @@ def read_holdings(
     held, amount = _added_up(shares, sheet), _cash(money, cash, sheet)
     names = tuple(_left_alone(item, why, sheet) for item, why in left if item.money != 0)
     note = "; ".join([f"{len(held)} position(s)", *sheet.notes])
-    name = os.path.basename(sheet.source)
-    return Holdings(held, amount, names, (f"{name}: {note}.",), tuple(sheet.notices))
+    return Holdings(held, amount, names, (f"{sheet.title}: {note}.",), tuple(sheet.notices))
 
 
 def _grid(path: Path, options: ReadOptions) -> Grid:
@@ -93,9 +92,11 @@ def _check_total(positions: list[Position], sheet: Sheet) -> None:
     ]
     values = [item.value for item in positions if item.kind is not Kind.TOTAL]
     found = fsum(value for value in values if not isnan(value))
-    if len(totals) == 1 and abs(found - totals[0]) > 1:
+    if len(totals) > 1:
+        raise InputError(f"{sheet.source} has the totals of several accounts. Export only one.")
+    if totals and abs(found - totals[0]) > 1:
         message = (
-            f"The rows of {os.path.basename(sheet.source)} add up to {found:,.2f}, but its total "
+            f"The rows of {sheet.title} add up to {found:,.2f}, but its total "
             f"is {totals[0]:,.2f}. Check that it lists all that you hold."
         )
         sheet.notices.append(Notice("total differs", message))
@@ -137,7 +138,10 @@ def _cash(positions: list[Position], stated: float | None, sheet: Sheet) -> floa
         sheet.note(f"cash {stated:,.2f} as given{replaced}")
         return float(stated)
     if not positions:
-        raise InputError(f"{sheet.source} has no row named 'cash'. Add one, or give --cash.")
+        raise InputError(
+            f"{sheet.source} has no row named 'cash' in the currency of its shares. "
+            "Add one, or give --cash."
+        )
     for item, amount in zip(positions, amounts, strict=True):
         where = f"{sheet.source}, line {item.row.line}"
         if isnan(amount):

@@ -30,7 +30,7 @@ _HEADERS = {
     "to base": words("fxratetobase"),
 }
 _TRADES = words("transactiontype buysell tradeid rundate")
-_FLEX_FRAMES = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
+_FLEX_FRAME = re.compile(r"[BE]O[FA]( D?[UFI]\d+.*|$)|[BE]OS [A-Z]{4}( .*)?")
 _ACCOUNT_TITLE = re.compile(
     r"(?i)positions for (?:account )?(.+?) as of.*|([^:]+(?:\.\.\.|X{3}-?)\d+)"
 )
@@ -75,8 +75,11 @@ def _tables(grid: Grid, numbered: Iterable[int]) -> list[Row]:
         if title:
             account = title[1] or title[2]
         elif (found := _columns(cells)) or _heads_another_table(filled):
-            trades = any(fold(c) in _TRADES or (rows and fold(c) == "tradedate") for c in cells)
+            signs = _TRADES + (("tradedate",) if rows and cells != header else ())
+            trades = any(fold(cell) in signs for cell in cells)
             header, columns = cells, {} if trades else found or _cash_columns(cells)
+            if not columns:
+                grid.notes.append(f"the table at line {line} holds no positions and is skipped")
         elif columns and not _is_remark(filled):
             if any(cells[max(at for at, label in enumerate(header) if label) + 1 :]):
                 raise InputError(
@@ -120,13 +123,13 @@ def _cash_columns(cells: list[str]) -> dict[str, int]:
 
 def _heads_another_table(filled: list[str]) -> bool:
     known = [c for c in filled if role(c) or any(fold(c) in names for names in _HEADERS.values())]
-    return len(known) > 1 and not numbers.has_number(numbers.tidy(filled))
+    return len(known) > 1 and len(filled) > 2 and not numbers.has_number(numbers.tidy(filled))
 
 
 def _is_remark(filled: list[str]) -> bool:
     """Recognise comments, sentences, and the records that frame a Flex query's sections."""
     first, text = filled[0], " ".join(filled)
-    framing = first in _FLEX_FRAMES and (len(filled) > 2 or not filled[-1][0].isdigit())
+    framing = _FLEX_FRAME.fullmatch(text) is not None
     prose = len(filled) == 1 and (":" in first or len(first.split()) > 2)
     prose |= len(first.split()) > 6 and not numbers.has_number(numbers.tidy(filled))
     return framing or prose or text.startswith(("#", "```"))

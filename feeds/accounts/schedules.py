@@ -74,6 +74,8 @@ def read_flows(
     columns = _flow_columns(sheet)
     if any(column.percents().any() for column in columns):
         raise InputError(f"{sheet.source} has percentages. Give amounts of money.")
+    if sheet.customary == "." and not sheet.proven:  # Money has no third decimal: 1,000 is 1000.
+        sheet.decimal = sheet.decimal or "."
     values = np.array([sheet.values(column) for column in columns])
     if (blank := np.isnan(values).all(axis=0)).any():
         raise InputError(f"{sheet.where(int(blank.argmax()))}: the amount is missing. Add it.")

@@ -131,6 +131,11 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
 
+    @property
+    def title(self) -> str:
+        """The source without its folders, as a report goes to others."""
+        return os.path.basename(self.source)
+
     def where(self, row: int) -> str:
         if self.lines is None:
             return f"{self.source}, row {row + 1}"
@@ -200,8 +205,7 @@ class DatedSheet:
     def summary(self, *first: str) -> str:
         """Return the line that says how the table was read."""
         parts = [*first, self.dates.note, *self.sheet.notes]
-        name = os.path.basename(self.sheet.source)  # a report goes to others: keep folders out
-        return f"{name}: {'; '.join(part for part in parts if part)}."
+        return f"{self.sheet.title}: {'; '.join(part for part in parts if part)}."
 
 
 def listed(names: list[str], limit: int = 8) -> str:

@@ -86,7 +86,7 @@ def is_adjusted(column: Column) -> bool:
 def tell_unapplied(sheet: Sheet, columns: Sequence[Column], reason: str) -> None:
     labels = [column.label for column in columns if re.search("[1-9]", "".join(column.distinct[0]))]
     if labels:
-        message = f"{listed(labels)} in {sheet.name} did not change the prices: {reason}."
+        message = f"{listed(labels)} in {sheet.title} did not change the prices: {reason}."
         sheet.notices.append(Notice("not applied", message))
 
 

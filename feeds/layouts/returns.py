@@ -51,7 +51,7 @@ def as_returns(dated: DatedSheet, layout: Layout, stated: str | None) -> Layout 
             values = np.where(coded, np.nan, values)
         values = np.expm1(values) if logarithms else values
         quotes.append(Quotes(item.asset, item.source, item.dates, values, returns=True))
-    dated.sheet.notices += _not_assets(dated.sheet.name, quotes)
+    dated.sheet.notices += _not_assets(dated.sheet.title, quotes)
     how = f"{'log' if logarithms else 'simple'} returns {describe_unit(unit)}"
     return replace(layout, quotes=quotes, description=f"{layout.description}; {how}")
 
@@ -80,7 +80,8 @@ def _unit(dated: DatedSheet, layout: Layout, stated: str | None) -> str | None:
     """Return "fraction" or "percent" for returns, and None for prices. In doubt, ask."""
     sheet = dated.sheet
     named = any(role(column.label) is Role.RETURN for column in layout.columns)
-    negative = any((item.close < 0).any() for item in layout.quotes)
+    closes = any(role(column.label) in (Role.ADJUSTED, Role.CLOSE) for column in layout.columns)
+    negative = not closes and any((item.close < 0).any() for item in layout.quotes)
     if _has_percent_signs(dated, layout):
         if stated == "fraction":
             raise InputError(f"{sheet.source} has percent signs. Give --returns percent.")
@@ -102,7 +103,7 @@ def _unit(dated: DatedSheet, layout: Layout, stated: str | None) -> str | None:
         )
     if not marked:
         message = (
-            f"The numbers in {sheet.name} look like returns {describe_unit(unit)}, not like "
+            f"The numbers in {sheet.title} look like returns {describe_unit(unit)}, not like "
             f"prices, and were read so. Give --returns {unit} to confirm it."
         )
         sheet.notices.append(Notice("read as returns", message))
@@ -167,7 +168,7 @@ def _check_stated(dated: DatedSheet, quotes: Sequence[Quotes], unit: str) -> Non
     if move > 1.5 or drift > 2 or (scale == 100 and 0 < move < 0.005):
         size = f"average {drift:.0%}" if drift > 2 else f"move by about {1.5 * move:.1%}"
         message = (
-            f"Read {describe_unit(unit)}, the returns in {dated.sheet.name} {size} a year. "
+            f"Read {describe_unit(unit)}, the returns in {dated.sheet.title} {size} a year. "
             "Check that they are returns, and the unit that --returns gives."
         )
         dated.sheet.notices.append(Notice("suspected unit", message))

@@ -128,6 +128,7 @@ U1,USD,OPT,BA    240621C00250000,-1,-200,SUMMARY
 U1,USD,BOND,T 4 1/2 05/15/30,1000,990,SUMMARY
 ClientAccountID,Symbol,Buy/Sell,Quantity
 U1,BA,BUY,7
+EOS,TRNT,1
 EOF,U1
 """,
     "interactive brokers window": """Financial Instrument,Position,Last,Market Value
@@ -172,6 +173,12 @@ def test_several_accounts_need_a_choice(write, text):
         read_holdings(write(text), account="Trust")
 
 
+def test_accounts_without_names_are_not_merged(write):
+    table = EXPORTS["schwab"].split("\n", 1)[1]
+    with pytest.raises(InputError, match="totals of several accounts"):
+        read_holdings(write(table + table))
+
+
 def test_cash_given_apart(write):
     assert read_holdings(write("Symbol,Quantity\nba,40\n"), cash=0) == Holdings({"ba": 40}, 0)
     found = read_holdings(write("asset,shares\nBA,40\ncash,10\n"), cash=2350)
@@ -198,6 +205,14 @@ def test_funds_and_tickers_that_only_resemble_cash_or_bonds(write):
     )
     expected = {"BND": 10, "CASH": 4, "SBIL": 3, "USD": 2}
     assert read_holdings(write(text), cash=1) == Holdings(expected, 1)
+
+
+def test_tickers_that_resemble_a_header_or_a_frame_are_held(write):
+    text = "Symbol,Description,Quantity\nEOS,Eaton fund,4\nBOS,Boston,1\ncash,,5\n"
+    assert read_holdings(write(text)) == Holdings({"EOS": 4, "BOS": 1}, 5)
+    with pytest.raises(InputError, match="line 2: OPEN has no number"):
+        read_holdings(write(text.replace("EOS,Eaton fund,4", "OPEN,Stock,")))
+    assert "line 9 holds no positions" in read_holdings(write(EXPORTS["vanguard"])).notes[0]
 
 
 def test_a_missing_row_shows_in_the_total(write):

@@ -64,6 +64,10 @@ def test_flows(write, text):
     pd.testing.assert_series_equal(read_flows(flows), flows)
 
 
+def test_a_round_thousand_is_no_fraction(write):
+    assert read_flows(write('Date,Amount\n2022-01-14,"$1,000"')).tolist() == [1000]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

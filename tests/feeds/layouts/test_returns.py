@@ -77,6 +77,7 @@ def test_late_starts_gaps_and_total_losses(write):
     ("change", "stated", "message"),
     [
         (lambda r: 10 * r, None, "unit is unclear.*--returns fraction"),
+        (lambda r: r["A"].rename("Close"), None, "has the price -.*--returns"),
         (lambda r: 0.01 + r, None, "--returns"),
         (lambda r: 100 * r, "fraction", "more than everything.*--returns percent"),
         (lambda r: 1 + r, "fraction", "look like prices"),
