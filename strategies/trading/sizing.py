@@ -183,7 +183,9 @@ class _Sizer:
         missing = self._gaps(after) if self.target.flow > 0 else wanted
         spare = -self._lacking(shares) - max(self.planned_cash, 0.0) * after
         while (short := (wanted > 0) & (missing - shares > 0.5 + _SLACK)).any():
-            more = self._round(shares + short)
+            # Cheap shares go many at a time, as far as an even part of the cash reaches.
+            steps = np.minimum(missing - shares, spare / (2 * short.sum() * self.prices))
+            more = self._round(shares + short * np.maximum(np.floor(steps), 1.0))
             extra = account.outlay(more) - account.outlay(shares)
             gain = np.round((missing - shares - 0.5) * (self.prices / self.wealth) ** 2, 15)
             places, before = np.flatnonzero(short & (more > shares)), spare

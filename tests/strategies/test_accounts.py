@@ -11,8 +11,7 @@ from setups import VENUES, Recording, on_panel, our_broker, run, table
 from meanrisk.analyzers import measure
 from meanrisk.common import InputError
 from meanrisk.feeds import PriceTable
-from meanrisk.optimizers import CostModel, EqualWeight
-from meanrisk.optimizers.fixed import BuyAndHold, GivenWeights
+from meanrisk.optimizers import BuyAndHold, CostModel, EqualWeight, GivenWeights
 from meanrisk.strategies import Commission, Rebalancer
 
 PRICES = random_prices(4, 290, 3)[8:]  # the first window ends on Monday 19 January 2015
@@ -277,6 +276,12 @@ def test_spare_cash_buys_the_whole_shares_that_are_most_missed(venue):
     result = venue(prices, EqualWeight(), cost=0.001, whole_shares=True)
     assert result.trades["shares"].tolist() == [4, 2, 6, 3, 1]
     assert result.weights.iloc[-1].sum() > 0.92
+
+
+def test_a_deposit_too_small_for_a_dear_share_buys_the_cheap_ones_that_are_missed():
+    prices = FLAT[:30].assign(A=2500.0, B=1e-5)
+    result = on_panel(prices, EqualWeight(), every="year", cost=0.0, whole_shares=True, deposit=900)
+    assert result.trades["value"].tolist() == pytest.approx([5000, 5000, 450])
 
 
 @pytest.mark.parametrize(
