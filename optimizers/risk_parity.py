@@ -4,10 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from ..common.errors import ConflictingLimitsError, InputError, SolverError
 from .estimators import estimate_covariance
@@ -16,11 +14,12 @@ from .ledger import Path
 from .market import by_asset, floats
 from .objectives import MinimumRisk, Objective, Outcome
 from .risks.variance import Variance
+from .solving.low_rank import LowRank
+from .solving.parity_terms import Parity, ParityAndFees, balance
 from .solving.planner import Planner
-from .solving.terms import Books, Goal
+from .solving.region import Region
 
 _AVERSION = 2.5  # the worth of a unit of variance, in fees
-_MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class RiskParity(Objective):
     def pursue(self, planner: Planner) -> Outcome:
         market = planner.market
         budgets = self._shares(market.columns, market.kept)
-        _check_holdable(planner, budgets)
+        planner.region = _holding_all(planner.region, market.assets, budgets > 0)
         try:
             path = _without_fees(planner, budgets)
             if planner.charge and (market.cost.any() or market.impact is not None):
@@ -81,74 +80,58 @@ class RiskParity(Objective):
         return sizes / sizes.sum()
 
 
-@dataclass
-class Parity(Goal):
-    """The least risk less ``pulls`` times the logarithms of the ``held`` assets, at any scale."""
-
-    free_scale = True
-    needs_all_assets = True
-
-    pulls: np.ndarray
-    held: tuple[bool, ...]
-
-    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
-        held, logs = np.array(self.held), cp.Variable(self.pulls.shape)
-        constraints: list[Any] = [logs <= cp.log(held.sum() * books.holdings[:, held])]
-        if not held.all():
-            constraints.append(books.holdings[:, ~held] == 0)
-        return risk - cp.sum(cp.multiply(self.pulls, logs)), constraints
-
-
-@dataclass
-class ParityAndFees(Parity):
-    """The same from a wealth of 1, plus ``weight`` times the fees that are charged."""
-
-    free_scale = False
-
-    weight: float
-
-    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
-        objective, constraints = super().state(books, risk)
-        charged = cp.Variable()
-        return objective + self.weight * charged, [*constraints, charged == cp.sum(books.charged)]
-
-
 def _without_fees(planner: Planner, budgets: np.ndarray) -> Path:
-    """A variance whose parity lies within the limits needs no solver."""
+    """Return parity within the limits. For a variance that needs no solver unless one binds."""
+    market, held, guess = planner.market, budgets > 0, budgets.copy()
     covariance = _matrix(planner)
-    guess, held = budgets.copy(), budgets > 0
+    spreads = np.ptp(market.rows, 0) if market.moments is None else market.moments.covariance.any(0)
+    still = (spreads if covariance is None else covariance.diagonal()) < 1e-14
+    if (still & held).any():
+        raise InputError(
+            f"'{market.assets[still & held][0]}' never moves in this window, so it can bear no "
+            "risk. Leave it out, or give it a budget of 0."
+        )
     if covariance is not None:
-        guess[held] = _balance(covariance[np.ix_(held, held)], budgets[held])
+        weights = balance(covariance[np.ix_(held, held)], budgets[held])
+        if weights is None:
+            raise _no_parity()
+        guess[held] = weights
     path = planner.follow(np.tile(guess, (len(planner.mean), 1)))
     if covariance is not None and planner.region.breach(path)[0] <= 1e-9:
         planner.solver = "Newton"
         return path
-    return planner.solve(Parity(*_pulls(planner, budgets, path)))
+    goal = Parity(*_pulls(planner, budgets, path))
+    if any(rule.counts_trades for rule in planner.region.rules):
+        return planner.solve(goal)
+    # Fees change only the scale, so the solver is spared them.
+    market = replace(market, cost=0 * market.cost, impact=None)
+    free = Planner(market, planner.mean, planner.fit, planner.region, None, planner.chosen)
+    weights = free.solve(goal).weights
+    planner.notices += free.notices
+    return planner.follow(weights)
+
+
+def _holding_all(region: Region, assets: pd.Index, held: np.ndarray) -> Region:
+    """Return the convex region in which just the assets with a budget are held."""
+    if region.max_assets and region.max_assets < held.sum():
+        raise ConflictingLimitsError(
+            f"Risk parity holds all {held.sum()} assets that have a budget, but max_assets is "
+            f"{region.max_assets}. Raise it, or give some assets a budget of 0."
+        )
+    if (barred := held & (region.upper < max(region.min_position, 1e-9))).any():
+        raise ConflictingLimitsError(
+            f"'{assets[barred][0]}' has a risk budget, but its upper bound lets none be held. "
+            "Give it a budget of 0."
+        )
+    narrow = region.closing(~held).holding(held.astype(float), region.min_position)
+    return replace(narrow, notices=region.notices)
 
 
 def _matrix(planner: Planner) -> np.ndarray | None:
     risk = planner.fit.risk
     if type(risk) is not Variance:
         return None
-    covariance: Any = risk.covariance
-    return covariance if isinstance(covariance, np.ndarray) else covariance.block()
-
-
-def _balance(covariance: np.ndarray, budgets: np.ndarray) -> np.ndarray:
-    """Minimise ``y'Cy / 2 - b' log y`` by Newton's method (Spinu, 2013), and return weights."""
-    spreads = np.sqrt(covariance.diagonal())
-    correlation = covariance / np.outer(spreads, spreads)
-    y = budgets / np.sqrt(max(budgets @ correlation @ budgets, 1e-12))
-    for _ in range(_MOST_STEPS):
-        excess = y * (correlation @ y) - budgets
-        if np.abs(excess / budgets).max() < 1e-9:
-            return y / spreads / (y / spreads).sum()
-        if y.max() > 1e4:
-            break
-        curvature = correlation * np.outer(y, y) + np.diag(budgets)
-        step = linalg.cho_solve(linalg.cho_factor(curvature), excess)  # as a share of each y
-        y = y * (1 - step / (1 + np.abs(step).max()))
-    raise _no_parity()
+    return risk.covariance.block() if isinstance(risk.covariance, LowRank) else risk.covariance
 
 
 def _risks(planner: Planner, path: Path) -> np.ndarray:
@@ -175,23 +158,6 @@ def _fee_weight(planner: Planner, path: Path) -> float:
         variance = first @ estimate_covariance(None, planner.market) @ first
         worth *= 2 * variance / risk.value(first[None])
     return float(planner.unit / (worth * risk.unit))
-
-
-def _check_holdable(planner: Planner, budgets: np.ndarray) -> None:
-    market = planner.market
-    if (barred := (planner.region.upper <= 0) & (budgets > 0)).any():
-        raise ConflictingLimitsError(
-            f"'{market.assets[barred][0]}' has a risk budget, but its upper bound lets none be "
-            "held. Give it a budget of 0."
-        )
-    spreads = market.moments.covariance.diagonal() if market.moments else np.ptp(market.rows, 0)
-    still = (spreads < 1e-14) & (budgets > 0)
-    covariance = _matrix(planner) if still.any() else None
-    if still.any() and (covariance is None or covariance.diagonal()[still].min() < 1e-14):
-        raise InputError(
-            f"'{market.assets[still][0]}' never moves in this window, so it can bear no risk. "
-            "Leave it out, or give it a budget of 0."
-        )
 
 
 def _no_parity() -> InputError:

@@ -110,6 +110,26 @@ def test_shrinkage_gives_a_still_asset_a_risk():
     assert model.plan(RETURNS.assign(B=0.0)).weights.iloc[0].idxmax() == "B"
 
 
+def test_a_least_position_is_a_floor_and_too_few_assets_a_conflict():
+    plan = MeanVariance(objective=RiskParity(BUDGETS), limits=Limits(min_position=0.12)).plan(
+        RETURNS
+    )
+    assert plan.weights.min(axis=None) == pytest.approx(0.12, abs=1e-6)
+    with pytest.raises(ConflictingLimitsError, match="max_assets is 5"):
+        MeanVariance(objective=RiskParity(), limits=Limits(max_assets=5)).plan(RETURNS)
+
+
+def test_budgets_by_name_are_checked_and_follow_the_assets_that_are_there():
+    model = MeanVariance(objective=RiskParity(BUDGETS), cash=True)
+    with pytest.raises(InputError, match="'F'"):
+        model.check_assets(list("ABCDE"))
+    weights = model.without(["F"]).plan(RETURNS.iloc[:, :5]).weights.to_numpy()[0]
+    np.testing.assert_allclose(
+        shares_of_variance(weights, RETURNS.iloc[:, :5]), SHARES[:5] * 15 / 14
+    )
+    assert weights.sum() == pytest.approx(1)
+
+
 def test_bad_budgets_and_limits_are_named():
     for budgets in ([1, -1], {"A": np.nan}, "equal", 3):
         with pytest.raises(InputError, match="budgets must"):

@@ -1,0 +1,62 @@
+"""Risk parity as the problem states it, and its direct solution for a variance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import linalg
+
+from .terms import Books, Goal
+
+_MOST_STEPS = 200
+
+
+@dataclass
+class Parity(Goal):
+    """The least risk less ``pulls`` times the logarithms of the ``held`` assets, at any scale."""
+
+    free_scale = True
+    needs_all_assets = True
+
+    pulls: np.ndarray
+    held: tuple[bool, ...]
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        held, logs = np.array(self.held), cp.Variable(self.pulls.shape)
+        constraints = [logs <= cp.log(held.sum() * books.holdings[:, held])]
+        return risk - cp.sum(cp.multiply(self.pulls, logs)), constraints
+
+
+@dataclass
+class ParityAndFees(Parity):
+    """The same from a wealth of 1, plus ``weight`` times the fees that are charged."""
+
+    free_scale = False
+
+    weight: float
+
+    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+        objective, constraints = super().state(books, risk)
+        charged = cp.Variable()
+        return objective + self.weight * charged, [*constraints, charged == cp.sum(books.charged)]
+
+
+def balance(covariance: np.ndarray, budgets: np.ndarray) -> np.ndarray | None:
+    """Minimise ``y'Cy / 2 - b' log y`` by Newton's method (Spinu, 2013).
+
+    Return the weights, or None if some mix has no variance.
+    """
+    spreads = np.sqrt(covariance.diagonal())
+    correlation = covariance / np.outer(spreads, spreads)
+    y = budgets / np.sqrt(max(budgets @ correlation @ budgets, 1e-12))
+    for _ in range(_MOST_STEPS):
+        excess = y * (correlation @ y) - budgets
+        if np.abs(excess / budgets).max() < 1e-9:
+            return y / spreads / (y / spreads).sum()
+        if y.max() > 1e4:
+            break
+        curvature = correlation * np.outer(y, y) + np.diag(budgets)
+        step = linalg.cho_solve(linalg.cho_factor(curvature), excess)  # as a share of each y
+        y = y * (1 - step / (1 + np.abs(step).max()))
+    return None
