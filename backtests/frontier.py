@@ -12,7 +12,7 @@ from ..analyzers.records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
 from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
 from ..common.notices import Notice
 from ..common.rates import in_bars, per_bar
-from ..optimizers import Frontier, MeanRisk, NoShortSales, trace_frontier
+from ..optimizers import CustomWeights, Frontier, MeanRisk, NoShortSales, RiskParity, trace_frontier
 from ..optimizers.dynamic.optimizers import DynamicOptimizer
 from ..optimizers.frontiers.records import tables
 from .backtest import Progress, data_notices, describe_model
@@ -53,7 +53,7 @@ def run_frontiers(
     annual, year = float(rates.iloc[0]), stage.bars_per_year
     job = _Job(window, per_bar(annual, year), year, settings, variants, {})
     absent = (*data.others, *(name for name in data.assets if name not in window.columns))
-    optimizers = {model.label: restricted(model, absent) for model in chosen}
+    optimizers = {model.label: job.traceable(restricted(model, absent)) for model in chosen}
     ours = {k: v for k, v in optimizers.items() if isinstance(v, MeanRisk | DynamicOptimizer)}
     curves = dict(_trace(job, item) for item in optimizers.items() if item[0] not in ours)
     job = replace(job, rules={label: own[0].weights.iloc[0] for label, own in curves.items()})
@@ -108,6 +108,12 @@ class _Job:
     settings: Settings
     variants: Variants
     rules: dict[str, pd.Series]
+
+    def traceable(self, optimizer: Any) -> Any:
+        """Return risk parity as a rule: it is one portfolio, and lies on no frontier."""
+        if not isinstance(getattr(optimizer, "objective", None), RiskParity):
+            return optimizer
+        return CustomWeights(lambda window: optimizer.plan(window, None, self.rate, 0.0).weights)
 
     def curves(self, label: str, optimizer: Any) -> list[Curve]:
         if isinstance(optimizer, DynamicOptimizer):

@@ -16,7 +16,7 @@ from ..common.rates import per_bar
 from ..feeds import Holdings
 from ..optimizers import Plan
 from .backtest import data_notices, describe_model
-from .engine import Stage, check_terms, decide
+from .engine import Stage, check_terms, decide, last_window
 from .setup.account import shares_held
 from .setup.data import as_data
 from .setup.models import Model, get_models
@@ -76,12 +76,12 @@ def plan_orders(
     after = before + sent.groupby("asset")["shares"].sum().reindex(before.index, fill_value=0.0)
     cash = holdings.cash - float(sent["value"].sum() + sent["fee"].sum())
     positions = pd.DataFrame({"price": prices}).rename_axis("asset")
-    outlook = {}
+    outlook, (window, _) = {}, last_window(stage)  # given weights are shown a shorter one
     for name, shares, money in (("before", before, holdings.cash), ("after", after, cash)):
         values = shares * prices.fillna(0.0)
         total = money + values.sum()
         positions[f"shares_{name}"], positions[f"weight_{name}"] = shares, values / total
-        figures = _outlook(values / total, decision.window, rates.iloc[0], stage.bars_per_year)
+        figures = _outlook(values / total, window, rates.iloc[0], stage.bars_per_year)
         outlook[name] = {"wealth": total, "cash": money, **figures}
 
     notices += [*_staleness(stage), *data_notices(data, stage.prices.close.index[0], stage.start)]

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ...analyzers import Backtest, findings, plot_backtest, ranking, when_it_trades
+from ...analyzers.pages.formats import counted
 from ...common.notices import Notice
 from ...common.options import BacktestOptions, Models, Prices
 from ...optimizers.fixed import as_optimizer
@@ -143,8 +144,9 @@ def _terms(record: Backtest) -> str:
     low, high = record.risk_free.min(), record.risk_free.max()
     rate = f"{low:.2%} to {high:.2%}" if facts["vary_rate"] else f"{low:.2%} throughout"
     return (
-        f"{facts['start']} to {facts['end']}: {facts['days']:,} bars ({record.bars_per_year:g} a "
-        f"year), windows of {facts['lookback']:,}, {', '.join(fees)}, cash at {rate}"
+        f"{facts['start']} to {facts['end']}: {counted(facts['days'], 'bar')} "
+        f"({record.bars_per_year:g} a year), windows of {facts['lookback']:,}, {', '.join(fees)}, "
+        f"cash at {rate}"
     )
 
 

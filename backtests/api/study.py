@@ -27,6 +27,7 @@ _COLUMNS = {
     "Ruined": ("ruined", "d"),
     "Failed": ("failed", "d"),
 }
+_YEARLY = {"Fees\na year": ("annual_cost", ".2%"), "Turnover\na year": ("annual_turnover", ".0%")}
 
 
 class StudyResult(Result[Study]):
@@ -53,18 +54,20 @@ class StudyResult(Result[Study]):
         return self._saved(folder)
 
     def summary(self) -> list[str | Table]:
+        is_long = self.record.days >= 0.98 * self.record.bars_per_year
+        fees = _YEARLY if is_long else {"Fees": ("cost", ".2%")}
         rows = [
             [
                 str(label),
                 *(figure(row[name], spec) for name, spec in _COLUMNS.values()),
-                "" if row["benchmark"] else figure(row["cost"], ".2%"),
+                *("" if row["benchmark"] else figure(row[name], f) for name, f in fees.values()),
             ]
             for label, row in self.metrics.to_dict("index").items()
         ]
         count = self.metrics["experiments"].max()
         return [
             f"Means over {count:,} experiments of {self.record.days} bars",
-            Table(["Model", *_COLUMNS, "Fees"], rows),
+            Table(["Model", *_COLUMNS, *fees], rows),
             verdict(self.record),
         ]
 

@@ -16,7 +16,9 @@ from ...optimizers import (
     LedoitWolf,
     LiNg,
     MeanAbsoluteDeviation,
+    MeanCDaR,
     MeanCVaR,
+    MeanEVaR,
     MeanRisk,
     MeanSemivariance,
     MeanVariance,
@@ -97,6 +99,8 @@ _RISKS = {
     "R-{}-MC": WorstCaseCVaR,
     "{}-SV": MeanSemivariance,
     "{}-MAD": MeanAbsoluteDeviation,
+    "{}-CDAR": MeanCDaR,
+    "{}-EVAR": MeanEVaR,
 }
 _BUILT_IN = {
     model.label: model

@@ -82,7 +82,7 @@ def read_model(
         if parts := {key: _part(key, values[key], seed, folder) for key in own}:
             model = model.with_core(replace(model.core, **(parts | convert(model.core, parts))))
     trading = convert(Model, {key: values.get(key) for key in _TRADING})
-    build(Settings, trading)
+    Settings(**trading)
     return replace(_scaled(model, values.get("volatility_target")), label=label, **trading)
 
 

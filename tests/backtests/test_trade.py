@@ -57,8 +57,9 @@ def test_it_never_spends_more_cash_than_there_is(seed, whole):
     assert (result.positions["shares_after"] >= 0).all()
 
 
-def test_the_command_prints_and_saves(cli):
-    code, out, _ = cli(f"{TRADE} --model EW --whole-shares")
+@pytest.mark.parametrize("model", ["EW", "A=25%,B=25%,C=25%,D=25%"])
+def test_the_command_prints_and_saves(cli, model):
+    code, out, _ = cli(f"{TRADE} --model {model} --whole-shares")
     orders = pd.read_csv("orders/orders.csv")
     assert code == 0
     assert orders["side"].tolist() == ["sell", "buy", "buy", "buy"]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from markets import random_prices
+from sklearn.covariance import LedoitWolf
 
 from meanrisk.cli import main
 
@@ -84,6 +85,14 @@ def test_a_cost_turns_fees_on_and_policies_say_that_they_ignore_them(run, capsys
         *((label, "RISKY" not in label, label != "NS", False) for label in labels),
     ]
     assert "fees ignored" in capsys.readouterr().out
+
+
+def test_risk_parity_is_one_point(run):
+    assert run("--models", "RP", "--no-report") == 0
+    (weights,) = points("fixed rule").filter(like="weight_").to_numpy()
+    shares = weights * (LedoitWolf().fit(PRICES.pct_change()[-100:]).covariance_ @ weights)
+    np.testing.assert_allclose(shares / shares.sum(), 0.25, atol=1e-3)
+    assert points().empty
 
 
 def test_a_config_file_gives_models_and_switches(run, tmp_path, capsys):

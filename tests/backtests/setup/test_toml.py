@@ -86,6 +86,7 @@ def test_the_practitioners_models(tmp_path):
         payback = "6 months"
         volatility_target = "10%"
         every = "month"
+        band = "30%"
         [models.views]
         base = "SP-CDAR"
         limits = { max_assets = 3, min_position = "2%", tracking_error = "0.1%" }
