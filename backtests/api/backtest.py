@@ -27,7 +27,7 @@ from ..storage.folder import FilePath
 from .keywords import command
 from .listener import LISTENER
 from .request import Request
-from .result import Result, Table, figure
+from .result import Result, Table, cells, is_a_year
 
 _SHORT_RUN = {
     "Return": ("total_return", "+.2%"),
@@ -114,17 +114,15 @@ class BacktestResult(Result[Backtest]):
 
     def summary(self) -> list[str | Table]:
         record = self.record
-        is_long = len(record.risk_free) > 0.98 * record.bars_per_year
+        is_long = is_a_year(len(record.risk_free) - 1, record.bars_per_year)
         tables = [_LONG_RUN if is_long else _SHORT_RUN, *[_MONEY] * (not self.flows.empty)]
         return [_terms(record), *map(self._table, tables), *findings(record)]
 
     def _table(self, columns: Mapping[str, tuple[str, str]]) -> Table:
         idle, rows = {run.label for run in self.record.runs if run.plans.empty}, []
         for rank, (label, row) in enumerate(self.metrics.to_dict("index").items(), 1):
-            untraded = ("cost", "annual_cost", "annual_turnover") if row["benchmark"] else ()
-            cells = ["" if key in untraded else figure(row[key], f) for key, f in columns.values()]
             marks = " (ruined)" * row["ruined"] + " (no plan)" * (label in idle)
-            rows.append([str(rank), f"{label}{marks}", *cells])
+            rows.append([str(rank), f"{label}{marks}", *cells(row, columns)])
         return Table(["#", "Model", *columns], rows, left=2)
 
     def _opening(self) -> list[str]:

@@ -3,7 +3,7 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -41,9 +41,9 @@ class Table:
         return "\n".join(lines)
 
     def html(self, most: int | None = None) -> str:
-        def line(tag: str, cells: Sequence[str]) -> str:
-            sides = ["left" if place < self.left else "right" for place in range(len(cells))]
-            parts = zip(sides, map(escape, cells), strict=True)
+        def line(tag: str, texts: Sequence[str]) -> str:
+            sides = ["left" if place < self.left else "right" for place in range(len(texts))]
+            parts = zip(sides, map(escape, texts), strict=True)
             return "".join(f'<{tag} style="text-align:{s}">{text}</{tag}>' for s, text in parts)
 
         body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._first(most))
@@ -148,6 +148,17 @@ def as_text(parts: Iterable[str | Table], most: int | None = None) -> str:
 def plain(text: str) -> str:
     """Return text without the control characters that a terminal would obey."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def is_a_year(bars: int, bars_per_year: float) -> bool:
+    """Tell whether a run is long enough for yearly figures, allowing for extra holidays."""
+    return bars >= 0.98 * bars_per_year
+
+
+def cells(row: Mapping[Any, Any], columns: Mapping[str, tuple[str, str]]) -> list[str]:
+    """Format a model's figures, given each column's key and format. A benchmark pays no fees."""
+    untraded = ("cost", "annual_cost", "annual_turnover") if row["benchmark"] else ()
+    return ["" if key in untraded else figure(row[key], spec) for key, spec in columns.values()]
 
 
 def figure(value: float, spec: str) -> str:

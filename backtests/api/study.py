@@ -16,7 +16,7 @@ from ..storage.folder import FilePath
 from ..study import run_study, save_study
 from .keywords import command
 from .request import Request
-from .result import Result, Table, figure
+from .result import Result, Table, cells, is_a_year
 
 _COLUMNS = {
     "Sharpe\nthesis": ("sharpe", ".4f"),
@@ -54,20 +54,20 @@ class StudyResult(Result[Study]):
         return self._saved(folder)
 
     def summary(self) -> list[str | Table]:
-        is_long = self.record.days >= 0.98 * self.record.bars_per_year
-        fees = _YEARLY if is_long else {"Fees": ("cost", ".2%")}
+        ran = self.experiments.loc[self.experiments["status"] != "failed"]
+        yearly = ran.groupby("model")[["annual_cost", "annual_turnover"]].mean()
+        # Rows that an earlier release stored have no yearly figures.
+        known = ran.loc[ran["model"] != self.record.benchmark, "annual_cost"].notna().all()
+        is_long = known and is_a_year(self.record.days, self.record.bars_per_year)
+        columns = _COLUMNS | (_YEARLY if is_long else {"Fees": ("cost", ".2%")})
         rows = [
-            [
-                str(label),
-                *(figure(row[name], spec) for name, spec in _COLUMNS.values()),
-                *("" if row["benchmark"] else figure(row[name], f) for name, f in fees.values()),
-            ]
-            for label, row in self.metrics.to_dict("index").items()
+            [str(label), *cells(row, columns)]
+            for label, row in self.metrics.assign(**yearly).to_dict("index").items()
         ]
         count = self.metrics["experiments"].max()
         return [
             f"Means over {count:,} experiments of {self.record.days} bars",
-            Table(["Model", *_COLUMNS, *fees], rows),
+            Table(["Model", *columns], rows),
             verdict(self.record),
         ]
 
