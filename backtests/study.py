@@ -159,7 +159,7 @@ def _experiment(job: _Job, number: int) -> tuple[int, list[list[Any]]]:
         stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, None, end), settings)
         stage.check_window()
         benchmark = benchmark_on(data, stage.dates, settings.cash)
-        rates, _ = rates_on(data, stage.dates, settings.vary_rate)
+        rates, _ = rates_on(data, stage.dates, settings.vary_rate, stage.risk_free)
     except InputError as error:
         outcomes = [failure(error)] * len(labels)
     else:
@@ -195,6 +195,7 @@ def _record(job: _Job, table: pd.DataFrame, store: Store, show: int | None) -> S
             example = run_backtest(drawn, job.models, settings, start=start, end=end, workers=1)
         except MeanRiskError as error:
             notices.append(Notice("no example", f"Experiment {show} cannot be drawn: {error}"))
+    close = data.prices.close.loc[table["start"].min() : table["end"].max()]
     shown = _identity(job, defaults=True)
     shown["models"] = {model.label: describe_model(model) for model in job.models}
     return _StoredStudy(
@@ -207,7 +208,7 @@ def _record(job: _Job, table: pd.DataFrame, store: Store, show: int | None) -> S
         sources=data.sources,
         settings=shown,
         notices=tuple(notices),
-        survivors=survivors(data.prices.close.loc[table["start"].min() : table["end"].max()]),
+        survivors="" if data.prices.from_returns else survivors(close),
         example=example,
         example_number=show if example else None,
     )

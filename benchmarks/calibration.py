@@ -1,6 +1,6 @@
-"""How often the tests of a study and of a backtest reject, on markets where the truth is known.
+"""How often the tests of a study, a backtest and a tuning reject, where the truth is known.
 
-    python benchmarks/calibration.py [--markets 1000] [--seed 0]
+    python benchmarks/calibration.py [--markets 1000] [--seed 0] [--only study|backtest|tune]
 
 Prints Markdown tables. The market has 23 assets with a common factor, Student-t shocks and GARCH
 volatility. Its assets are interchangeable, and every portfolio is the same set of weights laid on
@@ -15,13 +15,17 @@ import numpy as np
 import pandas as pd
 from scipy import signal, stats
 
+import meanrisk
 from meanrisk.analyzers import Study, compare
+from meanrisk.analyzers.statistics import selection
 from meanrisk.analyzers.statistics.overlapping_mean import Overlap
 from meanrisk.analyzers.statistics.sharpe_difference import sharpe_tests
+from meanrisk.analyzers.tuning import lead
 
 ASSETS, DAYS, MODELS, YEAR = 23, 100, 7, 252
 LABELS = ["EW", *(f"M{number}" for number in range(1, MODELS))]
 EDGE = 0.03  # in the thesis's Sharpe ratio; about 0.5 a year
+_HEADINGS = ("Rejects", "Naive test rejects", "Any false finding", "Power")
 
 
 def markets(
@@ -138,6 +142,58 @@ def backtest_rates(seed: int, count: int, bars: int, memory: float) -> Rates:
     return Rates(1.0, *np.mean(outcomes, axis=0))
 
 
+def tuning_rates(seed: int, count: int, years: int, tried: int, edge: float) -> list[float]:
+    """Walk forward, free of fees, through ``tried`` portfolios with one more as the yardstick.
+
+    ``edge`` is added to the first one's annual Sharpe ratio. Return how often an edge is claimed,
+    how often testing the best in hindsight would claim one, how often the first is today's pick,
+    and the mean probability of overfitting.
+    """
+    rng = np.random.default_rng(seed)
+    dates = pd.bdate_range("2001-01-01", periods=years * YEAR)
+    turns = selection.pick_dates(dates, 3)
+    later = dates > turns[0]
+    outcomes = []
+    for returns in markets(rng, count, len(dates)):
+        weights = 0.9 ** rng.random((ASSETS, tried + 1)).argsort(axis=0)
+        earned = returns @ (weights / weights.sum(axis=0))
+        earned[:, 1] += edge / YEAR**0.5 * earned[:, 1].std()
+        yardstick = pd.Series(earned[:, 0], dates)
+        excess = pd.DataFrame(earned[:, 1:], dates).rename(columns=str)
+        held = selection.walk_forward(excess, turns).astype(int).to_numpy()
+        walk = excess.to_numpy()[later, held[turns.searchsorted(dates[later]) - 1]]
+        best = selection.best(excess)
+        outcomes.append(
+            (
+                lead(pd.Series(walk, dates[later]), yardstick[later], YEAR, 199).sign > 0,
+                lead(excess[best], yardstick, YEAR, 199).sign > 0,
+                best == "0",
+                selection.overfitting_probability(excess.to_numpy()),
+            )
+        )
+    return np.mean(outcomes, axis=0).tolist()
+
+
+def command_rates(seed: int, count: int, edge: float) -> list[float]:
+    """Run ``meanrisk.tune`` itself on 20 years of months, at a fee of 0.1%.
+
+    Each of six candidates holds one of six assets. All means are zero, so that no portfolio has
+    an edge, until ``edge`` is added to the first asset's annual Sharpe ratio. Return how often an
+    edge is claimed, and how often the first is today's pick.
+    """
+    rng = np.random.default_rng(seed)
+    dates = pd.date_range("2000-10-31", periods=243, freq="ME")
+    models = {name: {name: 1.0} for name in "ABCDEF"}
+    outcomes = []
+    for returns in markets(rng, count, len(dates), len(models)):
+        monthly = 2.5 * (returns - 5e-4)
+        monthly[:, 0] += edge / 12**0.5 * monthly[:, 0].std()
+        prices = pd.DataFrame(100 * (1 + monthly).cumprod(axis=0), dates, list(models))
+        result = meanrisk.tune(prices, models, lookback=2, every="year", cost=0.001, workers=1)
+        outcomes.append((result.findings["has_edge"], result.model.label == "A"))
+    return np.mean(outcomes, axis=0).tolist()
+
+
 def _row(*cells: object) -> None:
     texts = (
         f"{cell:.1%}".replace("nan%", "") if isinstance(cell, float) else cell for cell in cells
@@ -145,27 +201,51 @@ def _row(*cells: object) -> None:
     print("|", " | ".join(map(str, texts)), "|", flush=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--markets", type=int, default=1000, help="simulated markets per row")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    headings = ("Rejects", "Naive test rejects", "Any false finding", "Power")
-    _row("Experiments", "Years of starts", "Models pick", "Tested", *headings)
-    _row(*["---"] * 8)
+def _studies(seed: int, count: int) -> None:
+    _head("Experiments", "Years of starts", "Models pick", "Tested", *_HEADINGS)
     designs = [(runs, 9, True) for runs in (20, 200, 1000)] + [(200, 9, False)]
     designs += [(20, 2, True), (200, 3, True), (200, 1.5, True), (200, 1, True)]
     for number, (runs, years, tastes) in enumerate(designs):
-        rates = study_rates(100 * options.seed + number, options.markets, runs, years, tastes)
+        rates = study_rates(seed + number, count, runs, years, tastes)
         picks = "the same assets" if tastes else "anew"
         _row(runs, f"{years:g}", picks, *vars(rates).values())
-    print()
-    _row("Bars", "Autocorrelation", *headings)
-    _row(*["---"] * 6)
+
+
+def _backtests(seed: int, count: int) -> None:
+    _head("Bars", "Autocorrelation", *_HEADINGS)
     cases = [(bars, memory) for bars in (40, 100, 1000) for memory in (0, 0.2)]
     for number, (bars, memory) in enumerate(cases):
-        rates = backtest_rates(100 * options.seed + 50 + number, options.markets, bars, memory)
+        rates = backtest_rates(seed + 50 + number, count, bars, memory)
         _row(bars, f"{memory:g}", rates.size, rates.naive, rates.family, rates.power)
+
+
+def _tunings(seed: int, count: int) -> None:
+    claims = ("Claims an edge", "Hindsight would", "Picks the first", "Overfitting")
+    _head("Years", "Candidates", "Planted edge", *claims)
+    cases = [(10, 5, 0), (10, 50, 0), (20, 50, 0), (20, 50, 0.2), (20, 50, 0.4)]
+    for number, (years, tried, edge) in enumerate(cases):
+        _row(
+            years, tried, f"{edge:g}", *tuning_rates(seed + 70 + number, count, years, tried, edge)
+        )
+    for number, edge in enumerate((0, 1)):
+        _row("20, monthly", 6, edge, *command_rates(seed + 80 + number, count // 5, edge))
+
+
+def _head(*headings: str) -> None:
+    print()
+    _row(*headings)
+    _row(*["---"] * len(headings))
+
+
+def main() -> None:
+    tables = {"study": _studies, "backtest": _backtests, "tune": _tunings}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--markets", type=int, default=1000, help="simulated markets per row")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", choices=tables)
+    options = parser.parse_args()
+    for name in [options.only] if options.only else tables:
+        tables[name](100 * options.seed, options.markets)
 
 
 if __name__ == "__main__":

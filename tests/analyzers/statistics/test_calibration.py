@@ -68,3 +68,11 @@ def test_intervals_widen_with_more_pairs_and_agree_with_the_p_values():
     assert tests.margin[0] > 1.25 * sharpe_tests(excess, [(1, 0)]).margin[0]
     assert list(tests.p_value <= 0.05) == list(np.abs(tests.difference) > tests.margin)
     assert 0 < (tests.p_value <= 0.05).sum() < 11
+
+
+def test_walking_forward_claims_no_edge_where_hindsight_does_and_finds_a_planted_one(calibration):
+    claims, hindsight, _, overfitting = calibration["tuning_rates"](1, 60, 6, 20, edge=0)
+    assert claims <= 0.05 < hindsight
+    assert 0.4 < overfitting < 0.6
+    claims, _, found, overfitting = calibration["tuning_rates"](2, 10, 6, 20, edge=1)
+    assert (claims, found, overfitting < 0.02) == (1, 1, True)

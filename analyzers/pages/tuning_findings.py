@@ -1,0 +1,88 @@
+"""What a tuning shows, in plain sentences."""
+
+import math
+
+import pandas as pd
+
+from ..records import EQUAL_WEIGHTS
+from ..tuning import HINDSIGHT, SAME_DATES, WALK, Tuning
+from .backtest_findings import caveats
+from .formats import counted, number, percent
+
+
+def verdict(tuning: Tuning, metrics: pd.DataFrame) -> list[str]:
+    """Return the headline and what bears on it. ``metrics`` is the trial's ``ranking``."""
+    sharpe, found = metrics["sharpe_annual"].to_dict(), tuning.leads[EQUAL_WEIGHTS]
+    lines = [_headline(tuning, metrics)]
+    if not math.isnan(found.p_value):
+        lines.append(
+            f"The difference is {number(found.difference, signed=True)}, with a 95% interval from "
+            f"{number(found.low, signed=True)} to {number(found.high, signed=True)}."
+        )
+    if SAME_DATES in sharpe:
+        lines.append(
+            f"Equal weights had {number(sharpe[SAME_DATES])} when traded on the picks' dates and "
+            "by their rules."
+        )
+    lines.append(
+        f"The best candidate in hindsight, {tuning.hindsight}, would have promised "
+        f"{number(sharpe[HINDSIGHT])}; nobody knew at the time that it would be the best."
+    )
+    return [*lines, *caveats(tuning.trial, metrics)]
+
+
+def _headline(tuning: Tuning, metrics: pd.DataFrame) -> str:
+    own, equal = (metrics["sharpe_annual"].to_dict()[label] for label in (WALK, EQUAL_WEIGHTS))
+    found, opening = tuning.leads[EQUAL_WEIGHTS], "Picking each year on the past alone"
+    if metrics.loc[WALK, "ruined"]:
+        return f"{opening} lost everything."
+    if math.isnan(found.p_value):
+        reading = "There are too few bars at risk to tell skill from luck."
+    elif tuning.has_edge:
+        reading = "That lead is unlikely to be luck."
+    elif found.sign > 0:
+        reading = "The lead may be all due to when and how the picks trade, not to their weights."
+    elif found.sign < 0:
+        reading = "Equal weights were better, by more than luck."
+    else:
+        reading = "No edge is shown: the difference could be luck."
+    return (
+        f"{opening} gave an annual Sharpe ratio of {number(own)}, against {number(equal)} for "
+        f"equal weights. {reading}"
+    )
+
+
+def checks(tuning: Tuning) -> list[tuple[str, str, str]]:
+    """Return the name, the figure and a sentence for each sign of overfitting."""
+    count, (members, holds_equal) = len(tuning.candidates), tuning.confidence_set
+    overfit = (
+        "It takes two different candidates and 32 bars to measure this."
+        if math.isnan(tuning.overfitting)
+        else "That is how often the best candidate in one half of the history fell below the "
+        "median in the other half; picking at random gives 50%."
+    )
+    deflated = (
+        "That is the confidence that the best candidate beats cash (not equal weights) by more "
+        f"than the luckiest of {counted(count, 'try', 'tries')} would; 95% is the usual bar."
+    )
+    equal = "and neither can equal weights" if holds_equal else "but equal weights can"
+    inside = (
+        f"That many candidates cannot be ruled out as the best at 95% confidence, {equal}."
+        if members
+        else "Every candidate is worse than equal weights, at 95% confidence."
+    )
+    return [
+        ("Probability of overfitting", percent(tuning.overfitting, 0), overfit),
+        ("Deflated Sharpe ratio", percent(tuning.deflated_sharpe, 0), deflated),
+        ("Model confidence set", f"{len(members):,} of {count:,}", inside),
+    ]
+
+
+def advice(tuning: Tuning) -> str:
+    """Name the pick for today, and say what to expect of it."""
+    hope = (
+        "Expect the walk-forward result from it, not its own backtest."
+        if tuning.has_edge
+        else "This tuning does not show that its weights are better than equal ones."
+    )
+    return f"Today's pick is {tuning.chosen}, the best over the whole history. {hope}"

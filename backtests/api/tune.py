@@ -1,0 +1,164 @@
+"""``meanrisk.tune`` and its result."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ...analyzers import plot_backtest, ranking
+from ...analyzers.pages.tuning_findings import advice, checks, verdict
+from ...common.notices import Notice
+from ...common.options import Prices, Tried, TuneOptions
+from ..setup.data import Source
+from ..setup.models import Model
+from ..setup.settings import Settings
+from ..setup.values import names
+from ..storage.backtest_folder import by_model, owned_notices, side_by_side
+from ..storage.folder import FilePath, result_folder
+from ..storage.tuning_folder import CHOICE, write_tuning
+from ..tune import StoredTuning, run_tuning
+from .keywords import command
+from .request import Request
+from .result import Result, Table, figure
+
+_USUAL = ("EW", "RP", "MINV", "recommended", "SP-MV-CA")
+_THIS_RUN_ONLY = ("prices", "tickers", "assets", "benchmark")
+_COLUMNS = {
+    "Sharpe\nannual": ("sharpe_annual", ".2f"),
+    "Return\na year": ("annual_return", "+.1%"),
+    "Max\ndrawdown": ("max_drawdown", ".1%"),
+    "Fees\na year": ("annual_cost", ".2%"),
+}
+
+
+class TuneResult(Result[StoredTuning]):
+    """A walk forward through candidates, and the one that it would pick today."""
+
+    @property
+    def model(self) -> Model:
+        """Today's pick, which ``trade`` and ``backtest`` take as a model."""
+        return self.record.model
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that go with it, such as its ``lookback``."""
+        return self.record.settings
+
+    @property
+    def toml(self) -> str | None:
+        """Both as the text of a file for ``config``; None for a model given as an object."""
+        return self.record.toml
+
+    @cached_property
+    def findings(self) -> pd.Series:
+        """The lead over equal weights with its interval, and the signs of overfitting."""
+        return self.record.figures()
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """Each candidate's settings and its figures over the whole history, best first."""
+        return self.record.ranking()
+
+    @cached_property
+    def picks(self) -> pd.DataFrame:
+        """Each year's pick, with annual Sharpe ratios before it and until the next."""
+        return self.record.years()
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """The ``Metrics`` of the walk-forward account and of those that it is compared with."""
+        return ranking(self.record.trial).rename_axis("model")
+
+    @cached_property
+    def wealth(self) -> pd.DataFrame:
+        """Their values by date."""
+        return side_by_side(self.record.trial, "wealth")
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """Their fractions of wealth, by account and date."""
+        return by_model(self.record.trial, "weights")
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        """Their fills."""
+        return by_model(self.record.trial, "trades").droplevel(1).reset_index()
+
+    def save(self, folder: FilePath, *, report: bool = True, overwrite: bool = False) -> Path:
+        """Write the tables, ``chosen.toml`` and, with ``report``, the page."""
+        with result_folder(folder, "tuning", {}, overwrite) as draft:
+            self.record.store.copy_to(draft)
+            write_tuning(self.record, draft, report)
+        return self._saved(folder)
+
+    def summary(self) -> list[str | Table]:
+        record, accounts = self.record, self.metrics.to_dict("index")
+        rows = [
+            [
+                run.label,
+                *(figure(accounts[run.label][key], spec) for key, spec in _COLUMNS.values()),
+            ]
+            for run in record.trial.runs
+        ]
+        filed = self.folder and record.toml
+        return [
+            f"Walking forward from {record.picks.index[0]:%Y-%m-%d} to "
+            f"{record.excess.index[-1]:%Y-%m-%d}, at a fee of {record.settings.cost:.2%}",
+            Table(["Account", *_COLUMNS], rows),
+            *verdict(record, self.metrics),
+            *(f"{name}: {value}. {sentence}" for name, value, sentence in checks(record)),
+            advice(record),
+            *([f"For trade, give --config {self.folder}/{CHOICE}"] if filed else []),
+        ]
+
+    def _figure(self) -> Any:
+        return plot_backtest(self.record.trial)
+
+    def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
+        return owned_notices(self.record.trial)
+
+
+@command
+def tune(prices: Prices = None, models: Tried = None, **options: Unpack[TuneOptions]) -> TuneResult:
+    """Pick among candidates each year on the past alone, and run the picks in one account.
+
+    ``prices`` and ``models`` are those of ``backtest``. Each model is tried with every combination
+    of ``grid``, such as ``{"lookback": [250, 1000], "limits.upper": ["5%", "10%"]}``. With ``out``,
+    each candidate is saved there as it ends, and the same call resumes.
+    """
+    request = Request("tune", options, prices=prices, models=models)
+    given = request.models(_USUAL)
+    folder, data = request.out("tuning", resumes=True), request.data()
+    how = request.some("grid", "start", "end", "warm_up", "report", "workers", "scheduler")
+    how |= {"config": request.config, "source": _source(request, data.assets, data.others)}
+    how["written"] = _texts(request.get("models", ()))
+    try:
+        with request.progress("Candidates") as progress:
+            record = run_tuning(data, given, request.settings, out=folder, progress=progress, **how)
+    except KeyboardInterrupt:
+        if folder:
+            request.say(f"Stopped. Finished candidates are in {folder}; the same command resumes.")
+        raise
+    return TuneResult(record, folder)
+
+
+def _texts(models: Any) -> list[str]:
+    if isinstance(models, str):
+        return [part.strip() for part in models.split(",")]
+    listed = models.values() if isinstance(models, Mapping) else models
+    return (
+        [str(m) for m in listed if isinstance(m, str | os.PathLike)]
+        if isinstance(listed, Collection)
+        else []
+    )
+
+
+def _source(request: Request, assets: list[str], others: tuple[str, ...]) -> dict[str, Any]:
+    """Return the options on the data that still hold when the prices are newer."""
+    given = request.some(*(name for name in names(Source) if name not in _THIS_RUN_ONLY))
+    plain = {key: str(v) for key, v in given.items() if isinstance(v, str | os.PathLike)}
+    plain |= {key: value for key, value in given.items() if isinstance(value, int | float)}
+    return {**plain, "assets": assets} if others else plain

@@ -1,0 +1,1 @@
+"""Choosing among candidates: their grid, the walk forward, and the choice as a file."""
