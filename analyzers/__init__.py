@@ -3,15 +3,17 @@
 Plotting and statistics libraries are loaded only when a page or a test needs them.
 """
 
+from .attribution import contributions
 from .books import growth_curves, time_weighted, wealth_curves
 from .files import safe_file_name, write_csv
 from .metrics import Metrics, measure, ranking
 from .pages.backtest import write_report
 from .pages.backtest_findings import findings
-from .pages.formats import when_it_trades
 from .pages.frontier import write_frontier_report
 from .pages.plots import plot_backtest, plot_frontiers, plot_orders, plot_study
+from .pages.settings import when_it_trades
 from .pages.study import write_study_report
+from .periods import yearly_returns
 from .recorders import Costs, Flows, Trades, Turnover, Wealth, Weights
 from .records import Backtest, Frontiers, ModelRun, Study
 from .statistics.comparisons import compare, verdict
@@ -34,6 +36,7 @@ __all__ = [
     "Wealth",
     "Weights",
     "compare",
+    "contributions",
     "findings",
     "growth_curves",
     "measure",
@@ -54,4 +57,5 @@ __all__ = [
     "write_report",
     "write_study_report",
     "write_tearsheet",
+    "yearly_returns",
 ]

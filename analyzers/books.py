@@ -133,7 +133,7 @@ def _noted_flows(wealth: pd.Series) -> pd.Series | None:
         return None
     dates, flows, values = zip(*json.loads(note), strict=True)
     dates = pd.DatetimeIndex(dates)
-    if (abs(wealth.tz_localize(None).reindex(dates) - values) > 0).any():
+    if (abs(wealth.tz_localize(None).reindex(dates) - np.array(values)) > 0).any():
         raise InputError(
             "Money was paid into or out of this account, and its values were changed since. "
             "Give flows= in the same unit, or start from time_weighted(wealth)."

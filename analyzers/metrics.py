@@ -101,7 +101,7 @@ def measure(
         bars=bars,
         ruined=ruined,
         total_return=growth - 1,
-        annual_return=_annual_return(growth, bars / per_year),
+        annual_return=annual_return(growth, bars / per_year),
         mean=float(returns.mean()) if bars else math.nan,
         variance=float(returns.var(ddof=1)) if bars > 1 else math.nan,
         cvar=sample_cvar(-returns) if bars else math.nan,
@@ -141,7 +141,7 @@ def _money(books: Books, per_year: float) -> dict[str, Any]:
     if books.flows.any():
         growth, bars = books.money_weighted(), 1
     return {
-        "money_weighted_return": _annual_return(growth, bars / per_year if bars else math.nan),
+        "money_weighted_return": annual_return(growth, bars / per_year if bars else math.nan),
         "paid_in": float(books.flows.sum()),
         "final_wealth": float(values[-1]),
         "emptied": books.emptied,
@@ -179,7 +179,8 @@ def sample_cvar(losses: np.ndarray, level: float = CVAR_LEVEL) -> float:
     return float(np.sort(losses)[::-1] @ shares / tail)
 
 
-def _annual_return(growth: float, years: float) -> float:
+def annual_return(growth: float, years: float) -> float:
+    """Return the annual rate that compounds to the factor ``growth``; -1 for a total loss."""
     if growth <= 0:
         return -1.0
     try:

@@ -13,6 +13,19 @@ def curve(returns, freq="B"):
     return pd.Series(values, pd.date_range("2020-01-06", periods=len(values), freq=freq))
 
 
+def paid_into(plain, flows):
+    """The wealth and flows of an account with the returns of `plain` and amounts by bar number."""
+    values, moved = [plain.iloc[0]], {}
+    for bar in range(1, len(plain)):
+        grown = values[-1] * plain.iloc[bar] / plain.iloc[bar - 1]
+        if bar in flows:
+            moved[plain.index[bar]] = max(flows[bar], -grown)
+        values.append(grown + moved.get(plain.index[bar], 0))
+        if not values[-1]:
+            break
+    return pd.Series(values, plain.index[: len(values)]), pd.Series(moved, dtype=float)
+
+
 def backtest_of(curves, benchmark=None, rate=0.0, **fields):
     """A backtest of bare wealth curves, which hold one asset and never trade."""
     runs = []

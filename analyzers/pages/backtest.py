@@ -1,17 +1,30 @@
 """The page of one backtest."""
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
-from ..books import growth_curves, wealth_curves
+import pandas as pd
+
+from ..books import Books, all_books, growth_curves, wealth_curves
+from ..costs import costs_by_kind, shares_of_wealth
+from ..curves import cash_returns
 from ..metrics import ranking
+from ..periods import (
+    drawdown_spells,
+    returns_of,
+    rolling_sharpe,
+    rolling_volatility,
+    rolling_window,
+    yearly_returns,
+)
 from ..records import Backtest
 from ..statistics.sharpe_difference import RESAMPLES, block_length
-from .backtest_findings import caveats, headline, remarks, sharpe_differences
-from .formats import bar_name
-from .palette import CASH, GREY, Pen, dash_overlaps, pens
+from .backtest_findings import sentences, sharpe_differences
+from .formats import bar_name, span
+from .palette import Pen, dash_overlaps, pens
 from .shell import group_notices, write_page
 
 
@@ -25,14 +38,14 @@ def write_report(
     """
     table = ranking(backtest)
     differences = sharpe_differences(backtest, table)
-    curves = wealth_curves(backtest)
+    curves = growth_curves(backtest)
     dates = max(curves.values(), key=len).index
-    chosen = pens(curves, None if backtest.benchmark is None else list(curves)[-1])
+    chosen = backtest_pens(backtest)
     sources = [
         ("whole run", backtest.notices),
         *((run.label, run.notices) for run in backtest.runs),
     ]
-    chosen = dash_overlaps(chosen, curves)
+    books = all_books(backtest)
     context = {
         "backtest": backtest,
         "dates": dates,
@@ -42,16 +55,27 @@ def write_report(
         "runs": {run.label: run for run in backtest.runs},
         "pens": chosen,
         "links": {label: quote(href, safe="/%") for label, href in (tearsheets or {}).items()},
-        "headline": headline(table),
-        "remarks": [*remarks(table, differences), *caveats(backtest, table)],
+        "findings": sentences(backtest, table, differences),
         "differences": differences,
         "resamples": RESAMPLES,
         "block_length": block_length(len(dates) - 1),
         "notices": group_notices(sources),
+        "flows": {label: one.flows for label, one in books.items()},
+        "initial": {label: one.wealth.iloc[0] for label, one in books.items()},
+        "moved": any(one.flows.any() for one in books.values()),
+        "years": _years(backtest, dates),
+        "falls": {k: drawdown_spells(curve)[:5].to_dict("records") for k, curve in curves.items()},
         **wealth_plots(backtest, chosen),
-        **_holding_plots(backtest, chosen),
+        **_other_plots(backtest, chosen),
     }
     write_page("backtest.html", context, path)
+
+
+def backtest_pens(backtest: Backtest) -> dict[str, Pen]:
+    """Give each model and the benchmark a pen."""
+    curves = wealth_curves(backtest)
+    benchmark = None if backtest.benchmark is None else list(curves)[-1]
+    return dash_overlaps(pens(curves, benchmark), curves)
 
 
 def wealth_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any]:
@@ -68,32 +92,62 @@ def wealth_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any
         }
 
 
-def _holding_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any]:
+def _other_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any]:
     from . import backtest_charts as charts
-    from . import figures
+    from . import figures, holdings
 
-    curves = growth_curves(backtest)
-    runs = backtest.runs
-    colours = charts.asset_colours(runs)
-    sizes = {run.label: _mean_weights(run.weights.abs()) for run in runs}
-    held = {name for size in sizes.values() for name in size if size[name] > charts.DUST}
-    others = [(f"{len(held - set(colours))} more", GREY)] if held - set(colours) else []
-    paid = any(run.trades["fee"].to_numpy().any() for run in runs)
+    curves, (costs, paid) = growth_curves(backtest), _costs(backtest)
+    window, sharpe, volatility = _rolling(backtest, curves)
     with figures.page_style():
         return {
             "drawdown": charts.drawdown_chart(curves, chosen),
-            "costs": charts.cost_chart(runs, chosen) if paid else None,
-            "weights": {run.label: charts.weights_chart(run.weights, colours) for run in runs},
-            "largest": {run.label: _largest(run.weights) for run in runs},
-            "asset_legend": [*colours.items(), *others, ("cash", CASH)],
+            "rolling": window
+            and {
+                "span": span(window, backtest.bars_per_year),
+                "sharpe": charts.line_chart(sharpe, chosen, percent=False),
+                "volatility": charts.line_chart(volatility, chosen, percent=True),
+            },
+            "costs": costs,
+            "paid": charts.line_chart(paid, chosen, percent=True) if costs["kinds"] else None,
+            "holdings": holdings.holdings(backtest.runs, backtest.bars_per_year),
+            "most_dates": holdings.MOST_DATES,
         }
 
 
-def _mean_weights(weights: Any) -> dict[str, float]:
-    return {str(name): size for name, size in weights.mean().items()}
+def _years(backtest: Backtest, dates: Any) -> list[tuple[int, str, list[float]]]:
+    """Return each year, what part of it the run covers if not all, and each label's return."""
+    if len(dates) - 1 < backtest.bars_per_year:
+        return []
+    first, last = dates[0], dates[-1]
+    next_bar = last + pd.Timedelta(days=max(365 / backtest.bars_per_year + 1, 4))
+    rows = []
+    for year, returns in yearly_returns(backtest).to_dict("index").items():
+        ends = [f"from {first.day} {first:%b}"] * (year == first.year)
+        ends += [f"to {last.day} {last:%b}"] * (year == last.year == next_bar.year)
+        rows.append((year, " ".join(ends), list(returns.values())))
+    return rows
 
 
-def _largest(weights: Any) -> list[tuple[str, float]]:
-    """Return the three largest positions on average, leaving out what rounds to nothing."""
-    means = [item for item in _mean_weights(weights).items() if abs(item[1]) >= 0.005]
-    return sorted(means, key=lambda item: -abs(item[1]))[:3]
+def _rolling(backtest: Backtest, curves: Mapping[str, pd.Series]) -> tuple[int | None, Any, Any]:
+    """Return the window in bars, and the Sharpe ratios and volatilities over it."""
+    year, sharpe, volatility = backtest.bars_per_year, {}, {}
+    window = rolling_window(max(map(len, curves.values())) - 1, year)
+    for label, curve in curves.items():
+        if window and len(curve) > window:
+            returns, cash = returns_of(curve), cash_returns(curve.index, backtest.risk_free, year)
+            sharpe[label] = rolling_sharpe(returns, cash, window, year)
+            volatility[label] = rolling_volatility(returns, window, year)
+    return window, sharpe, volatility
+
+
+def _costs(backtest: Backtest) -> tuple[dict[str, Any], dict[str, pd.Series]]:
+    """Return each model's costs by kind, and its running sum of them as shares of wealth."""
+    amounts, shares, paid = {}, {}, {}
+    for run in backtest.runs:
+        books, costs = Books.read(run.wealth, run.flows), costs_by_kind(run)
+        of_wealth = shares_of_wealth(books, costs)
+        years = (len(books.wealth) - 1) / backtest.bars_per_year or math.nan
+        amounts[run.label], shares[run.label] = costs.sum(), of_wealth.sum() / years
+        paid[run.label] = of_wealth.sum(axis=1).cumsum()
+    kinds = dict.fromkeys(kind for sums in amounts.values() for kind in sums.index[sums != 0])
+    return {"kinds": list(kinds), "amounts": amounts, "shares": shares}, paid

@@ -91,13 +91,12 @@ def _excess_returns(
 def findings(backtest: Backtest) -> list[str]:
     """Return the verdict as plain sentences: who came first, then all that qualifies it."""
     table = ranking(backtest)
-    differences = sharpe_differences(backtest, table)
-    return [headline(table), *remarks(table, differences), *caveats(backtest, table)]
+    return sentences(backtest, table, sharpe_differences(backtest, table))
 
 
-def caveats(backtest: Backtest, table: pd.DataFrame) -> list[str]:
-    """Say what the list of assets and the money that moved do to the ranking."""
-    lines = [backtest.survivors] if backtest.survivors else []
+def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Difference]) -> list[str]:
+    """Return ``findings`` from the ranking and its differences."""
+    lines = [headline(table), *remarks(table, differences), *filter(None, [backtest.survivors])]
     for label, curve in wealth_curves(backtest).items():
         if table.loc[label, "emptied"]:
             cut = not table.loc[label, "benchmark"]
@@ -112,10 +111,10 @@ def headline(table: pd.DataFrame) -> str:
     if not rated:
         return "No run has a Sharpe ratio, so there is no ranking."
     label, best = next(iter(rated.items()))
-    figures = (
-        f"an annual Sharpe ratio of {number(best['sharpe_annual'])} "
-        f"and a total return of {percent(best['total_return'], 1)}"
-    )
+    earned = f"a total return of {percent(best['total_return'], 1)}"
+    if abs(best["total_return"]) > 2 * abs(best["annual_return"]) + 1e-9:
+        earned = f"a return of {percent(best['annual_return'], 1)} a year"
+    figures = f"an annual Sharpe ratio of {number(best['sharpe_annual'])} and {earned}"
     if len(table) == 1:
         return f"{label} had {figures}."
     if len(rated) + table["ruined"].to_numpy().sum() < len(table):

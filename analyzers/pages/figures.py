@@ -5,7 +5,7 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .formats import MINUS
-from .palette import GRID, INK, MUTED
+from .palette import CASH, DUST, GREY, GRID, INK, MUTED
 
 WIDE = (11.0, 4.2)
 NARROW = (4.0, 3.0)
@@ -37,6 +37,7 @@ _STYLE = {
     "font.size": 9,
     "grid.color": GRID,
     "legend.frameon": False,
+    "path.simplify_threshold": 0.3,
     "svg.fonttype": "none",
     "svg.hashsalt": "meanrisk",
     "text.color": INK,
@@ -71,11 +72,21 @@ def new_axes(size: tuple[float, float] = WIDE) -> Axes:
     return Figure(figsize=size, layout="constrained").add_subplot()
 
 
+def plain_axes(size: tuple[float, float] = WIDE) -> Axes:
+    """Return ``new_axes`` for a plot with no text but its ticks, which is saved twice as fast."""
+    axes = Figure(figsize=size, layout="none").add_axes((0, 0, 1, 1))
+    axes.set_title("", y=1)  # else each drawing measures all ticks to place the three titles
+    axes.xaxis.set_label_coords(0, 0)
+    axes.yaxis.set_label_coords(0, 0)
+    return axes
+
+
 def date_axis(axes: Axes, dates: Any, ticks: int = 7) -> np.ndarray:
     """Make the x axis span ``dates``, and return their positions on it."""
     places = np.asarray(matplotlib.dates.date2num(np.asarray(dates)))
     locator: Any = matplotlib.dates.AutoDateLocator("UTC", minticks=3, maxticks=ticks)
     locator.intervald[matplotlib.dates.DAILY] = [1, 2, 4, 7, 14, 31]
+    locator.intervald[matplotlib.dates.YEARLY] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
     if places[-1] - places[0] < 5 and not (places % 1).any():
         locator = matplotlib.dates.DayLocator(tz="UTC")
     axes.xaxis.set_major_locator(locator)
@@ -94,6 +105,25 @@ def percent_axis(axis: Any, ticks: int = 5) -> None:
     )
 
 
+def stack_weights(
+    axes: Axes, places: Any, weights: Any, colours: Mapping[str, str], step: str | None = None
+) -> None:
+    """Stack rows of weights: long ones and cash above zero, short ones and loans below."""
+    table = weights.rename(columns=str)
+    named = table.reindex(columns=list(colours), fill_value=0.0).to_numpy().T
+    others = table.drop(columns=list(colours), errors="ignore").to_numpy()
+    cash = 1 - table.to_numpy().sum(axis=1)
+    paints, reach = np.array([*colours.values(), GREY, CASH]), []
+    for side in (np.minimum, np.maximum):
+        bands = np.vstack([side(named, 0), side(others, 0).sum(axis=1), side(cash, 0)])
+        held = np.abs(bands).max(axis=1) > DUST
+        if held.any():
+            axes.stackplot(places, bands[held], colors=list(paints[held]), lw=0, step=step)
+        reach.append(round(side.reduce(bands.sum(axis=0)), 6))
+    axes.set_ylim(min(reach[0], 0), max(reach[1], 1))
+    percent_axis(axes.yaxis, 4)
+
+
 def embed(figure: Any, narrow: tuple[float, float] | None = None) -> Image:
     """Return a figure as an image; with ``narrow``, also at that size in inches."""
     source = _address(figure)
@@ -104,6 +134,8 @@ def embed(figure: Any, narrow: tuple[float, float] | None = None) -> Image:
 
 
 def _address(figure: Figure) -> str:
+    if figure.get_layout_engine() is None:
+        _leave_room_for_ticks(figure)
     buffer = io.StringIO()
     blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     figure.savefig(buffer, format="svg", metadata=blank)
@@ -114,5 +146,13 @@ def _address(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode(errors="replace")).decode()
 
 
+def _leave_room_for_ticks(figure: Figure) -> None:
+    (axes,), (width, height) = figure.axes, figure.get_size_inches()
+    labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+    left, right, bottom, top = 0.18 + 0.082 * max(map(len, labels), default=0), 0.2, 0.28, 0.09
+    box = (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)
+    axes.set_position(box)
+
+
 def _shortened(path: str) -> str:
-    return re.sub(r"(\.\d\d)\d+", r"\1", path).replace(" \nL ", "L")
+    return re.sub(r"(?<=\.\d)\d+", "", path).replace(" \nL ", "L")

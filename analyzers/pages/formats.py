@@ -1,7 +1,7 @@
 """Numbers and lists as a page shows them. A number that is not finite reads "undefined"."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -30,9 +30,9 @@ def p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else number(value, 3 if value < 0.1 else 2)
 
 
-def day(value: Any) -> str:
+def day(value: Any, missing: str = UNDEFINED) -> str:
     """Return an ISO date, with the time only if there is one."""
-    return UNDEFINED if pd.isna(value) else f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return missing if pd.isna(value) else f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -47,17 +47,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def setting(value: object) -> str:
-    """Return a JSON value as running text."""
-    if isinstance(value, Mapping):
-        parts = (
-            f"{name}: ({setting(inner)})"
-            if isinstance(inner, Mapping)
-            else f"{name}: {setting(inner)}"
-            for name, inner in value.items()
-        )
-        return "; ".join(parts) or "none"
-    if isinstance(value, list | tuple):
-        return ", ".join(map(setting, value)) or "none"
+    """Return a plain value as running text."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -65,34 +55,21 @@ def setting(value: object) -> str:
     return "none" if value is None else str(value)
 
 
-def when_it_trades(settings: Mapping[str, Any]) -> str:
-    """Say when a run with these settings trades, and which models keep a schedule of their own."""
-    if "every" not in settings:
-        return ""
-    every, trim = settings["every"], settings.get("trim", True)
-    groups: dict[str, list[str]] = {}
-    for label, model in dict(settings.get("models") or {"": {}}).items():
-        schedule = _schedule(model.get("every") or every, trim and model.get("trim", True))
-        groups.setdefault(schedule, []).append(label)
-    usual, *others = sorted(groups, key=lambda schedule: -len(groups[schedule]))
-    fill = "the next open" if settings.get("fill") == "open" else "the close"
-    own = "".join(f" {listed(groups[schedule])}: {schedule}." for schedule in others)
-    return f"Trades {usual}, at {fill}.{own}"
+def span(bars: int, bars_per_year: float) -> str:
+    """Return a number of bars as "3 years" or "6 months"."""
+    months = round(12 * bars / bars_per_year)
+    return counted(months, "month") if months % 12 else counted(months // 12, "year")
 
 
-def _schedule(every: int | str, trim: bool) -> str:
-    if isinstance(every, str):
-        bar = "last" if every.endswith("-end") else "first"
-        return f"on the first day and then on the {bar} bar of each {every.removesuffix('-end')}"
-    if every == 1:
-        return "on every bar"
-    return f"on every bar, to a plan made every {every} bars" if trim else f"every {every} bars"
+def duration(days: float) -> str:
+    """Return calendar days as days, months or years, whichever reads best."""
+    if days < 90:
+        return counted(round(days), "day")
+    return counted(round(days / 30.44), "month") if days < 700 else f"{days / 365.25:.1f} years"
 
 
 def bar_name(bars_per_year: float) -> str:
-    """Return "day", "week" or "month" where bars are one of those, and else "bar"."""
-    return (
-        "day"
-        if 200 <= bars_per_year <= 366
-        else {52: "week", 12: "month"}.get(round(bars_per_year), "bar")
-    )
+    """Return "day", "week", "month", "quarter" or "year" where bars are that long, else "bar"."""
+    if 200 <= bars_per_year <= 366:
+        return "day"
+    return {52: "week", 12: "month", 4: "quarter", 1: "year"}.get(round(bars_per_year), "bar")

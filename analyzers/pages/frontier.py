@@ -9,7 +9,7 @@ import pandas as pd
 from ...common.rates import per_bar
 from ..records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve, Frontiers
 from .formats import bar_name
-from .palette import CASH, COLOURS, GREY, Pen, dash_overlaps, pens
+from .palette import CASH, COLOURS, DUST, GREY, Pen, asset_colours, dash_overlaps, pens
 from .shell import group_notices, write_page
 
 _OWN, _COMMON = ["risk", "expected_return"], ["annual_volatility", "annual_return"]
@@ -71,8 +71,10 @@ def _listed(curve: Curve, kind: str) -> list[dict[str, Any]]:
     """Return rows of points with their four largest positions."""
     rows = curve.rows(kind).to_dict("index")
     for place, row in rows.items():
-        held = [item for item in curve.weights.loc[place].items() if abs(item[1]) >= 0.005]
-        row["largest"] = sorted(held, key=lambda item: -abs(item[1]))[:4]
+        held = [
+            item for item in curve.weights.loc[place].items() if round(abs(item[1]), 6) >= 0.005
+        ]
+        row["largest"] = sorted(held, key=lambda item: -round(abs(item[1]), 6))[:4]
     return list(rows.values())
 
 
@@ -185,8 +187,7 @@ def _by_name(table: Any, year: float) -> dict[Any, Any]:
 def _asset_colours(curves: Sequence[Curve]) -> tuple[dict[str, str], list[tuple[str, str]]]:
     """Give a colour each to the assets that the frontiers hold most, and return their legend."""
     sizes: Any = pd.concat([c.weights.abs().mean() * (not c.is_rule) for c in curves], axis=1)
-    ranked = sizes.sum(axis=1).sort_values(ascending=False, kind="stable")
-    names = [str(name) for name in ranked.index[ranked > 1e-6]]
-    colours = dict(zip(names, COLOURS, strict=False))
-    others = [(f"{len(names) - len(colours)} more", GREY)] if len(names) > len(colours) else []
+    colours = asset_colours(sizes.sum(axis=1))
+    rest = (sizes.sum(axis=1) > DUST).sum() - len(colours)
+    others = [(f"{rest:,} more", GREY)] if rest else []
     return colours, [*colours.items(), *others, ("cash", CASH)]

@@ -9,9 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from .backtest_charts import DUST
-from .figures import Image, embed, new_axes, percent_axis
-from .palette import CASH, GREY, INK, MUTED, Pen
+from .figures import Image, embed, new_axes, percent_axis, stack_weights
+from .palette import GREY, INK, MUTED, Pen
 
 _PHONE = (4.0, 3.7)
 _MOST_NAMES = 60
@@ -121,23 +120,11 @@ def composition_chart(
     colours: Mapping[str, str],
     tangency: Sequence[float],
 ) -> Image:
-    """Stack weights by return: long ones and cash above zero, short ones and loans below."""
-    table = weights.rename(columns=str)
-    named = table.reindex(columns=list(colours), fill_value=0.0).to_numpy().T
-    others = table.drop(columns=list(colours), errors="ignore").to_numpy()
-    cash = 1 - table.to_numpy().sum(axis=1)
-    axes: Axes = new_axes((3.9, 2.05))
-    paints, reach = np.array([*colours.values(), GREY, CASH]), []
-    for side in (np.minimum, np.maximum):
-        bands = np.vstack([side(named, 0), side(others, 0).sum(axis=1), side(cash, 0)])
-        held = np.abs(bands).max(axis=1) > DUST
-        if held.any():
-            axes.stackplot(returns, bands[held], colors=list(paints[held]), lw=0)
-        reach.append(side.reduce(bands.sum(axis=0)))
+    """Stack weights by return, and mark the tangency portfolio."""
+    axes = new_axes((3.9, 2.05))
+    stack_weights(axes, returns, weights, colours)
     for place in tangency:
         axes.axvline(place, color=INK, lw=0.9, ls=(0, (2, 2)))
     axes.set(xlim=(returns[0], returns[-1]), xlabel="Expected return a year")
-    axes.set_ylim(reach[0] if reach[0] < -DUST else 0, max(reach[1], 1))
     percent_axis(axes.xaxis, 6)
-    percent_axis(axes.yaxis, 5)
     return embed(axes.figure)

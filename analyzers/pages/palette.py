@@ -15,6 +15,7 @@ GRID = "#e6e9ee"
 GREY = "#8b95a3"
 CASH = "#e9ecf0"
 LOSS = "#b3372f"
+DUST = 1e-6  # a weight that is too small to draw
 # Neighbours differ in lightness as well as in hue.
 COLOURS = (
     *("#2563c9", "#e8821e", "#13917c", "#d1435b", "#8659c9", "#49b3e0"),
@@ -49,10 +50,17 @@ def pens(labels: Iterable[str], benchmark: str | None = None) -> dict[str, Pen]:
     return chosen
 
 
+def asset_colours(sizes: Any) -> dict[str, str]:
+    """Give a colour each to the assets with the largest of a Series of sizes; ties keep order."""
+    ranked = sizes[sizes > DUST].round(6).sort_values(ascending=False, kind="stable")
+    return dict(zip(map(str, ranked.index), COLOURS, strict=False))
+
+
 def dash_overlaps(chosen: Mapping[str, Pen], curves: Mapping[str, pd.Series]) -> dict[str, Pen]:
     """Dash each curve that would hide an earlier one, so that both colours show."""
     values = [curve.to_numpy() for curve in curves.values()]
-    unseen = 0.005 * np.ptp(np.concatenate(values))
+    everything = np.concatenate(values)
+    unseen = 0.005 * np.ptp(everything) + 1e-9 * np.abs(everything).max()
     dashed = dict(chosen)
     for place, (label, own) in enumerate(zip(curves, values, strict=True)):
         if any(

@@ -10,8 +10,9 @@ import pandas as pd
 from ..books import growth_curves, wealth_curves
 from ..records import Backtest, Frontiers, Study
 from ..statistics.study_summary import Grid, summarize
+from .backtest import backtest_pens
 from .frontier import scenes
-from .palette import COLOURS, GREY, INK, Pen, dash_overlaps, pens
+from .palette import COLOURS, GREY, INK, Pen, pens
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,8 +25,7 @@ def plot_backtest(backtest: Backtest) -> "Figure":
     from .backtest_charts import draw_drawdowns, draw_wealth
 
     curves = wealth_curves(backtest)
-    benchmark = None if backtest.benchmark is None else list(curves)[-1]
-    chosen = dash_overlaps(pens(curves, benchmark), curves)
+    chosen = backtest_pens(backtest)
     with _figure(6.0) as figure:
         top, bottom = figure.subplots(2, height_ratios=(5, 2))
         draw_wealth(top, curves, chosen).set_ylabel("Wealth")

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...common.notices import Notice
 from ..files import write_text
-from . import formats
+from . import formats, settings
 
 _FILTERS = (
     formats.number,
@@ -20,6 +20,10 @@ _FILTERS = (
     formats.counted,
     formats.listed,
     formats.setting,
+    formats.duration,
+    settings.setting_rows,
+    settings.model_rows,
+    settings.when_it_trades,
 )
 
 

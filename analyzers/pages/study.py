@@ -10,7 +10,7 @@ import pandas as pd
 from ..books import wealth_curves
 from ..metrics import DECIMALS, ranking
 from ..records import Study
-from ..statistics.comparisons import NEGLIGIBLE, compare, independent_stretches, verdict
+from ..statistics.comparisons import compare, independent_stretches, negligible, verdict
 from ..statistics.study_summary import Grid, summarize
 from .backtest import wealth_plots
 from .formats import bar_name
@@ -60,7 +60,8 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
         "verdict": verdict(study),
         "summary": summary.to_dict("index"),
         "comparisons": compare(study).to_dict("records"),
-        "negligible": NEGLIGIBLE,
+        "negligible": negligible(study),
+        "yearly_fees": _yearly_fees(study, grid),
         "places": dict(zip(grid.labels, places.tolist(), strict=True)),
         "shown": grid.experiments[:_MOST_ROWS].to_dict("index"),
         "status": grid.status[:_MOST_ROWS],
@@ -80,6 +81,14 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
             **wealth_plots(study.example, chosen),
         }
     write_page("study.html", context, path)
+
+
+def _yearly_fees(study: Study, grid: Grid) -> dict[str, float]:
+    """Return each model's mean ``annual_cost``, unless rows stored by format 1 lack it."""
+    known = study.table["cost"].notna()
+    if "annual_cost" not in study.table or study.table["annual_cost"].loc[known].isna().any():
+        return {}
+    return pd.DataFrame(grid.values("annual_cost"), columns=pd.Index(grid.labels)).mean().to_dict()
 
 
 def _table(grid: Grid, metric: str, heading: str, factor: float, digits: int) -> _Table:

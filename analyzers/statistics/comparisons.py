@@ -18,7 +18,7 @@ _COLUMNS = (
     *("difference", "ahead", "low", "high", "p_value", "p_uncorrected", "finding"),
 )
 _MOST_NAMES = 4
-# In the Sharpe ratio per bar; on daily bars, 0.016 a year.
+# In the Sharpe ratio per daily bar, which is 0.016 a year.
 NEGLIGIBLE = 0.001
 
 
@@ -93,7 +93,12 @@ def _sentence(study: Study) -> str:
             f"{opening}, no interval can be given and no model is shown to be better: that needs "
             f"results from at least {number(FEWEST_STRETCHES, 0)} stretches{caveat}."
         )
-    return f"{opening}, {_conclusions(rows)}{caveat}."
+    return f"{opening}, {_conclusions(rows, negligible(study))}{caveat}."
+
+
+def negligible(study: Study) -> float:
+    """Return the difference in Sharpe ratio per bar that is too small to matter."""
+    return NEGLIGIBLE * math.sqrt(252 / study.bars_per_year)
 
 
 def spans(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
@@ -131,12 +136,12 @@ def _finding(gain: float, p_value: float, ruined: np.ndarray) -> str:
     return "better" if gain > 0 else "worse"
 
 
-def _conclusions(rows: list[Any]) -> str:
+def _conclusions(rows: list[Any], slight: float) -> str:
     groups: dict[tuple[str, str], list[str]] = {}
     for row in rows:
         if row["finding"] in ("better", "worse"):
             against = "equal weights" if row["against"] == EQUAL_WEIGHTS else row["against"]
-            if max(abs(row["low"]), abs(row["high"])) < NEGLIGIBLE:
+            if max(abs(row["low"]), abs(row["high"])) < slight:
                 against += ", though negligibly so"
             groups.setdefault((row["finding"], against), []).append(row["model"])
     if not groups:

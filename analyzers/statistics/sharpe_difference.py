@@ -14,7 +14,7 @@ from ..curves import RISKLESS_DEVIATION
 LEVEL = 0.05
 FEWEST_BARS = 40
 RESAMPLES = 1999
-_NUMBERS_AT_ONCE = 500_000
+_NUMBERS_AT_ONCE = 100_000
 _SAME = 1e-9
 
 
@@ -48,14 +48,14 @@ def sharpe_tests(
     bars, length = len(excess), block_length(len(excess))
     blocks = round(bars / length)
     first, second = np.array(pairs).T
-    scaled = excess / excess.std(axis=0)
+    scaled = (excess / excess.std(axis=0)).T
     around = (np.arange(bars)[:, None] + np.arange(length)) % bars
-    means, squares = scaled[around].mean(axis=1), (scaled**2)[around].mean(axis=1)
+    means, squares = (power.take(around, axis=1).mean(axis=-1) for power in (scaled, scaled**2))
 
     def estimate(rows: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
-        ratios, effects = _ratios_and_effects(means[rows], squares[rows])
-        spread = (effects[..., first] - effects[..., second]).std(axis=-2)
-        return ratios[..., first] - ratios[..., second], spread / np.sqrt(count)
+        ratios, effects = _ratios_and_effects(means.take(rows, 1), squares.take(rows, 1))
+        spread = (effects[first] - effects[second]).std(axis=-1)
+        return (ratios[first] - ratios[second]).T, spread.T / np.sqrt(count)
 
     difference, error = estimate(np.arange(bars), bars / length)
     differs = error > _SAME
@@ -63,7 +63,7 @@ def sharpe_tests(
     largest = []
     with np.errstate(divide="ignore", invalid="ignore"):
         chunks = 1 + draws.size * max(len(pairs), excess.shape[1]) // _NUMBERS_AT_ONCE
-        for rows in np.array_split(draws, chunks):
+        for rows in np.array_split(draws, min(chunks, resamples)):
             drawn, drawn_error = estimate(rows, blocks)
             sizes = np.nan_to_num(np.abs(drawn - difference) / drawn_error, nan=np.inf)
             largest.append(sizes[:, differs].max(axis=1, initial=0))
@@ -78,8 +78,8 @@ def sharpe_tests(
 
 
 def _ratios_and_effects(means: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From blocks by series, return ``m / sqrt(s - m^2)`` and each block's linear effect on it."""
-    mean, square = means.mean(axis=-2, keepdims=True), squares.mean(axis=-2, keepdims=True)
+    """From series by blocks, return ``m / sqrt(s - m^2)`` and each block's linear effect on it."""
+    mean, square = means.mean(axis=-1, keepdims=True), squares.mean(axis=-1, keepdims=True)
     deviation = np.sqrt(square - mean**2)
     effects = means * (square / deviation**3) - squares * (mean / (2 * deviation**3))
-    return (mean / deviation)[..., 0, :], effects
+    return (mean / deviation)[..., 0], effects

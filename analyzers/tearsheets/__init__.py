@@ -1,1 +1,1 @@
-"""quantstats' tables and plots of one wealth curve."""
+"""quantstats' statistics of one wealth curve, as a page."""

@@ -2,19 +2,22 @@
 
 import math
 import os
-from collections.abc import Callable
-from functools import partial
+import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..books import time_weighted
-from ..curves import bar_returns, cash_returns, checked_wealth
-from ..metrics import measure, yearly_bars
+from ..books import Books
+from ..curves import cash_returns, checked_wealth
+from ..metrics import Metrics, measure, yearly_bars
 from ..pages.formats import bar_name, day
+from ..pages.palette import pens
 from ..pages.shell import write_page
-from . import tables as tearsheet_table
+from ..periods import drawdown_spells
+from . import quantstats_copy
+from .tables import Column, calendar, metric_rows
 
 _FEWEST_RETURNS = 2
 
@@ -29,7 +32,7 @@ def write_tearsheet(
     bars_per_year: float | None = None,
     flows: pd.Series | None = None,
 ) -> None:
-    """Write quantstats' metrics and plots as one self-contained HTML page.
+    """Write quantstats' metrics, with plots, as one self-contained HTML page.
 
     The same input gives the same bytes. Whatever cannot be computed is named on the page.
 
@@ -40,9 +43,12 @@ def write_tearsheet(
         bars_per_year: Inferred from the dates if not given.
         flows: Money paid in or out by date, which is kept out of the returns.
     """
-    curves, remarks = [time_weighted(wealth, flows)], []
+    books = Books.read(wealth, flows)
+    curves, remarks = [books.growth], []
     dates = curves[0].index
     per_year = yearly_bars(curves[0], bars_per_year) if len(dates) > 1 else math.nan
+    if books.emptied:
+        remarks.append(f"The account ran dry on {day(dates[-1])}, and its figures end there.")
     if benchmark is not None:
         prices = checked_benchmark(benchmark)
         if prices.index[0] > dates[0]:
@@ -55,10 +61,6 @@ def write_tearsheet(
     metrics = [measure(wealth, risk_free, stated, flows=flows)]
     metrics += [measure(curve, risk_free, stated) for curve in curves[1:]]
     cash = pd.Series(cash_returns(dates, risk_free, per_year), dates[1:])
-    returns = [
-        pd.Series(bar_returns(curve.to_numpy()), dates[1:], name=name)
-        for curve, name in zip(curves, ("Strategy", "Benchmark"), strict=False)
-    ]
     context = {
         "title": title,
         "dates": dates,
@@ -67,14 +69,14 @@ def write_tearsheet(
         "benchmark": str(curves[1].name or "Benchmark") if len(curves) > 1 else None,
         "metrics": metrics,
         "remarks": remarks,
+        "moved": books.flows.any(),
         "bar": bar_name(per_year) if len(dates) > 1 else "bar",
         "parts": None,
     }
     if len(cash) < _FEWEST_RETURNS:
         remarks.append(f"Tables and plots need at least {_FEWEST_RETURNS} returns.")
     else:
-        risky = [math.isfinite(one.sharpe) for one in metrics]
-        context["parts"] = _parts(returns, cash, per_year, risky, remarks)
+        context["parts"] = _parts(curves, cash, per_year, metrics)
     write_page("tearsheet.html", context, path)
 
 
@@ -88,40 +90,24 @@ def checked_benchmark(benchmark: pd.Series) -> pd.Series:
 
 
 def _parts(
-    returns: list[pd.Series],
-    cash: pd.Series,
-    per_year: float,
-    risky: list[bool],
-    remarks: list[str],
+    curves: list[pd.Series], cash: pd.Series, per_year: float, metrics: list[Metrics]
 ) -> dict[str, Any]:
-    """Ask quantstats for each part. One that it fails on is added to ``remarks``."""
-    from .plots import draw, plot_list
-    from .quantstats_session import quantstats_session
+    from .charts import plots
 
-    def attempt(name: str, make: Callable[[], Any]) -> Any:
-        try:
-            return make()
-        except Exception as error:  # quantstats raises many kinds on short or odd series
-            remarks.append(f"{name}: left out, as quantstats failed on these returns ({error}).")
-            return None
-
-    own, other = returns[0], returns[1] if len(returns) > 1 else None
-    with quantstats_session(cash) as quantstats:
-        column = partial(tearsheet_table.metric_column, quantstats)
-        columns = [
-            attempt(f"{one.name} metrics", partial(column, one, per_year, has_ratios)) or {}
-            for one, has_ratios in zip(returns, risky, strict=True)
-        ]
-        plots = plot_list(quantstats.plots, own, other, per_year, risky[0])
-        relative = {}
-        if other is not None and all(risky):
-            relative = tearsheet_table.relative_metrics(quantstats, own, other, cash, per_year)
-        falls = partial(tearsheet_table.worst_drawdowns, quantstats, own)
+    stats, version = quantstats_copy.load()
+    columns = [
+        Column(stats, curve, cash, per_year, math.isfinite(one.sharpe))
+        for curve, one in zip(curves, metrics, strict=True)
+    ]
+    named = dict(zip(("Strategy", "Benchmark"), columns, strict=False))
+    chosen = pens(named, "Benchmark")
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # what a short run leaves undefined is shown as such
         return {
-            "version": quantstats.__version__,
-            "rows": tearsheet_table.metric_rows(columns, bar_name(per_year)),
-            "relative": relative,
-            "calendar": tearsheet_table.calendar(returns),
-            "drawdowns": attempt("Drawdowns", falls),
-            "plots": {name: attempt(name, partial(draw, plot)) for name, plot in plots.items()},
+            "version": version,
+            "pens": chosen,
+            "groups": metric_rows(columns),
+            "calendar": calendar(columns),
+            "drawdowns": drawdown_spells(curves[0])[:10].to_dict("records"),
+            "plots": plots(named, chosen),
         }

@@ -56,6 +56,22 @@ def test_dates_are_written_and_row_numbers_are_not(tmp_path):
         assert (tmp_path / "t.csv").read_bytes() == b"Date,A\n2020-01-02,1.5\n"
 
 
+def test_blocks_read_back_exactly(tmp_path, monkeypatch):
+    monkeypatch.setattr("meanrisk.analyzers.files._CELLS_AT_ONCE", 40)
+    random = np.random.default_rng(0)
+    values = random.normal(size=(50, 3)) * 10.0 ** random.integers(-30, 30, (50, 3))
+    values[random.random((50, 3)) < 0.3] = 0
+    values[:3, 0] = np.nan, np.inf, -np.inf
+    frame = pd.DataFrame(values, columns=list("abc")).assign(
+        whole=np.arange(50.0), count=np.arange(50), name=["x,y", None] * 25, flag=[True, False] * 25
+    )
+    exact = dict.fromkeys("abc", lambda text: float(text or "nan"))
+    for table in (frame, frame[["a"]]):
+        write_csv(table, tmp_path / "t.csv")
+        back = pd.read_csv(tmp_path / "t.csv", converters=exact)
+        pd.testing.assert_frame_equal(back, table.fillna(np.nan), check_exact=True)
+
+
 def test_a_failed_write_leaves_nothing(tmp_path):
     (tmp_path / "folder").mkdir()
     with pytest.raises(InputError, match="Cannot write"):

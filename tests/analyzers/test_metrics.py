@@ -98,6 +98,13 @@ def test_ruin_ranks_last_whatever_came_before():
     assert math.isnan(table.sharpe["ruined"])
 
 
+@pytest.mark.parametrize("dust", [1e-15, -1e-15])
+def test_rounding_does_not_order_twins(dust):
+    returns = random_returns(rows=50).A
+    table = ranking(backtest_of({"one": curve(returns), "two": curve(returns + dust)}))
+    assert list(table.index) == ["one", "two"]
+
+
 @pytest.mark.parametrize(
     ("wealth", "options", "words"),
     [

@@ -10,7 +10,8 @@ import pytest
 from dateutil import tz
 from markets import random_prices
 
-from meanrisk.analyzers import Costs, Trades, Turnover, Wealth, Weights
+from meanrisk.analyzers import Costs, Flows, Trades, Turnover, Wealth, Weights, measure
+from meanrisk.common import InputError
 
 ANALYZERS = (Wealth, Weights, Trades, Costs, Turnover)
 
@@ -83,6 +84,49 @@ def test_partial_fills_count_once_on_their_own_dates(quicknotify):
     assert list(trades.shares) == [10, 10, 5]
     assert list(trades.date) == list(prices.index[1:4])
     assert list(trades.price) == list(prices[1:4])
+
+
+@pytest.mark.parametrize(("then", "bar"), [("nothing", 3), ("order", 3), ("revalue", 2)])
+def test_added_cash_is_a_flow_on_the_date_that_wealth_shows_it(then, bar):
+    class Saver(bt.Strategy):
+        def next(self):
+            if len(self) == 3:
+                self.broker.add_cash(1500)
+                self.broker.add_cash(-500)
+                if then == "order":  # which books the cash, but does not value the account
+                    self.order_target_percent(target=0.5)
+                if then == "revalue":
+                    self.broker._get_value()
+
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.adddata(feed(random_prices(rows=6).A * 0 + 100))
+    cerebro.addstrategy(Saver)
+    cerebro.addanalyzer(Wealth)
+    cerebro.addanalyzer(Flows)
+    wealth, flows = (one.get_analysis() for one in cerebro.run()[0].analyzers)
+    assert list(flows) == [1000 * (row == bar) for row in range(6)]
+    assert list(wealth) == list(10_000 + flows.cumsum())
+    assert measure(wealth).total_return == measure(wealth[1:]).total_return == 0
+    assert measure(wealth / 100, flows=flows / 100).total_return == 0
+    with pytest.raises(InputError, match="Give flows="):
+        measure(wealth / 100)
+
+
+@pytest.mark.parametrize("int2pnl", [True, False])
+def test_interest_on_a_short_is_not_commission(int2pnl):
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.broker = bt.brokers.BackBroker(int2pnl=int2pnl)
+    cerebro.broker.setcommission(commission=0.001, interest=0.0365)
+    cerebro.adddata(feed(pd.Series(100.0, pd.date_range("2020-01-01", periods=9))))
+    cerebro.addstrategy(Scripted, orders=[(0, 0, -50), (3, 0, 10), (3, 0, 10)])
+    for analyzer in (Wealth, Trades, Costs):
+        cerebro.addanalyzer(analyzer)
+    cerebro.addanalyzer(Costs, by_kind=True, _name="kinds")
+    wealth, trades, fees, kinds = (one.get_analysis() for one in cerebro.run()[0].analyzers)
+    assert list(trades.fee) == pytest.approx([5, 1, 1])
+    assert list(fees) == list(kinds.commission) == pytest.approx([0, 5, 0, 0, 2, 0, 0, 0, 0])
+    assert list(kinds.interest) == pytest.approx([0, 0, 0.5, 0.5, 0.5, 0.3, 0.3, 0.3, 0.3])
+    np.testing.assert_allclose(wealth, 10_000 - kinds.sum(axis=1).cumsum())
 
 
 def test_a_nan_bar_is_valued_at_the_last_close():

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from html_pages import Page
-from ledgers import backtest_of, curve, rebalanced
+from ledgers import backtest_of, curve, paid_into, rebalanced
 from markets import random_prices, random_returns
 
 from meanrisk.analyzers import Backtest, ranking, write_report
-from meanrisk.analyzers.pages import backtest_charts as charts
 from meanrisk.analyzers.pages import figures
 from meanrisk.analyzers.pages.backtest_findings import headline, remarks, sharpe_differences
+from meanrisk.analyzers.pages.holdings import holdings
 from meanrisk.analyzers.pages.palette import dash_overlaps, pens
 from meanrisk.common import Notice
 
@@ -47,16 +47,18 @@ def test_the_page_shows_the_books_and_keeps_text_as_text(tmp_path):
 
     page = Page(tmp_path / "one.html")
     assert "u" not in page.tags
-    for text in (*map(str, NAMES), "Simulated <u>prices", "look back 1000", "EW, payback: none"):
+    for text in (*map(str, NAMES), "Simulated <u>prices", "look back 1000", "EW, payback none"):
         assert text in page.text
     assert "3,001 warnings: <u>stale (1), target capped (3,000)." in page.text
     assert len(set(re.findall(r"<u>event \d+\.", page.text))) == 3000
     assert page.links == ["tearsheets/E%20W.html"]
-    assert len(page.images) == 3 * 2 + 2 + 2
+    assert len(page.images) == 2 * 2 + 3 + 2 + 2
     wealth, fees = runs[0].wealth, runs[0].trades.fee.sum()
     ranked = next(row for row in page.rows if re.fullmatch(r"\dEW", row[0]))
     assert ranked[2] == f"{wealth.iloc[-1] / 10_000 - 1:.2%}"
-    assert page.row("EW")[:2] == [f"{fees:.2f}", f"{fees / 10_000:.2%}"]
+    yearly = (runs[0].trades.fee / runs[0].trades.date.map(wealth)).sum() * 252 / 60
+    assert ranked[4] == page.row("EW")[0] == f"{yearly:.2%}"
+    assert page.row("EW")[2] == f"{fees:.2f}"
 
 
 def test_cash_ruin_and_a_very_short_run_still_render(tmp_path):
@@ -105,15 +107,48 @@ def test_without_equal_weights_the_first_model_is_the_reference():
     assert rows["idle"].untested == "idle was at risk on too few bars"
 
 
-def test_many_assets_share_a_band_and_the_image_stays_small():
-    dates = pd.bdate_range("2000-01-03", periods=5000)
-    weights = pd.DataFrame(np.random.default_rng(0).dirichlet(np.ones(500), 5000), dates)
-    weights[499] += 0.01
-    run = dataclasses.replace(backtest_of({"A": curve([0.0])}).runs[0], weights=weights)
-    colours = charts.asset_colours([run])
-    assert (len(colours), next(iter(colours))) == (12, "499")
+def test_a_long_monthly_run_with_deposits(tmp_path):
+    plain = curve([0.01] * 14 + [-0.2, 0.1, 0.2] + [0.01] * 13, freq="ME")
+    wealth, flows = paid_into(plain, {14: 50_000})
+    costs = pd.DataFrame({"commission": [25.0], "stock loan": [50.0]}, plain.index[:1])
+    backtest = backtest_of({"M": wealth}, plain.rename("index"), survivors="Only survivors.")
+    backtest = dataclasses.replace(
+        backtest,
+        runs=(dataclasses.replace(backtest.runs[0], flows=flows, costs=costs),),
+        bars_per_year=12.0,
+        settings={"every": "month", "assets": [f"S{number}" for number in range(2000)]},
+        notices=(Notice("flood", "Again."),) * 50_000,
+    )
+    write_report(backtest, tmp_path / "report.html")
+    page = Page(tmp_path / "report.html")
+    for text in ("first bar of each month", "Only survivors.", "S1999", "Another 47,000", "1 year"):
+        assert text in page.text
+    assert page.row("2020 from 31 Jan") == ["11.6"] * 2
+    assert page.row("2021") == [f"{100 * (1.01**9 * 0.8 * 1.1 * 1.2 - 1):.1f}"] * 2
+    assert page.row("2022 to 31 Jul") == ["7.2"] * 2
+    assert page.row("2021-03-31") == ["2021-04-30", "2021-06-30", "20.0%", "3 months"]
+    money, _, paid = (row[1:] for row in page.rows if row[0] == "M")
+    final = wealth.iloc[-1]
+    assert money[:4] == [f"{final:,.0f}", f"{final - 60_000:+,.0f}", "50,000", "0"]
+    assert page.row("index") == money
+    assert paid[:3] == ["0.30%", "0.10% 25.00", "0.20% 50.00"]
+    assert (tmp_path / "report.html").stat().st_size < 400_000
+
+
+def test_500_assets_are_named_where_a_few_matter_and_else_ranked():
+    prices = pd.DataFrame(
+        np.random.default_rng(0).uniform(99, 101, (20, 500)), curve([0] * 19).index
+    )
+    few = np.where(np.arange(500) >= 480, np.arange(500) - 479, 0) / 210
+    runs = [rebalanced("EW", prices, 1 / 500), rebalanced("few", prices, few)]
     with figures.page_style():
-        assert len(charts.weights_chart(weights, colours).source) < 150_000
+        spread, narrow = holdings(runs, 252).values()
+    assert [name for name, _ in spread["legend"]][::4] == ["largest", "smaller"]
+    assert {name for name, _, _ in narrow["rows"][:12]} == set(map(str, range(488, 500)))
+    assert (spread["positions"], narrow["positions"], narrow["legend"]) == (500, 20, [])
+    for panel, rest in ((spread, "488 more"), (narrow, "8 more")):
+        assert [name for name, _, _ in panel["rows"][12:]] == [rest, "cash", "costs"]
+        assert sum(row.risk_share for _, _, row in panel["rows"]) == pytest.approx(1)
 
 
 def test_a_curve_that_would_hide_another_is_dashed():

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from html_pages import Page
-from ledgers import curve
+from ledgers import curve, paid_into
 from markets import random_prices, random_returns
+from scipy import stats
 
 from meanrisk.analyzers import Tearsheet, measure, write_tearsheet
 from meanrisk.common import InputError
@@ -22,9 +23,7 @@ def sheet(tmp_path):
     def write(wealth, title="Test", **options):
         write_tearsheet(wealth, tmp_path / "sheet.html", title=title, **options)
         assert [path.name for path in tmp_path.iterdir()] == ["sheet.html"]
-        page = Page(tmp_path / "sheet.html")
-        assert "quantstats failed" not in page.text
-        return page
+        return Page(tmp_path / "sheet.html")
 
     return write
 
@@ -47,6 +46,89 @@ def test_figures_agree_with_ours_on_weekly_bars_at_a_varying_rate(sheet):
     assert len(page.images) == 6
 
 
+def test_every_row_follows_from_the_wealth_curve(sheet):
+    dates = pd.date_range("2015-12-31", "2019-12-31", freq="BME")
+    returns = np.random.default_rng(3).normal(0.01, 0.04, 48)
+    wealth = curve(returns).set_axis(dates)
+    funded, flows = paid_into(wealth, {5: 9_000, 40: -4_000})
+    page = sheet(funded, flows=flows, risk_free=0.03)
+    values, excess = wealth.to_numpy(), returns + 1 - 1.03 ** (1 / 12)
+    ups, downs, falls = returns[returns > 0], returns[returns < 0], 1 - wealth / wealth.cummax()
+    quarters, years = (values[step::step] / values[:-step:step] - 1 for step in (3, 12))
+    mean, deviation = returns.mean(), returns.std(ddof=1)
+    cagr, sharpe = (values[-1] / values[0]) ** 0.25 - 1, excess.mean() / deviation
+    sortino = excess.mean() / np.sqrt((excess.clip(max=0) ** 2).mean()) * 12**0.5
+    skew, kurtosis = stats.skew(returns, bias=False), stats.kurtosis(returns, bias=False)
+    error = np.sqrt((1 - skew * sharpe + (kurtosis + 2) / 4 * sharpe**2) / 47)
+    lags, correlation = np.arange(1, 48), abs(np.corrcoef(returns[1:], returns[:-1])[0, 1])
+    penalty = np.sqrt(1 + 2 * (1 - lags / 48) @ correlation**lags)
+    payoff, factor, won = -ups.mean() / downs.mean(), -ups.sum() / downs.sum(), len(ups) / 48
+    lowest, low, high, highest = np.quantile(returns, [0.01, 0.05, 0.95, 0.99])
+    signs = "".join("+" if value > 0 else "-" for value in returns)
+    spells = [part for _, part in falls.groupby((falls == 0).cumsum()) if len(part) > 1]
+    ends = [dates[min(dates.get_loc(part.index[-1]) + 1, 48)] for part in spells]
+    days = [(end - part.index[0]).days for part, end in zip(spells, ends, strict=True)]
+    worst = int(np.argmax([part.max() for part in spells]))
+    percents = {
+        "Cumulative Return": values[-1] / values[0] - 1,
+        "CAGR": cagr,
+        "Volatility (ann.)": deviation * 12**0.5,
+        "Prob. Sharpe Ratio": stats.norm.cdf(sharpe / error),
+        "Max Drawdown": -falls.max(),
+        "Avg. Drawdown": -np.mean([part.max() for part in spells]),
+        "3Y (ann.)": (values[-1] / values[-37]) ** (1 / 3) - 1,
+        "Expected per Month": (1 + cagr) ** (1 / 12) - 1,
+        "VaR 95% (normal fit)": mean - 1.644854 * deviation,
+        "CVaR 95% (normal fit)": mean - 2.062713 * deviation,
+        "Avg. Up Month": ups.mean(),
+        "Avg. Down Month": downs.mean(),
+        "Kelly Criterion": won - (1 - won) / payoff,
+    }
+    for name, bars in {"MTD": 1, "3M": 3, "6M": 6, "YTD": 12, "1Y": 12}.items():
+        percents[name] = values[-1] / values[-1 - bars] - 1
+    for name, part in {"Month": returns, "Quarter": quarters, "Year": years}.items():
+        percents |= {f"Best {name}": part.max(), f"Worst {name}": part.min()}
+        percents[f"Win {name}s"] = (part > 0).mean()
+    ratios = {
+        "Sharpe": sharpe * 12**0.5,
+        "Smart Sharpe": sharpe * 12**0.5 / penalty,
+        "Sortino": sortino,
+        "Smart Sortino": sortino / penalty,
+        "Sortino/√2": sortino / 2**0.5,
+        "Omega": -excess.clip(0).sum() / excess.clip(max=0).sum(),
+        "Calmar": cagr / falls.max(),
+        "Ulcer Index": np.sqrt((falls**2).sum() / 47),
+        "Skew": skew,
+        "Kurtosis": kurtosis,
+        "Tail Ratio": -high / low,
+        "Outlier Win Ratio": highest / ups.mean(),
+        "Outlier Loss Ratio": lowest / downs.mean(),
+        "Payoff Ratio": payoff,
+        "Profit Factor": factor,
+        "Gain/Pain Ratio": factor - 1,
+        "Common Sense Ratio": -factor * high / low,
+        "CPC Index": factor * won * payoff,
+    }
+    others = {
+        "Start Period": "2016-01-29",
+        "End Period": "2019-12-31",
+        "Max DD Period Start": f"{spells[worst].index[0]:%Y-%m-%d}",
+        "Max DD Date": f"{falls.idxmax():%Y-%m-%d}",
+        "Max DD Period End": f"{ends[worst]:%Y-%m-%d}",
+        "Longest DD Days": str(max(days)),
+        "Avg. Drawdown Days": f"{np.mean(days):.0f}",
+        "Max Consecutive Wins": str(max(map(len, signs.split("-")))),
+        "Max Consecutive Losses": str(max(map(len, signs.split("+")))),
+    }
+    others |= {name: f"{value:.2%}" for name, value in percents.items()}
+    others |= {name: f"{value:.2f}" for name, value in ratios.items()}
+    assert dict(row for row in page.rows if len(row) == 2 and row[0]) == others
+    assert (
+        f"Money-weighted, a year {measure(funded, flows=flows).money_weighted_return:.2%}"
+        in page.text
+    )
+
+
 def test_large_returns_are_not_taken_for_prices(sheet):
     page = sheet(curve([0.1, 1.5, 0.1]))
     assert page.row("Cumulative Return") == ["202.50%"]
@@ -54,9 +136,9 @@ def test_large_returns_are_not_taken_for_prices(sheet):
 
 
 def test_a_drawdown_from_the_first_bar_to_the_last_is_listed(sheet):
-    page = sheet(curve([-0.1, 0.05, -0.1]))
-    assert page.row("Max Drawdown") == ["-14.95%"]
-    assert page.row("2020-01-07") == ["2020-01-09", "-14.95%", "3"]
+    page = sheet(curve([-0.1, 0.05, -0.2]))
+    assert page.row("Max Drawdown") == ["-24.40%"]
+    assert page.row("2020-01-06") == ["2020-01-09", "not yet", "24.4%", "3 days"]
 
 
 def test_cash_has_no_ratios_beside_a_benchmark(sheet):
@@ -93,7 +175,7 @@ def test_a_fresh_process_stays_silent_keeps_its_settings_and_writes_the_same_byt
     wealth = curve(RETURNS[:5, 0])
     wealth.to_pickle(tmp_path / "wealth")
     script = """
-        import matplotlib, matplotlib.pyplot as plt, pandas as pd
+        import sys, matplotlib, matplotlib.pyplot as plt, pandas as pd
         from meanrisk.analyzers import write_tearsheet
 
         matplotlib.rcParams["font.size"] = 30
@@ -103,6 +185,7 @@ def test_a_fresh_process_stays_silent_keeps_its_settings_and_writes_the_same_byt
         before = state()
         write_tearsheet(pd.read_pickle("wealth"), "fresh.html", title="Test")
         assert state() == before and plt.gcf() is mine
+        assert not {"quantstats", "yfinance", "seaborn"} & set(sys.modules)
         assert type(plt.figure().canvas) is type(mine.canvas)
     """
     command, environment = [sys.executable, "-c", textwrap.dedent(script)], {"MPLBACKEND": "pdf"}
@@ -138,6 +221,20 @@ def test_the_analyzer_uses_the_brokers_rate_and_a_feed_as_benchmark(tmp_path):
     ratios = [measure(one, 0.1).sharpe_annual for one in (wealth, prices.B)]
     assert analysis["sharpe_annual"] == pytest.approx(ratios[0])
     assert Page(tmp_path / "buy.html").row("Sharpe") == [f"{ratio:.2f}" for ratio in ratios]
+
+
+def test_a_deposit_on_flat_prices_is_no_return(tmp_path):
+    class Save(Buy):
+        def next(self):
+            if len(self) == 10:
+                self.broker.add_cash(1000)
+
+    cerebro = cerebro_on(random_prices(rows=28, assets=1) * 0 + 100, output=tmp_path / "s.html")
+    cerebro.addstrategy(Save)
+    analysis = cerebro.run()[0].analyzers.tearsheet.get_analysis()
+    assert (analysis["total_return"], analysis["final_wealth"]) == (0, 11_000)
+    assert np.isnan(analysis["sharpe_annual"])
+    assert Page(tmp_path / "s.html").row("Cumulative Return") == ["0.00%"]
 
 
 def test_each_run_of_a_sweep_gets_its_own_sheet(tmp_path):

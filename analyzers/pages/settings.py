@@ -1,0 +1,101 @@
+"""A run's settings and models in words."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ...common.rates import Years
+from .formats import listed, setting, span
+
+_RATES = ("cost", "asset_costs", "risk_free", "borrow_rate", "short_fee", "band")
+_HASHES = ("source", "sha256")
+
+
+def when_it_trades(settings: Mapping[str, Any]) -> str:
+    """Say when a run with these settings trades, and which models keep a schedule of their own."""
+    if "every" not in settings:
+        return ""
+    every, trim = settings["every"], settings.get("trim", True)
+    groups: dict[str, list[str]] = {}
+    for label, model in (_models(settings) or {"": {}}).items():
+        schedule = _schedule(model.get("every") or every, trim and model.get("trim", True))
+        groups.setdefault(schedule, []).append(label)
+    usual, *others = sorted(groups, key=lambda schedule: -len(groups[schedule]))
+    fill = "the next open" if settings.get("fill") == "open" else "the close"
+    own = "".join(f" {listed(groups[schedule])}: {schedule}." for schedule in others)
+    return f"Trades {usual}, at {fill}.{own}"
+
+
+def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the name and text of each setting but the models."""
+    models = _models(settings)
+    return [
+        (_words(name), _percents(value) if name in _RATES else _text(value))
+        for name, value in settings.items()
+        if name != "models" or not models
+    ]
+
+
+def model_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return each model's label and what it is, such as "MeanVariance with horizon 5"."""
+    rows = []
+    for label, model in _models(settings).items():
+        rules = {name: value for name, value in model.items() if name != "optimizer"}
+        parts = [_text(model["optimizer"], outer=True)] if "optimizer" in model else []
+        rows.append((label, "; ".join(parts + [_text(rules, outer=True)] * bool(rules))))
+    return rows
+
+
+def _models(settings: Mapping[str, Any]) -> Mapping[str, Mapping[str, Any]]:
+    models = settings.get("models")
+    described = isinstance(models, Mapping) and all(isinstance(m, Mapping) for m in models.values())
+    return settings["models"] if described else {}
+
+
+def _schedule(every: int | str, trim: bool) -> str:
+    if isinstance(every, str):
+        bar = "last" if every.endswith("-end") else "first"
+        return f"on the first day and then on the {bar} bar of each {every.removesuffix('-end')}"
+    if every == 1:
+        return "on every bar"
+    return f"on every bar, to a plan made every {every} bars" if trim else f"every {every} bars"
+
+
+def _text(value: Any, outer: bool = False) -> str:
+    """Return a described object as its kind and fields, with brackets only around inner ones."""
+    if isinstance(value, Years):
+        return span(round(value), 252) if value % 21 == 0 else f"{value / 252:.3g} years"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value)) or "none"
+    if not isinstance(value, Mapping):
+        return setting(value)
+    kind = re.sub(r".*<locals>\.", "", str(value.get("type", "")))
+    fields = ", ".join(
+        f"{_words(name) if kind else name} {_field(name, inner)}"
+        for name, inner in value.items()
+        if name not in ("type", *_HASHES)
+    )
+    if not fields:
+        return kind or ("a table" if value else "none")
+    if not kind:
+        return fields
+    return f"{kind} with {fields}" if outer else f"{kind} ({fields})"
+
+
+def _field(name: str, value: Any) -> str:
+    """Bracket several values under one name, and leave out a kind that only repeats that name."""
+    if isinstance(value, Mapping) and str(value.get("type")).lower() == name and len(value) > 1:
+        return _text(value).removeprefix(f"{value['type']} ")
+    untyped = isinstance(value, Mapping) and not value.keys() & {"type", *_HASHES}
+    several = untyped or (isinstance(value, list | tuple) and len(value) > 1)
+    return f"({_text(value)})" if several else _text(value)
+
+
+def _percents(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_percents(rate)}" for name, rate in value.items()) or "none"
+    return f"{100 * value:.6g}%" if isinstance(value, int | float) else _text(value)
+
+
+def _words(name: str) -> str:
+    return str(name).replace("_", " ")
