@@ -96,7 +96,12 @@ def findings(backtest: Backtest) -> list[str]:
 
 def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     """Return ``findings`` from the ranking and its differences."""
-    lines = [headline(table), *remarks(table, differences), *filter(None, [backtest.survivors])]
+    return [headline(table), *remarks(table, differences), *caveats(backtest, table)]
+
+
+def caveats(backtest: Backtest, table: pd.DataFrame) -> list[str]:
+    """Say what the list of assets and the money that moved do to the ranking."""
+    lines = [backtest.survivors] if backtest.survivors else []
     for label, curve in wealth_curves(backtest).items():
         if table.loc[label, "emptied"]:
             cut = not table.loc[label, "benchmark"]
