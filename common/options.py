@@ -6,11 +6,23 @@ An option without ``Help`` has no flag of its own. Only light modules load, for 
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    Literal,
+    TypeAlias,
+    TypedDict,
+    get_args,
+    get_origin,
+)
 
 if TYPE_CHECKING:
+    from datetime import date
+
+    import numpy as np
     import pandas as pd
+    from pandas.api.typing import NaTType
 
 DATA, FILES, DATES, TRADING, COSTS = "Data", "Reading files", "Dates", "Trading", "Costs"
 ACCOUNT, STUDY, FRONTIERS, RUN = "Account", "Experiments", "Frontiers", "Run"
@@ -30,7 +42,7 @@ class Help:
 File = str | os.PathLike[str]
 Rate = float | str  # 0.02 or "2%"
 Names = str | Iterable[str]
-Day = str | date | int | None
+Day: TypeAlias = "str | date | int | np.datetime64 | NaTType | None"
 Every = int | Literal["week", "month", "month-end", "quarter", "year"] | str
 Switch = Literal["with", "without", "both"] | str
 _SWITCH, _MODELS = "with|without|both", "Labels, file.py:function, A=60%,B=40% or a file of weights"

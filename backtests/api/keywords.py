@@ -29,7 +29,7 @@ def command(function: F) -> F:
     ]
     function.__dict__["__signature__"] = own.replace(parameters=parameters)
     lines = [
-        f"    {name}: {option.help.text}"
+        f"    {name}{f' = {option.help.metavar}' if option.help.metavar else ''}: {option.help.text}"
         for name, option in options.items()
         if option.help and name not in positional
     ]

@@ -1,7 +1,7 @@
 """A command's keywords, laid over its TOML file, as the objects that the library takes."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,10 @@ class Request:
             self._lay(layer)
         for key in self.values.keys() & {"tickers", "assets"}:
             self.values[key] = split_names(self.values[key], key)
+        if isinstance(self.get("prices"), list | tuple | Iterator):
+            self.values["prices"] = list(self.values["prices"])
+            if not self.values["prices"]:
+                raise InputError("The list of prices is empty. Give files or DataFrames.")
         self.settings = build(Settings, self._terms())
 
     def get(self, name: str, default: Any = None) -> Any:

@@ -77,12 +77,13 @@ def test_a_wrong_keyword_gets_a_suggestion_or_the_reason(call, keywords, message
         ({"models": []}, "No model"),
         ({"models": {}}, "No model"),
         ({"models": 5}, "not an optimizer"),
+        ({"prices": Path().glob("*.none")}, "is empty"),
         ({"out": 5}, "a path"),
     ],
 )
 def test_a_wrong_value_is_named(keywords, message):
     with pytest.raises(InputError, match=message):
-        meanrisk.backtest(PRICES, **{"models": "EW", **QUICK, **keywords})
+        meanrisk.backtest(**{"prices": PRICES, "models": "EW", **QUICK, **keywords})
 
 
 def test_values_come_in_any_usual_type(tmp_path):
