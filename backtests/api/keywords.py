@@ -29,9 +29,9 @@ def command(function: F) -> F:
     ]
     function.__dict__["__signature__"] = own.replace(parameters=parameters)
     lines = [
-        f"    {name}{f' = {option.help.metavar}' if option.help.metavar else ''}: {option.help.text}"
+        f"    {name}{f' = {shown.metavar}' if shown.metavar else ''}: {shown.text}"
         for name, option in options.items()
-        if option.help and name not in positional
+        if (shown := option.help) and name not in positional
     ]
     heading = "Keywords, as the command's flags, with defaults in brackets:"
     function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", heading, *lines])

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_BLOCK = 200_000  # numbers hashed at a time, so that large tables are not copied whole
 _LIBRARIES = ("meanrisk", "backtrader", "clarabel", "cvxpy", "numpy", "pandas", "scipy")
 
 
@@ -37,7 +38,8 @@ def digest(*parts: Any) -> str:
                 sha.update(part.index.to_frame().to_csv(index=False, lineterminator="\n").encode())
             part = part.to_numpy()
         if isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
-            sha.update(np.nan_to_num(part.astype("<f8"), nan=-np.inf).tobytes())
+            for rows in np.array_split(np.atleast_1d(part), 1 + part.size // _BLOCK):
+                sha.update(np.nan_to_num(rows.astype("<f8"), nan=-np.inf).tobytes())
         else:
             sha.update(repr(part).encode())
     return sha.hexdigest()
