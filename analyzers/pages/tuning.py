@@ -47,7 +47,7 @@ def write_tuning_report(tuning: Tuning, path: str | os.PathLike[str]) -> None:
         "advice": advice(tuning),
         "checks": checks(tuning),
         "accounts": metrics.loc[list(curves)].to_dict("index"),
-        "schedule": when_it_trades(trial.settings),
+        "schedule": when_it_trades({**trial.settings, "models": None}),
         "years": tuning.years().to_dict("index"),
         "candidates": tuning.ranking().to_dict("index"),
         "equal": equal,

@@ -43,6 +43,12 @@ class Candidate:
     def label(self) -> str:
         return self.model.label
 
+    def fresh_model(self) -> Model:
+        """Return a copy, since a user's optimizer may remember the later years of another run."""
+        with suppress(TypeError):  # it holds a lock, a file or the like
+            return deepcopy(self.model)
+        return self.model
+
     def identity(self) -> Table:
         """Return what decides how this candidate trades, as plain JSON."""
         terms = {key: getattr(self.settings, key) for key in TRADING}

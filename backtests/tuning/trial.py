@@ -1,43 +1,39 @@
 """The accounts by which a tuning is judged. All open on the date of the first pick."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...analyzers import Backtest, ModelRun
 from ...analyzers.tuning import HINDSIGHT, SAME_DATES, WALK
 from ..backtest import run_backtest
 from ..engine import Stage, run_switching
-from ..setup.data import MarketData
 from ..sharing import share_out
-from .candidates import Candidate
+from .history import History
 
 
-def run_trial(
-    data: MarketData,
-    equal: Candidate,
-    picks: Sequence[tuple[Any, Candidate]],
-    hindsight: Candidate,
-    last: int,
-    workers: int | None,
-) -> Backtest:
+def run_trial(history: History, picks: pd.Series, hindsight: str, workers: int | None) -> Backtest:
     """Run the picks in one account, and beside it the best in hindsight and equal weights."""
-    dates: Any = data.prices.close.index
-    start, settings = picks[0][0], equal.settings
-    plain = run_backtest(data, [equal.model], settings, start=start, end=dates[last], workers=1)
-    evened = {p.label: replace(p.model, optimizer=equal.model.optimizer) for _, p in picks}
+    data, equal, start = history.data, history.equal, picks.index[0]
+    plain = run_backtest(data, [equal.model], equal.settings, start=start, end=history.dates[-1])
+
+    def account(labels: pd.Series, **changes: Any) -> list[Any]:
+        used = {label: history.candidates[label] for label in labels}
+        models = {label: replace(one.fresh_model(), **changes) for label, one in used.items()}
+        return [(date, models[label], used[label].settings) for date, label in labels.items()]
+
     accounts = {
-        WALK: [(date, pick.model, pick.settings) for date, pick in picks],
-        HINDSIGHT: [(start, hindsight.model, hindsight.settings)],
-        SAME_DATES: [(date, evened[pick.label], pick.settings) for date, pick in picks],
+        WALK: account(picks),
+        SAME_DATES: account(picks, optimizer=equal.model.optimizer),
+        HINDSIGHT: account(pd.Series({start: hindsight})),
     }
-    stage = Stage.cut(data, dates.get_loc(start), last, settings)
+    first = history.first + history.dates.get_loc(start)
+    stage = Stage.cut(data, first, history.last, equal.settings)
     runs = {run.label: run for run in share_out(_run, (stage, accounts), accounts, workers)}
-    walk, best, same_dates = (runs[label] for label in accounts)
-    other = [] if _alike(same_dates, plain.runs[0]) else [same_dates]
-    return replace(plain, runs=(walk, *plain.runs, *other, best))
+    other = [] if _alike(runs[SAME_DATES], plain.runs[0]) else [runs[SAME_DATES]]
+    return replace(plain, runs=(runs[WALK], *plain.runs, *other, runs[HINDSIGHT]))
 
 
 def _run(job: tuple[Stage, dict[str, Any]], label: str) -> ModelRun:

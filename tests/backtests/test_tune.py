@@ -100,6 +100,17 @@ def test_later_prices_change_no_earlier_choice():
     assert one.model.label != two.model.label
 
 
+def test_an_optimizer_that_remembers_brings_nothing_back_from_later_years():
+    class Remembering:
+        latest = DATES[0]
+
+        def __call__(self, returns):
+            seen, self.latest = self.latest, max(self.latest, returns.index[-1])
+            return {"A" if seen > returns.index[-1] else "B": 1.0}
+
+    assert set(meanrisk.tune(PRICES, {"R": Remembering()}, **TERMS).weights["A"]) == {0}
+
+
 def test_a_planted_edge_is_found_and_noise_is_not():
     planted = market(1)
     planted[["A", "B"]] *= 0.98 ** np.arange(len(DATES))[:, None]
