@@ -18,7 +18,7 @@ from .recorders import Costs, Flows, Trades, Turnover, Wealth, Weights
 from .records import Backtest, Frontiers, ModelRun, Study
 from .statistics.comparisons import compare, verdict
 from .statistics.study_summary import summarize
-from .survivors import survivors
+from .statistics.survivors import survivors
 from .tearsheets.analyzer import Tearsheet
 from .tearsheets.page import write_tearsheet
 

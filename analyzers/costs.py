@@ -27,8 +27,13 @@ def costs_by_kind(run: ModelRun) -> pd.DataFrame:
 
 
 def shares_of_wealth(books: Books, amounts: Any) -> Any:
-    """Divide dated amounts by the latest positive wealth, counted before any withdrawal."""
-    wealth = books.wealth.to_numpy() - books.flows.clip(max=0)
+    """Divide dated amounts by the latest positive wealth.
+
+    A withdrawal still counts on its date. One that took more than it left counts on the next too,
+    as the sale that pays for it may fill then.
+    """
+    left, taken = books.wealth.to_numpy(), -books.flows.clip(max=0)
+    wealth = left + taken + np.append(0, (taken * (taken > left))[:-1])
     dates = pd.DatetimeIndex(amounts.index).tz_localize(None).to_numpy()
     rows = np.searchsorted(books.wealth.index.to_numpy()[wealth > 0], dates, side="right") - 1
     return amounts.div(wealth[wealth > 0][np.maximum(rows, 0)], axis=0)

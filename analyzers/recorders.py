@@ -101,5 +101,6 @@ class Turnover(Recorder):
     def get_analysis(self) -> pd.Series:
         """Return the turnover of each date."""
         wealth, traded = self._wealth(), by_fill(self._trades(), "value").abs()
-        shares = traded * np.nan if wealth.empty else shares_of_wealth(Books.read(wealth), traded)
+        solvent = len(wealth) and wealth.iloc[0] > 0
+        shares = shares_of_wealth(Books.read(wealth), traded) if solvent else traded * np.nan
         return by_date(shares, wealth.index).rename("turnover")

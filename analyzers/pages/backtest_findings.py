@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..books import growth_curves, wealth_curves
+from ..books import Books, all_books, growth_curves
 from ..curves import bar_returns, cash_returns
 from ..metrics import ranking
 from ..records import EQUAL_WEIGHTS, Backtest
@@ -102,12 +102,27 @@ def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Differe
 def caveats(backtest: Backtest, table: pd.DataFrame) -> list[str]:
     """Say what the list of assets and the money that moved do to the ranking."""
     lines = [backtest.survivors] if backtest.survivors else []
-    for label, curve in wealth_curves(backtest).items():
-        if table.loc[label, "emptied"]:
-            cut = not table.loc[label, "benchmark"]
-            ending = ", and its figures end there." if cut else "."
-            lines.append(f"{label} ran dry on {day(curve.index[-1])}{ending}")
+    books = all_books(backtest)
+    for label, own in books.items():
+        benchmark, end = table.loc[label, "benchmark"], day(own.wealth.index[-1])
+        if own.emptied and benchmark:
+            lines.append(f"With the same withdrawals, {label} would have run dry on {end}.")
+        elif own.emptied:
+            lines.append(f"{label} ran dry on {end}, and its figures end there.")
+        lines += [] if benchmark else _drained(label, own)
     return lines
+
+
+def _drained(label: str, books: Books) -> list[str]:
+    """Warn of a bar whose return is that of a large sale's costs, borne by a small rest."""
+    left, returns = books.wealth.to_numpy()[:-1], bar_returns(books.growth.to_numpy())
+    rows = np.flatnonzero((left < -books.flows[:-1] / 4) & (np.abs(returns) > 0.05))
+    return [
+        f"A withdrawal on {day(books.wealth.index[row])} left {label} only {number(left[row])}, so "
+        f"the next bar's {percent(returns[row], 0, signed=True)} distorts its time-weighted "
+        "figures. Go by its money-weighted return."
+        for row in rows[:1]
+    ]
 
 
 def headline(table: pd.DataFrame) -> str:

@@ -21,7 +21,8 @@ def number(value: float, digits: int = 2, signed: bool = False) -> str:
 
 
 def percent(value: float, digits: int = 2, signed: bool = False) -> str:
-    """Return a fraction as a percentage."""
+    """Return a fraction as a percentage, without decimals from 10,000% up."""
+    digits = digits if abs(value) < 100 else 0
     return number(100 * value, digits, signed) + "%" if math.isfinite(value) else UNDEFINED
 
 

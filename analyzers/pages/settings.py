@@ -94,7 +94,7 @@ def _field(name: str, value: Any) -> str:
 def _percents(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_percents(rate)}" for name, rate in value.items()) or "none"
-    return f"{100 * value:.6g}%" if isinstance(value, int | float) else _text(value)
+    return f"{100 * value:.4g}%" if isinstance(value, int | float) else _text(value)
 
 
 def _words(name: str) -> str:

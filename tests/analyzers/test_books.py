@@ -109,6 +109,17 @@ def test_the_benchmark_stops_with_the_last_account_to_run_dry():
     assert "lost everything" not in " ".join(findings(backtest))
 
 
+def test_the_costs_of_a_sale_that_fall_on_a_small_rest_are_pointed_out():
+    backtest = with_flows(backtest_of({"M": curve([0, -0.5, 0])}), {1: -9_960})
+    assert (
+        "on 2020-01-07 left M only 40.00, so the next bar's \N{MINUS SIGN}50%"
+        in findings(backtest)[-1]
+    )
+    (run,) = backtest.runs
+    sale = pd.DataFrame({"date": run.wealth.index[[2]], "value": -9_980.0, "fee": 20.0})
+    assert measure(run.wealth, trades=sale, flows=run.flows).turnover == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("flows", "words"), [([1.0], "dates as its index"), (curve([0]) * np.nan, "not a number")]
 )

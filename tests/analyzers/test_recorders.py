@@ -12,6 +12,7 @@ from markets import random_prices
 
 from meanrisk.analyzers import Costs, Flows, Trades, Turnover, Wealth, Weights, measure
 from meanrisk.common import InputError
+from meanrisk.strategies import RiskFreeBroker
 
 ANALYZERS = (Wealth, Weights, Trades, Costs, Turnover)
 
@@ -127,6 +128,18 @@ def test_interest_on_a_short_is_not_commission(int2pnl):
     assert list(fees) == list(kinds.commission) == pytest.approx([0, 5, 0, 0, 2, 0, 0, 0, 0])
     assert list(kinds.interest) == pytest.approx([0, 0, 0.5, 0.5, 0.5, 0.3, 0.3, 0.3, 0.3])
     np.testing.assert_allclose(wealth, 10_000 - kinds.sum(axis=1).cumsum())
+
+
+def test_the_brokers_own_charges_are_a_kind_of_cost():
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.broker = RiskFreeBroker(short_fee=0.04)
+    cerebro.adddata(feed(random_prices(rows=20).A * 0 + 100))
+    cerebro.addstrategy(Scripted, orders=[(0, 0, -50)])
+    cerebro.addanalyzer(Wealth)
+    cerebro.addanalyzer(Costs, by_kind=True)
+    wealth, costs = (one.get_analysis() for one in cerebro.run()[0].analyzers)
+    assert costs["stock loan"].sum() == pytest.approx(5_000 * 0.04 * 19 / 252, rel=0.03)
+    np.testing.assert_allclose(wealth, 10_000 - costs["stock loan"].cumsum(), rtol=1e-12)
 
 
 def test_a_nan_bar_is_valued_at_the_last_close():
