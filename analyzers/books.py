@@ -44,7 +44,7 @@ class Books:
         factors = np.ones(len(values))
         np.divide((values - moved)[1:], values[:-1], out=factors[1:], where=~empty[:-1])
         end = min(np.flatnonzero(~empty)[-1] + 2, len(values))
-        growth = checked_wealth(pd.Series(values[0] * factors.cumprod(), dates)[:end])
+        growth = checked_wealth(pd.Series(values[0] * factors.cumprod(), dates).iloc[:end])
         end = len(growth)
         kept = pd.Series(values[:end], growth.index, name=wealth.name)
         return cls(kept, moved[:end], growth.rename(wealth.name), bool(empty[end - 1]))
@@ -123,7 +123,7 @@ def wealth_curves(backtest: Backtest) -> dict[str, pd.Series]:
 
 def note_flows(wealth: pd.Series, flows: pd.Series) -> pd.Series:
     """Let a curve carry its flows, so that it is measured rightly when it is passed on alone."""
-    if rows := [(str(at), flow, wealth[at]) for at, flow in flows[flows != 0].to_dict().items()]:
+    if rows := [(str(at), flow, wealth[at]) for at, flow in flows.items() if flow]:
         wealth.attrs["flows"] = json.dumps(rows)  # text, as pandas copies and compares attrs
     return wealth
 

@@ -152,8 +152,9 @@ def _trading(books: Books, trades: Any, costs: Any, years: float) -> dict[str, A
     cost = share = turnover = math.nan
     if trades is not None:
         turnover = float(shares_of_wealth(books, by_fill(trades, "value").abs()).sum())
-    if trades is not None or costs is not None:
-        paid = by_fill(trades, "fee") if costs is None else pd.DataFrame(costs).sum(axis=1)
+        costs = by_fill(trades, "fee") if costs is None else costs
+    if costs is not None:
+        paid = pd.DataFrame(costs).sum(axis=1)
         cost = float(paid.sum() / (books.wealth.iloc[0] + books.flows.clip(0).sum()))
         share = float(shares_of_wealth(books, paid).sum())
     yearly = {"annual_cost": share / years, "annual_turnover": turnover / years}

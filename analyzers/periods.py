@@ -72,8 +72,8 @@ def rolling_sharpe(returns: pd.Series, cash: Any, window: int, bars_per_year: fl
     return excess.rolling(window).mean()[window - 1 :] * bars_per_year / risk.where(risky)
 
 
-def drawdown_spells(growth: pd.Series) -> pd.DataFrame:
-    """Return each fall under an earlier high, the deepest first.
+def drawdown_spells(growth: pd.Series) -> Any:
+    """Return a row for each fall under an earlier high, the deepest first.
 
     Columns: the dates of its ``peak``, ``trough`` and ``recovery`` (NaT if there was none), its
     ``depth`` as a positive fraction, and the ``days`` from the peak to the recovery or the end.

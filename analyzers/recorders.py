@@ -88,7 +88,7 @@ class Costs(Recorder):
 
     def get_analysis(self) -> Any:
         """Return the amounts of each date, in currency: a Series, or a DataFrame by kind."""
-        costs = self._costs()
+        costs: Any = self._costs()
         return costs if self.p.by_kind else costs[COMMISSION].rename("cost")
 
 

@@ -121,7 +121,7 @@ def _drained(label: str, books: Books) -> list[str]:
         f"A withdrawal on {day(books.wealth.index[row])} left {label} only {number(left[row])}, so "
         f"the next bar's {percent(returns[row], 0, signed=True)} distorts its time-weighted "
         "figures. Go by its money-weighted return."
-        for row in rows[:1]
+        for row in map(int, rows[:1])
     ]
 
 

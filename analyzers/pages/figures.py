@@ -74,7 +74,7 @@ def new_axes(size: tuple[float, float] = WIDE) -> Axes:
 
 def plain_axes(size: tuple[float, float] = WIDE) -> Axes:
     """Return ``new_axes`` for a plot with no text but its ticks, which is saved twice as fast."""
-    axes = Figure(figsize=size, layout="none").add_axes((0, 0, 1, 1))
+    axes = Figure(figsize=size).add_axes((0, 0, 1, 1))
     axes.set_title("", y=1)  # else each drawing measures all ticks to place the three titles
     axes.xaxis.set_label_coords(0, 0)
     axes.yaxis.set_label_coords(0, 0)

@@ -99,7 +99,7 @@ def _parts(
         Column(stats, curve, cash, per_year, math.isfinite(one.sharpe))
         for curve, one in zip(curves, metrics, strict=True)
     ]
-    named = dict(zip(("Strategy", "Benchmark"), columns, strict=False))
+    named: dict[str, Column] = dict(zip(("Strategy", "Benchmark"), columns, strict=False))
     chosen = pens(named, "Benchmark")
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # what a short run leaves undefined is shown as such

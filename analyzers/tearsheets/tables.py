@@ -101,7 +101,7 @@ class Column:
         }
 
     def _drawdowns(self) -> Rows:
-        spells: Any = drawdown_spells(self.growth)
+        spells = drawdown_spells(self.growth)
         if spells.empty:
             return {"Max Drawdown": percent(0)}
         worst = spells.iloc[0]
