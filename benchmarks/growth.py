@@ -2,24 +2,23 @@
 
     python benchmarks/growth.py [--only TEXT]
 
-The real data has 23 assets, so larger universes are simulated, and so are the ten assets that they
-are compared with. Ratios are to the first row of each group.
+Cases that vary the assets use a simulated market with eight factors, and the others ten real
+stocks. Each ratio is to the size before.
 """
 
 import argparse
 import resource
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import harness  # first: it limits the threads
 
 # isort: split
 from meanrisk.backtests import THESIS_MODELS, Settings, get_model, run_backtest
-from meanrisk.feeds import simulate_prices
 from meanrisk.optimizers import CopulaMixture, MeanCVaR, MeanVariance, WorstCaseCVaR
 
 Work = Callable[[], Any]
@@ -31,15 +30,25 @@ def real_window(years_back: int = 0) -> Any:
 
 
 def simulated_window(assets: int) -> Any:
-    return simulate_prices(assets, 1001).pct_change().iloc[1:]
+    return harness.factor_prices(assets, 1001).pct_change().iloc[1:]
 
 
 def backtest(label: str, assets: int) -> Work:
-    return partial(run_backtest, simulate_prices(assets, 1101), [label], days=100, workers=1)
+    prices = harness.factor_prices(assets, 1101)
+    return warm(partial(run_backtest, prices, [label], days=100, workers=1))
 
 
 def replan(label: str, assets: int) -> Work:
-    return warm(partial(get_model(label).optimizer.plan, simulated_window(assets)))
+    """Plan on three windows, each from the last plan's holdings."""
+    optimizer = get_model(label).optimizer
+    returns = harness.factor_prices(assets, 1043).pct_change().iloc[1:].copy()
+
+    def roll() -> None:
+        held = None
+        for first in (0, 21, 42):
+            held = optimizer.plan(returns.iloc[first : first + 1000], held).holdings[0]
+
+    return warm(roll)
 
 
 def copulas(selection: str, assets: int) -> Work:
@@ -74,26 +83,27 @@ def warm(work: Work) -> Work:
     return work
 
 
+PLANS = dict.fromkeys(THESIS_MODELS[1:], (20, 200, 2000)) | {"R-SP-MC": (5, 50, 500)}
 GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
     **{
         f"{label} backtest, assets": (partial(backtest, label), (10, 100))
         for label in (*THESIS_MODELS, "LN", "NS", "TC")
     },
     **{
-        f"{label} re-plan, assets": (partial(replan, label), (10, 100, 500))
-        for label in THESIS_MODELS[1:]
+        f"three {label} plans, assets": (partial(replan, label), sizes)
+        for label, sizes in PLANS.items()
     },
     **{
         f"five copulas ({selection}), assets": (partial(copulas, selection), (10, 100))
         for selection in ("hotelling", "dependence")
     },
-    "ten SP-MC re-plans, scenarios": (partial(scenarios, sets=1), (1_000, 10_000)),
-    "ten R-SP-MC re-plans, scenarios in each of five sets": (
+    "ten SP-MC plans, scenarios": (partial(scenarios, sets=1), (1_000, 10_000)),
+    "ten R-SP-MC plans, scenarios in each of five sets": (
         partial(scenarios, sets=5),
         (1_000, 10_000),
     ),
-    "MP-MV re-plan, horizon": (partial(horizon, MeanVariance), (5, 50)),
-    "MP-MC re-plan, horizon": (partial(horizon, MeanCVaR), (5, 50)),
+    "MP-MV plan, horizon": (partial(horizon, MeanVariance), (5, 50)),
+    "MP-MC plan, horizon": (partial(horizon, MeanCVaR), (5, 50)),
     "SP-MC backtest, days": (partial(days, "SP-MC"), (504, 5040)),
     "EW backtest, days": (partial(days, "EW"), (504, 5040)),
 }
@@ -101,10 +111,8 @@ GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
 
 def measure(group: str, size: int) -> None:
     work, times = GROUPS[group][0](size), []
-    while sum(times) < (10 if "days" in group else 2):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
+    while sum(times) < 1:
+        times.append(harness.seconds(work))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(sorted(times)[len(times) // 2], peak / (2**20 if sys.platform == "darwin" else 2**10))
 
@@ -125,7 +133,7 @@ def main() -> None:
             cells = (
                 [f"{size:,}" for size in sizes],
                 [f"{seconds:.3g}" for seconds, _ in found],
-                [f"{seconds / found[0][0]:.1f}x" for seconds, _ in found[1:]],
+                [f"{after[0] / before[0]:.1f}x" for before, after in pairwise(found)],
                 [f"{megabytes:.0f}" for _, megabytes in found],
             )
             print(

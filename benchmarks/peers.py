@@ -5,6 +5,7 @@ column of constant returns, or the unspent budget. Each gets every solver that s
 """
 
 import tempfile
+from dataclasses import dataclass
 from typing import Any
 
 import cvxportfolio as cvx
@@ -21,15 +22,51 @@ def midpoint(mean: np.ndarray) -> float:
     return (mean.mean() + mean.max()) / 2
 
 
-def pyportfolioopt(window: pd.DataFrame, cvar: bool, solver: str) -> np.ndarray:
-    rows = np.column_stack([window.to_numpy(), np.zeros(len(window))]) * 100
-    mean = rows.mean(axis=0)
-    if cvar:
-        model = EfficientCVaR(mean, rows, solver=solver)
+@dataclass(frozen=True)
+class Task:
+    """The least risk that earns ``target``; without one, the least when fully invested."""
+
+    window: pd.DataFrame
+    cvar: bool
+    target: float | None
+    cap: float = 1.0
+
+
+def pyportfolioopt(task: Task, solver: str) -> np.ndarray:
+    rows, assets = 100 * task.window.to_numpy(), task.window.shape[1]
+    bounds: Any = [(0.0, task.cap)] * assets
+    if task.target is not None:
+        rows, bounds = np.column_stack([rows, np.zeros(len(rows))]), [*bounds, (0.0, 1.0)]
+    kind: Any = EfficientCVaR if task.cvar else EfficientFrontier
+    risk = rows if task.cvar else np.cov(rows, rowvar=False)
+    model = kind(rows.mean(axis=0), risk, weight_bounds=bounds, solver=solver)
+    if task.target is None:
+        model.min_cvar() if task.cvar else model.min_volatility()
     else:
-        model = EfficientFrontier(mean, np.cov(rows, rowvar=False), solver=solver)
-    model.efficient_return(midpoint(mean[:-1]))
-    return model.weights[:-1]
+        model.efficient_return(100 * task.target)
+    return model.weights[:assets]
+
+
+def skfolio(task: Task, solver: str) -> np.ndarray:
+    measure = RiskMeasure.CVAR if task.cvar else RiskMeasure.VARIANCE
+    terms = {"min_return": task.target, "budget": None, "max_budget": 1.0} if task.target else {}
+    model = MeanRisk(risk_measure=measure, max_weights=task.cap, solver=solver, **terms)
+    return model.fit(task.window).weights_
+
+
+def riskfolio_lib(task: Task, solver: str) -> np.ndarray:
+    returns, assets = (
+        task.window.assign(cash=0.0) if task.target else task.window,
+        task.window.shape[1],
+    )
+    portfolio = riskfolio.Portfolio(returns=returns, lowerret=task.target)
+    if task.cap < 1:
+        portfolio.ainequality = np.eye(assets, returns.shape[1])
+        portfolio.binequality = np.full((assets, 1), task.cap)
+    portfolio.solvers = [solver]
+    portfolio.mu, portfolio.cov = returns.mean().to_frame().T, returns.cov()
+    weights = portfolio.optimization(rm="CVaR" if task.cvar else "MV", obj="MinRisk")
+    return weights.to_numpy()[:assets, 0]
 
 
 class Midpoint(MeanRisk):
@@ -40,28 +77,11 @@ class Midpoint(MeanRisk):
         return super().fit(X)
 
 
-def _skfolio(cvar: bool, solver: str) -> MeanRisk:
-    measure = RiskMeasure.CVAR if cvar else RiskMeasure.VARIANCE
-    return Midpoint(risk_measure=measure, budget=None, max_budget=1.0, solver=solver)
-
-
-def skfolio(window: pd.DataFrame, cvar: bool, solver: str) -> np.ndarray:
-    return _skfolio(cvar, solver).fit(window).weights_
-
-
-def riskfolio_lib(window: pd.DataFrame, cvar: bool, solver: str) -> np.ndarray:
-    mean = window.to_numpy().mean(axis=0)
-    portfolio = riskfolio.Portfolio(returns=window.assign(cash=0.0), lowerret=midpoint(mean))
-    portfolio.solvers = [solver]
-    portfolio.mu, portfolio.cov = portfolio.returns.mean().to_frame().T, portfolio.returns.cov()
-    weights = portfolio.optimization(rm="CVaR" if cvar else "MV", obj="MinRisk")
-    return weights.to_numpy()[:-1, 0]
-
-
 def skfolio_walk_forward(prices: pd.DataFrame, solver: str) -> np.ndarray:
     returns = prices.pct_change().iloc[1:]
     folds = WalkForward(train_size=1000, test_size=5)
-    return cross_val_predict(_skfolio(True, solver), returns, cv=folds).returns
+    model = Midpoint(risk_measure=RiskMeasure.CVAR, budget=None, max_budget=1.0, solver=solver)
+    return cross_val_predict(model, returns, cv=folds).returns
 
 
 def cvxportfolio(prices: pd.DataFrame, solver: str) -> pd.Series:

@@ -31,10 +31,10 @@ class Fees(Term):
         constraints: list[Any] = [traded >= trades, traded >= -trades]
         fee = traded @ self.rates + self.sale_fee * (scale * first)
         if self.impact is not None:
-            # power >= traded^1.5 / scale^0.5, which grows with wealth as all the books do
-            root, power = cp.Variable(trades.shape), cp.Variable(trades.shape)
-            wealth = scale * np.ones(trades.shape)
-            constraints += [_under_mean(root, traded, wealth), _under_mean(traded, root, power)]
+            # power >= |trades|^1.5 / scale^0.5, which grows with wealth as all the books do
+            power = cp.Variable(trades.shape)
+            flat = [cp.vec(each, order="F") for each in (power, trades)]
+            constraints.append(cp.PowCone3D(flat[0], scale * np.ones(power.size), flat[1], 2 / 3))
             fee += power @ self.impact
         return fee, cp.sum(traded, axis=1) + self.sold * (scale * first), constraints
 
@@ -59,12 +59,6 @@ class Fees(Term):
         prices.trade += np.outer(weight, self.rates)
         if self.impact is not None:
             prices.trade[0] += weight[0] * 1.5 * self.impact * np.sqrt(np.abs(held))
-
-
-def _under_mean(x: Any, a: Any, b: Any) -> Any:
-    """Return the constraint ``x^2 <= a b``, entry by entry."""
-    x, a, b = (cp.vec(each, order="F") for each in (x, a, b))
-    return cp.SOC(a + b, cp.vstack([2 * x, a - b]), axis=0)
 
 
 @dataclass

@@ -51,7 +51,7 @@ class Planner(Settler):
                 path = self.settle(goal, solver)
             except UnsuitableError as error:
                 if solver == self.chosen:
-                    message = f"{solver} does not fit this model: {error}. Use CLARABEL or CVXOPT."
+                    message = f"{solver} does not fit this model: {error}. Use CLARABEL."
                     raise InputError(message) from None
             except SolverError as error:
                 if isinstance(error, InfeasibleError | UnboundedError) and not doubt:
