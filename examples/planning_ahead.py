@@ -52,7 +52,7 @@ def compare(bars: int) -> pd.Series:
 
 
 def large_sale() -> pd.Series:
-    """Return the share of wealth that is sold on each day, from an account that is all one stock."""
+    """Return the share of wealth sold on each day, from an account that is all one stock."""
     optimizer = MeanVariance(HORIZON, objective=RiskAversion(AVERSION), payback=1)
     plan = optimizer.plan(Moments([0.0], [[0.02**2]]), [1.0], cost=COST)
     return pd.Series(-plan.trades[:, 0], pd.RangeIndex(1, HORIZON + 1, name="day"))

@@ -1,6 +1,7 @@
 """The self-financing books that every plan and every backtest share."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,15 +53,18 @@ class Path:
     gains: np.ndarray
     wealth: np.ndarray
 
-    def plan(self, market: Market) -> Plan:
-        """Return these books under the caller's asset names, with the left-out assets sold."""
+    def plan(self, market: Market, **facts: Any) -> Plan:
+        """Return these books under the caller's asset names, with the left-out assets sold.
+
+        ``facts`` are further fields of the plan.
+        """
         trades, costs = market.widen(self.trades).copy(), self.costs.copy()
         trades[0] -= market.exits
         costs[0] += market.exit_fee
         wealth = np.concatenate([[1.0], self.wealth[1:]])
         weights = pd.DataFrame(market.widen(self.weights), columns=market.columns)
         holdings = market.widen(self.holdings)
-        return Plan(weights, holdings, trades, costs, wealth, notices=market.notices)
+        return Plan(weights, holdings, trades, costs, wealth, **{"notices": market.notices} | facts)
 
 
 def follow(

@@ -188,6 +188,8 @@ def by_asset(
         values = [named.get(asset, missing) for asset in assets]
         if None in values:
             raise InputError(f"{name} has no value for '{assets[values.index(None)]}'.")
+    elif isinstance(values, float) and math.isfinite(values):
+        return np.full(len(assets), values)
     array = floats(values, name)
     if array.ndim == 0:
         array = np.full(len(assets), array)

@@ -110,7 +110,8 @@ class MeanRisk(ABC):
         region = self.limits.in_market(market, self._max_cash)
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
-        fit = replace(fit, notices=(*fit.notices, *forecast_notices(self.mean, market)))
+        if notices := forecast_notices(self.mean, market):
+            fit = replace(fit, notices=(*fit.notices, *notices))
         if self.uncertainty is not None:
             fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))
         return Planner(
@@ -181,8 +182,8 @@ def report(planner: Planner, outcome: Outcome) -> Plan:
         notices.append(Notice("best found", message))
     if not path.weights.any():
         notices.append(Notice("all cash", "No risky portfolio is worth its risk in this window."))
-    return replace(
-        path.plan(planner.market),
+    return path.plan(
+        planner.market,
         risk=fit.risk.value(path.holdings),
         target=outcome.target,
         status=status,

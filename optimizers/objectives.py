@@ -160,12 +160,13 @@ class MaximumRatio(Objective):
 
 def midpoint_target(planner: Planner) -> float:
     """Return the worst-case mean halfway between equal weights and the best long portfolio."""
-    mean, haircuts = planner.mean.mean(axis=0), planner.fit.haircuts
-    equal = np.full((1, len(mean)), 1.0 / len(mean))
-    low = mean.mean() - sum(term.value(equal)[0] for term in haircuts)
+    mean, haircuts = planner.mean.sum(axis=0) / len(planner.mean), planner.fit.haircuts
+    low = mean.sum() / len(mean)
     if not haircuts:
-        high = mean.max()
-    elif len(haircuts) == 1 and isinstance(haircuts[0], Ball):
+        return float(low + mean.max()) / 2
+    equal = np.full((1, len(mean)), 1.0 / len(mean))
+    low -= sum(term.value(equal)[0] for term in haircuts)
+    if len(haircuts) == 1 and isinstance(haircuts[0], Ball):
         high = haircuts[0].best(mean)
     else:
         market, none = planner.market, np.zeros(len(mean))

@@ -95,22 +95,24 @@ def _names(kind: Any) -> tuple[str, ...]:
     return tuple(item.name for item in fields(kind) if item.compare)
 
 
-def _flatten(value: Any, key: list[Any], data: list[Any]) -> None:
-    if isinstance(value, np.ndarray):
-        key.append(value.shape)
-        data.append(value.ravel(order="F"))
-    elif isinstance(value, float):
-        data.append((value,))
-    elif isinstance(value, Term):
-        key.append(type(value))
-        for name in _names(type(value)):
-            _flatten(getattr(value, name), key, data)
-    elif isinstance(value, tuple) and value and isinstance(value[0], Term):
-        key.append(len(value))
-        for item in value:
-            _flatten(item, key, data)
-    else:
-        key.append(value)
+def _flatten(term: Term, key: list[Any], data: list[Any]) -> None:
+    key.append(type(term))
+    for name in _names(type(term)):
+        value = getattr(term, name)
+        if isinstance(value, np.ndarray):
+            key.append(value.shape)
+            data.append(value.ravel(order="F"))
+        elif isinstance(value, float):
+            key.append(float)
+            data.append((value,))
+        elif isinstance(value, Term):
+            _flatten(value, key, data)
+        elif isinstance(value, tuple) and value and isinstance(value[0], Term):
+            key.append(len(value))
+            for item in value:
+                _flatten(item, key, data)
+        else:
+            key.append(value)
 
 
 def _parametrise(value: Any, found: list[cp.Parameter]) -> Any:

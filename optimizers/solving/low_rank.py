@@ -19,7 +19,7 @@ class LowRank(Term):
     @classmethod
     def of_rows(cls, rows: np.ndarray) -> "LowRank":
         """Return the sample covariance of a table of returns."""
-        centred = rows - rows.mean(axis=0)
+        centred = rows - np.full(len(rows), 1.0 / len(rows)) @ rows
         centred *= max(len(rows) - 1, 1) ** -0.5
         return cls(centred.T, np.zeros(rows.shape[1]))
 
@@ -29,7 +29,9 @@ class LowRank(Term):
     def block(self, assets: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return the matrix of some assets, by default of all."""
         loadings = self.loadings[assets]
-        return loadings @ loadings.T + np.diag(self.specific[assets])
+        matrix = loadings @ loadings.T
+        matrix.flat[:: len(matrix) + 1] += self.specific[assets]
+        return matrix
 
     def __rmatmul__(self, holdings: np.ndarray) -> np.ndarray:
         return holdings @ self.loadings @ self.loadings.T + holdings * self.specific

@@ -19,6 +19,9 @@ class Requirement(Goal):
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
         return risk, [books.earned >= self.path]
 
+    def for_one_period(self) -> Goal:
+        return Requirement(self.path[:1])
+
     def shortfall(self, earned: np.ndarray) -> float:
         return float((self.path - earned).max())
 
@@ -56,6 +59,9 @@ class LeastRisk(Goal):
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
         return risk, []
 
+    def for_one_period(self) -> Goal:
+        return self
+
 
 @dataclass
 class LeastRiskAndFees(Goal):
@@ -68,6 +74,9 @@ class LeastRiskAndFees(Goal):
         charged = cp.Variable()
         return risk + self.weight * charged, [charged == cp.sum(books.charged)]
 
+    def for_one_period(self) -> Goal:
+        return self
+
 
 @dataclass
 class Tradeoff(Goal):
@@ -78,6 +87,9 @@ class Tradeoff(Goal):
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
         earned = cp.Variable()
         return risk - self.reward * earned, [earned == cp.sum(books.earned)]
+
+    def for_one_period(self) -> Goal:
+        return self
 
 
 @dataclass

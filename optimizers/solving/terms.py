@@ -170,6 +170,10 @@ class Goal(Term, ABC):
     def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
         """Return the expression to minimise and the goal's own constraints."""
 
+    def for_one_period(self) -> "Goal | None":
+        """Return the like goal for the first period alone, if there is one."""
+        return None
+
     def shortfall(self, earned: np.ndarray) -> float:
         """Return the most by which ``earned`` misses the goal's requirement."""
         return 0.0
@@ -192,7 +196,8 @@ def each_period(factors: Any, amounts: Any) -> Any:
 
 def typical_spread(variances: np.ndarray) -> float:
     """Return about the least standard deviation that these assets reach, to scale a problem by."""
-    moving = variances[variances > 1e-8 * variances.max()]
-    if len(moving) == 0 or moving.max() < 1e-24:
+    largest = variances.max()
+    if largest < 1e-24:
         return 1.0
-    return float(max(1.0 / (1.0 / moving).sum(), 1e-4 * moving.mean()) ** 0.5)
+    moving = variances[variances > 1e-8 * largest]
+    return float(max(1.0 / (1.0 / moving).sum(), 1e-4 * moving.sum() / len(moving)) ** 0.5)
