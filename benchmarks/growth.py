@@ -10,14 +10,17 @@ import argparse
 import resource
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import harness  # first: it limits the threads
 
 # isort: split
+import meanrisk
 from meanrisk.backtests import THESIS_MODELS, Settings, get_model, run_backtest
 from meanrisk.optimizers import CopulaMixture, MeanCVaR, MeanVariance, WorstCaseCVaR
 
@@ -78,6 +81,21 @@ def days(label: str, count: int) -> Work:
     return partial(run, days=count)
 
 
+def decades(assets: int) -> Work:
+    """Twenty years of monthly trades, with the report."""
+    prices = harness.factor_prices(assets, 6041)
+
+    def run() -> None:
+        start = prices.index[1000]
+        result = meanrisk.backtest(
+            prices, models=["SP-MV-CA"], start=start, every="month", workers=1
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(Path(folder) / "results")
+
+    return run
+
+
 def warm(work: Work) -> Work:
     work()
     return work
@@ -104,6 +122,7 @@ GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
     ),
     "MP-MV plan, horizon": (partial(horizon, MeanVariance), (5, 50)),
     "MP-MC plan, horizon": (partial(horizon, MeanCVaR), (5, 50)),
+    "SP-MV-CA for 20 years with its report, assets": (decades, (200, 2000)),
     "SP-MC backtest, days": (partial(days, "SP-MC"), (504, 5040)),
     "EW backtest, days": (partial(days, "EW"), (504, 5040)),
 }

@@ -20,12 +20,17 @@ import pandas as pd  # noqa: E402
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the plain CVXPY reference
 
 
-def real_prices(name: str = "stocks") -> pd.DataFrame:
-    """Return a file in the test data's ``market`` folder."""
+def market_file(name: str) -> Path | None:
+    """Return a file in the test data's ``market`` folder, or None without that data."""
     folder = os.environ.get("MEANRISK_TEST_DATA")
-    if not folder:
+    return Path(folder) / "market" / name if folder else None
+
+
+def real_prices(name: str = "stocks") -> pd.DataFrame:
+    path = market_file(f"{name}.csv")
+    if path is None:
         sys.exit("Skipped: MEANRISK_TEST_DATA does not name the folder of real data.")
-    return pd.read_csv(Path(folder) / "market" / f"{name}.csv", index_col=0, parse_dates=True)
+    return pd.read_csv(path, index_col=0, parse_dates=True)
 
 
 def factor_prices(assets: int, bars: int) -> pd.DataFrame:

@@ -64,7 +64,8 @@ class Path:
         wealth = np.concatenate([[1.0], self.wealth[1:]])
         weights = pd.DataFrame(market.widen(self.weights), columns=market.columns)
         holdings = market.widen(self.holdings)
-        return Plan(weights, holdings, trades, costs, wealth, **{"notices": market.notices} | facts)
+        facts.setdefault("notices", market.notices)
+        return Plan(weights, holdings, trades, costs, wealth, **facts)
 
 
 def follow(

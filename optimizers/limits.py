@@ -12,7 +12,7 @@ from ..common.errors import InputError, unknown
 from .market import Market, by_asset, floats, number
 from .solving.conflicts import check_sums, percent
 from .solving.limit_terms import Leverage, Share, Turnover
-from .solving.region import NO_BOUND, Region
+from .solving.region import DUST, NO_BOUND, Region
 from .solving.terms import Rule
 from .solving.tracking import tracking_rule
 
@@ -70,26 +70,22 @@ class Limits:
 
     def __post_init__(self) -> None:
         for name in ("lower", "upper", "reference"):
-            bound = getattr(self, name)
-            if isinstance(bound, pd.Series | Mapping):
-                object.__setattr__(self, name, bound := dict(bound.items()))
-            elif name == "reference" and bound is not None:
-                object.__setattr__(self, name, bound := tuple(floats(bound, name).flat))
-            values = bound.values() if isinstance(bound, dict) else bound
-            _check_fractions(list(values) if isinstance(bound, dict | tuple) else [bound], name)
-        for name in (
-            "turnover",
-            "min_cash",
-            "max_cash",
-            "leverage",
-            "min_position",
-            "tracking_error",
-        ):
+            given = getattr(self, name)
+            values = [given]
+            if isinstance(given, pd.Series | Mapping):
+                given = dict(given.items())
+                values = list(given.values())
+            elif name == "reference" and given is not None:
+                given = values = tuple(floats(given, name).flat)
+            _check_fractions(values, name)
+            object.__setattr__(self, name, given)
+        fractions = ("min_cash", "min_position", "tracking_error")
+        for name in ("turnover", "max_cash", "leverage", *fractions):
             value = getattr(self, name)
             if value is not None and number(value, name) < 0:
                 raise InputError(f"{name} cannot be negative.")
         _check_fractions([self.turnover, self.max_cash], "turnover or max_cash")
-        for name in ("min_cash", "min_position", "tracking_error"):
+        for name in fractions:
             if (getattr(self, name) or 0) > 1:
                 raise InputError(f"{name} must be a fraction of wealth from 0 to 1.")
         most = self.max_assets
@@ -152,7 +148,8 @@ class Limits:
 
     def in_market(self, market: Market, max_cash: float | None) -> Region:
         """Return the limits of one call, with those that depend on its window."""
-        region = self.region(market.columns, market.kept, max_cash, not market.holdings.any())
+        entering = bool(np.abs(market.holdings).max() < DUST)
+        region = self.region(market.columns, market.kept, max_cash, entering)
         reference = self._tracked(market.columns, market.kept)
         if reference is None or self.tracking_error is None:
             return region

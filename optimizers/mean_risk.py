@@ -160,7 +160,7 @@ class MeanRisk(ABC):
         """Hold the least risk that the limits allow, which is cash if they allow that."""
         planner.region = self.limits.in_market(planner.market, self.limits.max_cash)
         cash = planner.follow(np.zeros_like(planner.mean))
-        if planner.region.breach(cash)[0] <= 0:
+        if planner.region.breach(cash)[0] <= 1e-9:
             return Outcome(cash, status="cash")
         message = "Nothing beats cash, so the plan holds the least risk that the limits allow."
         planner.notices.append(Notice("no excess return", message))

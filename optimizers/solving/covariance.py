@@ -19,8 +19,8 @@ def read_covariance(estimator: Any, market: Market) -> np.ndarray | LowRank:
     """Return the covariance that ``estimator`` gives, as factors if it can and that pays."""
     if estimator is None and market.sample is not None:
         return sample_form(market.sample)
-    if hasattr(estimator, "low_rank") and len(market.assets) > FEW:
-        return estimator.low_rank(market.frame)
+    if len(market.assets) > FEW and (factors := getattr(estimator, "low_rank", None)):
+        return factors(market.frame)
     return estimate_covariance(estimator, market)
 
 

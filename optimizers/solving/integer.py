@@ -18,18 +18,18 @@ _LARGEST = 150  # assets times periods; HiGHS seldom ends in a few seconds on mo
 
 def best_choice(
     problem: Problem, limits: Region, seconds: float
-) -> tuple[float, np.ndarray | None] | None:
+) -> tuple[float, np.ndarray | None]:
     """Return a bound on the objective and, if time allowed, 1 for each asset of the best choice.
 
-    Return None if the problem is not a small linear one on long positions.
+    There is no bound unless the problem is a small linear one on long positions.
     """
     if problem.mean.size > _LARGEST or not limits.long_only or problem.goal.free_scale:
-        return None
+        return -np.inf, None
     deadline, bound, everything = time.monotonic() + seconds, -np.inf, np.arange(len(problem.held))
     while (left := deadline - time.monotonic()) > 0:
         stated = narrow(problem, everything).state()
         if not stated.problem.is_lp():
-            return None
+            return -np.inf, None
         chosen = cp.Variable(len(everything), boolean=True)
         try:
             answer = solve_stated(

@@ -81,7 +81,7 @@ class Search:
     def _faults(self, node: _Node) -> tuple[int, np.ndarray]:
         """Return how many assets too many the node holds, and which positions are too small."""
         sizes = np.abs(node.found.path.weights)
-        small = ((sizes > 0) & (sizes < self.least - TOLERANCE)).any(axis=0)
+        small = np.where(sizes > 0, sizes, np.inf).min(axis=0) < self.least - TOLERANCE
         return int(sizes.any(axis=0).sum()) - self.most, small
 
     def _admit(self, node: _Node | None) -> bool:
@@ -152,13 +152,10 @@ class Search:
         """Look for better plans, and return a bound below which there is none."""
         problem = replace((self.best or root).found.problem, rules=root.region.rules)
         seconds = min(_HIGHS_SECONDS, self.deadline - time.process_time())
-        chosen = best_choice(problem, self.limits, seconds)
-        if chosen is None:
-            return self._branch(root)
-        bound, assets = chosen
-        if assets is not None and self._admit(node := self._holding(root, assets)) and node:
-            return node.found.objective
-        return max(bound, root.found.objective)
+        bound, assets = best_choice(problem, self.limits, seconds)
+        if assets is not None:
+            self._admit(self._holding(root, assets))
+        return bound if bound == np.inf or self._beats(bound) else max(bound, self._branch(root))
 
     def _branch(self, root: _Node) -> float:
         """Branch and bound, the lowest bound first."""

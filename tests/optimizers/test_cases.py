@@ -137,6 +137,7 @@ def test_limits_that_contradict_each_other_are_named(limits, message, objective)
 def test_free_entry_lifts_the_turnover_limit_once():
     optimizer = MeanVariance(cash=False, limits=Limits(turnover=0.2, free_entry=True))
     assert optimizer.plan(RETURNS).cash[0] == pytest.approx(0)
+    assert optimizer.plan(RETURNS, {"A": 1e-17}).cash[0] == pytest.approx(0)  # only rounding
     assert np.abs(optimizer.plan(RETURNS, {"D": 1.0}).trades).sum() == pytest.approx(0.2)
 
 
