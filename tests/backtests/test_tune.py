@@ -108,7 +108,8 @@ def test_an_optimizer_that_remembers_brings_nothing_back_from_later_years():
             seen, self.latest = self.latest, max(self.latest, returns.index[-1])
             return {"A" if seen > returns.index[-1] else "B": 1.0}
 
-    assert set(meanrisk.tune(PRICES, {"R": Remembering()}, **TERMS).weights["A"]) == {0}
+    weights = meanrisk.tune(PRICES, {"R": Remembering()}, **TERMS).weights
+    assert set(weights.loc["Walk-forward", "A"]) == {0}
 
 
 def test_a_planted_edge_is_found_and_noise_is_not():
