@@ -1,4 +1,4 @@
-"""Whole jobs: a backtest, a study of many, today's orders, and their results on disk."""
+"""Whole jobs, a file for each command; ``api`` has the functions that take their flags."""
 
 from .backtest import run_backtest
 from .frontier import run_frontiers, save_frontiers
@@ -9,8 +9,9 @@ from .setup.models import THESIS_MODELS, Model, get_model
 from .setup.settings import Settings
 from .setup.toml_file import Config, read_config
 from .storage.backtest_folder import save_backtest
-from .study import run_study
+from .study import run_study, save_study
 from .trade import Orders, plan_orders, save_orders
+from .tune import run_tuning
 
 __all__ = [
     "THESIS_MODELS",
@@ -29,7 +30,9 @@ __all__ = [
     "run_backtest",
     "run_frontiers",
     "run_study",
+    "run_tuning",
     "save_backtest",
     "save_frontiers",
     "save_orders",
+    "save_study",
 ]

@@ -7,11 +7,11 @@ from typing import Any
 from ..analyzers import Backtest, ModelRun, survivors
 from ..common.notices import Notice
 from .engine import Stage, check_terms, run_model
+from .engine.sharing import share_out
 from .setup.data import MarketData, as_data
 from .setup.models import THESIS_MODELS, Model, get_models
 from .setup.period import benchmark_on, choose_rows, rates_on
 from .setup.settings import Settings
-from .sharing import share_out
 from .storage.describe import describe
 
 Progress = Callable[[int, int], None]

@@ -17,12 +17,12 @@ from ..optimizers.dynamic.optimizers import DynamicOptimizer
 from ..optimizers.frontiers.records import tables
 from .backtest import Progress, data_notices, describe_model
 from .engine import Stage, check_terms, last_window, restricted
+from .engine.sharing import share_out
 from .setup.data import as_data
 from .setup.frontier_variants import Variants, has_cash, sells_short
 from .setup.models import Model, get_models
 from .setup.period import rates_on, window_end
 from .setup.settings import Settings
-from .sharing import share_out
 from .storage.describe import describe
 from .storage.folder import FilePath, result_folder
 

@@ -23,7 +23,7 @@ from ..common.rates import infer_bars_per_year
 from ..common.sizes import MAX_EXPERIMENTS, refuse_over
 from .backtest import Progress, data_notices, describe_model, run_backtest
 from .engine import Stage, check_terms
-from .outcomes import attempt, failure, success
+from .engine.outcomes import attempt, failure, success
 from .setup.data import MarketData, as_data
 from .setup.draws import Design, Draws
 from .setup.models import THESIS_MODELS, Model, get_models, twins

@@ -43,6 +43,7 @@ MOVED = {
     "backtests.settings": "backtests.setup.settings",
     "backtests.store": "backtests.storage.study_folder",
     "backtests.values": "backtests.setup.values",
+    "backtests.workers": "backtests.engine.workers",
     "common.limits": "common.sizes",
     "feeds.assembly": "feeds.series.alignment",
     "feeds.body": "feeds.tables.data_rows",

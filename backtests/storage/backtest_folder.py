@@ -10,7 +10,7 @@ from ...analyzers import Backtest, ranking, safe_file_name, write_csv, write_rep
 from ...analyzers.costs import costs_by_kind
 from ...common.notices import Notice
 from ..backtest import Progress
-from ..workers import run_each
+from ..engine.workers import run_each
 from .folder import FilePath, notice_table, result_folder
 
 

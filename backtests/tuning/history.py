@@ -9,7 +9,7 @@ from ...analyzers.statistics.selection import pick_dates, sharpe_ratios
 from ...analyzers.tuning import excess_returns
 from ...common.errors import InputError, MeanRiskError
 from ..engine import Stage, check_terms
-from ..outcomes import Row, attempt
+from ..engine.outcomes import Row, attempt
 from ..setup.data import MarketData
 from ..setup.models import get_model
 from ..setup.period import benchmark_on, choose_rows, rates_on

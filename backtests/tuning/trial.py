@@ -10,7 +10,7 @@ from ...analyzers import Backtest, ModelRun
 from ...analyzers.tuning import HINDSIGHT, SAME_DATES, WALK
 from ..backtest import run_backtest
 from ..engine import Stage, run_switching
-from ..sharing import share_out
+from ..engine.sharing import share_out
 from .history import History
 
 

@@ -267,7 +267,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(cli, tmp_path_f
 
 
 def test_a_dask_cluster_without_workers_says_so_stops_and_resumes(monkeypatch, caplog, tmp_path):
-    monkeypatch.setattr("meanrisk.backtests.workers._PATIENCE", 0.3)
+    monkeypatch.setattr("meanrisk.backtests.engine.workers._PATIENCE", 0.3)
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with LocalCluster(n_workers=0, threads_per_worker=1, **local) as cluster:

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from meanrisk.backtests import sharing
+from meanrisk.backtests.engine import sharing
 
 
 @pytest.fixture(autouse=True)

@@ -17,8 +17,8 @@ import cloudpickle
 import loky
 from threadpoolctl import threadpool_limits
 
-from ..common.errors import InputError, MeanRiskError
-from .setup.settings import check_count
+from ...common.errors import InputError, MeanRiskError
+from ..setup.settings import check_count
 
 WORKER_DIED = "A worker died, perhaps for lack of memory. Try fewer --workers."
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -14,7 +14,7 @@ from typing import Any
 import loky
 from threadpoolctl import threadpool_limits
 
-from ..common.errors import InputError, MeanRiskError
+from ...common.errors import InputError, MeanRiskError
 from .workers import WORKER_DIED, call, local_pool, pack, run_each
 
 _GRACE = 2.0  # seconds of work before any worker is started

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..analyzers import Metrics, ModelRun, measure
-from ..common.errors import MeanRiskError
-from ..common.notices import Notice
-from .engine import Stage, run_model
-from .setup.models import Model
+from ...analyzers import Metrics, ModelRun, measure
+from ...common.errors import MeanRiskError
+from ...common.notices import Notice
+from ..setup.models import Model
+from .runs import run_model
+from .stage import Stage
 
 Row = dict[str, Any]
 _FAILED_PLAN = "optimization failed"
