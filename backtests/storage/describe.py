@@ -9,6 +9,7 @@ from dataclasses import MISSING, fields, is_dataclass
 from datetime import date
 from functools import partial
 from importlib import metadata
+from numbers import Number
 from pathlib import Path
 from platform import python_version
 from typing import Any
@@ -17,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 _BLOCK = 200_000  # numbers hashed at a time, so that large tables are not copied whole
+_DATA = (Number, str, date, list, tuple, set, dict, pd.DataFrame, pd.Series, np.ndarray)
 _LIBRARIES = ("meanrisk", "backtrader", "clarabel", "cvxpy", "numpy", "pandas", "scipy")
 
 
@@ -74,8 +76,31 @@ def describe(value: Any, depth: int = 0) -> Any:
     if inspect.isroutine(value) or inspect.isclass(value):
         bound = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
         bound += [value.__self__] if inspect.ismethod(value) else []
-        return {**_origin(value), **({"bound": inner(bound)} if bound else {})}
+        reads = _reads(value) and digest(inner(_reads(value)))[:16]
+        known = {**_origin(value), "bound": inner(bound), "reads": reads}
+        return {key: part for key, part in known.items() if part}
     return {**_origin(type(value)), **inner(_state(value))}
+
+
+def without_reads(described: Any) -> Any:
+    """Return a description as the first release gave it, which is what its studies store."""
+    if isinstance(described, dict):
+        return {key: without_reads(item) for key, item in described.items() if key != "reads"}
+    return list(map(without_reads, described)) if isinstance(described, list) else described
+
+
+def _reads(function: Any) -> list[Any]:
+    """Return the constants and variables of a notebook's or a script's function.
+
+    Its own source does not show when they change, and it has no file to stand for them.
+    """
+    if not inspect.isfunction(function) or function.__module__ != "__main__":
+        return []
+    codes, found = [function.__code__], [function.__defaults__, function.__kwdefaults__]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+        found += [*code.co_consts, *map(function.__globals__.get, code.co_names)]
+    return [value for value in found if isinstance(value, _DATA) or inspect.isfunction(value)]
 
 
 def _state(value: Any) -> Mapping[str, Any]:
