@@ -71,7 +71,7 @@ def whitener(assets: pd.Index, covariance: np.ndarray) -> np.ndarray:
         )
     values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
     if values[0] < _SINGULAR:
-        parts = np.abs(vectors[:, 0])
+        parts = np.linalg.norm(vectors[:, values < _SINGULAR], axis=1)
         names = [f"'{name}'" for name in assets[parts > 0.05 * parts.max()]]
         listed = ", ".join(names[:6]) + (" and others" if len(names) > 6 else "")
         raise InputError(

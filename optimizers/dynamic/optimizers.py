@@ -1,9 +1,9 @@
 """The dynamic policies as optimizers, whose plans react to realised wealth."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -79,6 +79,16 @@ class DynamicOptimizer(ABC):
 
     @abstractmethod
     def _policy(self, market: Market, mean: np.ndarray) -> Policy: ...
+
+    def check_assets(self, assets: Collection[Any]) -> None:
+        """Raise if the mean's estimator names an asset that is not among these."""
+        if hasattr(type(self.mean), "check_assets"):
+            self.mean.check_assets(assets)
+
+    def without(self, absent: Collection[Any]) -> Self:
+        """Return this optimizer for a window that lacks some assets which that estimator names."""
+        named = hasattr(type(self.mean), "without")
+        return replace(self, mean=self.mean.without(absent)) if named else self
 
     def plan(
         self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01

@@ -36,9 +36,14 @@ class ShrunkMean:
         rows = returns.to_numpy()
         count, assets = rows.shape
         mean = rows.mean(axis=0)
-        precision = np.linalg.pinv(sample_covariance(rows), hermitian=True)
+        # The cut lies well above the rounding that a singular covariance has in place of zeros.
+        precision = np.linalg.pinv(sample_covariance(rows), rcond=1e-12, hermitian=True)
         total = precision.sum()
-        common = precision.sum(axis=0) @ mean / total if total > 0 else mean.mean()
+        common = (
+            precision.sum(axis=0) @ mean / total
+            if total > 1e-9 * precision.trace()
+            else mean.mean()
+        )
         spread = count * (mean - common) @ precision @ (mean - common)
         share = (assets + 2) / (assets + 2 + spread) if self.intensity is None else self.intensity
         return (1 - share) * mean + share * common

@@ -10,6 +10,7 @@ from meanrisk.optimizers import (
     InputError,
     LedoitWolf,
     MeanVariance,
+    ShrunkMean,
     Years,
 )
 
@@ -36,3 +37,10 @@ def test_a_half_life_under_one_bar_is_refused():
     returns = random_returns().set_axis(pd.date_range("2000-01-31", periods=250, freq="ME"))
     with pytest.raises(InputError, match="at least 1 bar"):
         MeanVariance(mean=ExponentialMean(Years(1 / 52))).plan(returns)
+
+
+def test_rounding_in_a_singular_covariance_does_not_sway_the_shrunk_mean():
+    for seed in range(20):
+        returns = random_returns(seed, 500, 2).assign(C=lambda r: 0.001 - r.A, D=lambda r: -r.B)
+        turned = ShrunkMean()(returns.iloc[::-1, ::-1])[::-1]
+        np.testing.assert_allclose(ShrunkMean()(returns), turned, rtol=1e-8)

@@ -3,7 +3,14 @@ import pandas as pd
 import pytest
 from markets import random_returns
 
-from meanrisk.optimizers import BlackLitterman, InputError, MeanVariance, Moments, RiskAversion
+from meanrisk.optimizers import (
+    BlackLitterman,
+    InputError,
+    LiNg,
+    MeanVariance,
+    Moments,
+    RiskAversion,
+)
 
 RETURNS = random_returns(6, assets=5)
 VALUES = {"E": 500, "D": 100, "C": 250, "B": 100, "A": 50}
@@ -52,6 +59,14 @@ def test_a_view_waits_for_its_assets():
     estimator = BlackLitterman(VIEWS, {"C - A": 0.9}, VALUES)
     pd.testing.assert_series_equal(estimator.without(["A"])(RETURNS.iloc[:, 1:]), rest)
     pd.testing.assert_series_equal(estimator(RETURNS.assign(A=RETURNS.A.iloc[9:])), rest)
+
+
+@pytest.mark.parametrize("kind", [MeanVariance, LiNg])
+def test_a_model_checks_its_views_and_drops_those_on_absent_assets(kind):
+    model = kind(mean=BlackLitterman(VIEWS))
+    with pytest.raises(InputError, match="asset in the views 'A'"):
+        model.check_assets(["B", "C"])
+    assert model.without(["A"]).mean.views == {"B": 0.001}
 
 
 @pytest.mark.parametrize(
