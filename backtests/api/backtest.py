@@ -164,7 +164,8 @@ def backtest(
     folder, chosen = request.out("results"), request.models(THESIS_MODELS)
     data, how = request.data(), request.some("start", "days", "end", "workers")
     chosen = request.ready(chosen, data)
-    if not any(getattr(as_optimizer(model.optimizer), "needs_history", True) for model in chosen):
+    windows = [getattr(as_optimizer(model.optimizer), "needs_history", True) for model in chosen]
+    if not any(windows) and not request.settings.impact:  # which is estimated from past bars
         request.settings = replace(request.settings, lookback=request.get("lookback", 2))
     with request.progress("Models") as progress:
         record = run_backtest(data, chosen, request.settings, progress=progress, **how)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...analyzers import when_it_trades
 from ...common.errors import InputError
-from ...common.options import NARROWER, options_of
+from ...common.options import NARROWER, File, options_of
 from ...feeds import ReadOptions, match_assets, read_flows
 from ...feeds.cash_returns import is_per_bar
 from ..setup.data import MarketData, Source, load_data
@@ -32,8 +32,9 @@ class Request:
         check_keywords(command, keywords)
         self.command, listener = command, LISTENER.get()
         self.say, self.progress, self._saves = listener.say, listener.progress, listener.saves
+        check_type("config", keywords.get("config") or "", File)
         given = {k: v for k, v in {**keywords, **positional}.items() if v is not None}
-        self.config = read_config(given["config"]) if "config" in given else Config()
+        self.config = read_config(given["config"]) if given.get("config") else Config()
         self.values: dict[str, Any] = {}
         for layer in (self._from_file(), given):
             self._lay(layer)

@@ -105,7 +105,8 @@ class Result(ABC, Generic[R]):
         if path is not None:
             pyplot.close(drawn)
             try:
-                Path(path).parent.mkdir(parents=True, exist_ok=True)
+                path = Path(path).expanduser()
+                path.parent.mkdir(parents=True, exist_ok=True)
                 drawn.savefig(path)
             except (OSError, ValueError) as error:
                 raise InputError(f"Cannot write {path}: {error}") from error
@@ -117,7 +118,7 @@ class Result(ABC, Generic[R]):
         return drawn
 
     def _saved(self, folder: FilePath) -> Path:
-        self.folder = Path(folder)
+        self.folder = Path(folder).expanduser()
         return self.folder
 
     def _opening(self) -> list[str]:

@@ -74,7 +74,7 @@ class Config:
 
 def read_config(path: FilePath) -> Config:
     """Read a TOML file. An unknown key is an error that suggests the nearest one."""
-    path = Path(path)
+    path = Path(path).expanduser()
     try:
         refuse_over(path.stat().st_size, _LARGEST_BYTES, "bytes", f"Is {path} a TOML file?")
         raw = path.read_bytes()

@@ -23,7 +23,7 @@ FilePath = str | os.PathLike[str]
 
 def check_folder(folder: FilePath, overwrite: bool = False) -> None:
     """Raise unless results can be written to ``folder`` without destroying anything unasked."""
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
@@ -66,7 +66,7 @@ def result_folder(
     ``overwrite``, the files that an earlier ``run.json`` lists go, and so do files of the same
     names as ours; all others stay.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     check_folder(folder, overwrite)
     home = folder if folder.exists() else folder.absolute().parent
     draft = home / f".meanrisk-{uuid.uuid4().hex[:12]}"
