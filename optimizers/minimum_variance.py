@@ -23,7 +23,8 @@ class MinimumVariance(MeanVariance):
     objective: Objective | None = field(default_factory=lambda: MinimumRisk(omega=2.5))
 
     def planner(self, market: Market) -> Planner:
-        upper, cap = self.limits.upper, max(4 / len(market.assets), 0.05)
+        count = min(len(market.assets), self.limits.max_assets or len(market.assets))
+        upper, cap = self.limits.upper, max(4 / count, 0.05)
         if cap < 1 and (upper is None or isinstance(upper, dict)):
             upper = dict.fromkeys(market.assets, cap) | (upper or {})
         capped = replace(self, limits=replace(self.limits, upper=upper))

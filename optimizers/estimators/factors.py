@@ -86,7 +86,7 @@ def _on_bars(table: pd.DataFrame, index: pd.Index) -> np.ndarray:
     dated = isinstance(bars, pd.DatetimeIndex)
     if dated != isinstance(table.index, pd.DatetimeIndex):
         raise InputError("The factors and the returns must both be indexed by date.")
-    if dated and (bars[1:] - bars[:-1]).median() > 2 * _SAME_BAR:
+    if dated and np.median(np.diff(bars.to_numpy())) > 2 * _SAME_BAR:
         places = table.index.get_indexer(bars, method="nearest", tolerance=_SAME_BAR)
     else:
         places = table.index.get_indexer(bars)

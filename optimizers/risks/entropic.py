@@ -63,8 +63,9 @@ class _Losses:
         """Return the term that is exact at ``holdings``."""
         size = 2 ** (int(self.tail + 2 * _GROUPS).bit_length() + solves // 3)
         merged = [self._merge(row, size) for row in holdings]
-        losses, entropies = (np.array(part) for part in zip(*merged, strict=True))
-        return _Entropic(self.unit, np.vstack(losses).T, entropies, self.tail, self, solves)
+        losses = np.vstack([rows for rows, _ in merged]).T
+        entropies = np.array([entropy for _, entropy in merged])
+        return _Entropic(self.unit, losses, entropies, self.tail, self, solves)
 
     def _merge(self, holdings: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return ``size`` rows in the place of all, and the entropy of each."""

@@ -52,3 +52,8 @@ def test_the_cap_counts_only_assets_with_a_window():
     returns = with_a_bond(20)
     returns.iloc[:50, 10:] = np.nan
     assert MinimumVariance().plan(returns).weights.A[0] == pytest.approx(0.4, abs=1e-6)
+
+
+def test_the_cap_suits_a_limit_on_the_number_of_assets():
+    weights = MinimumVariance(limits=Limits(max_assets=8)).plan(with_a_bond(40)).weights.iloc[0]
+    assert (weights > 0).sum() == 8 and weights.max() == pytest.approx(0.5, abs=1e-6)
