@@ -207,9 +207,11 @@ class Rebalancer:
     def _after_broker(self) -> None:
         history = self.history
         self._venue.after_fills()
-        self.journal.date = history.date
         self.is_new_bar = history.complete and history.count > self._seen
-        if not self.is_new_bar or self.is_ruined or self.is_empty:
+        if self.is_ruined or self.is_empty:
+            return
+        self.journal.date = history.date
+        if not self.is_new_bar:
             return
         self._seen = history.count
         if self._cashier.is_winding_up:
