@@ -60,11 +60,15 @@ def seconds(run: Callable[[], object]) -> float:
 
 
 def race(runners: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Return each runner's median seconds. They take turns, after one round to warm up."""
+    """Return each runner's median seconds. They take turns, after one round to warm up.
+
+    A run that takes over ten seconds is timed once.
+    """
     times: dict[str, list[float]] = {name: [] for name in runners}
     for _ in range(rounds + 1):
         for name, run in runners.items():
-            times[name].append(seconds(run))
+            taken = times[name]
+            taken.append(taken[0] if taken and taken[0] > 10 else seconds(run))
     return {name: statistics.median(taken[1:]) for name, taken in times.items()}
 
 

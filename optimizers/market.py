@@ -14,6 +14,7 @@ from ..common.notices import Notice
 from ..common.rates import Years, in_bars, infer_bars_per_year
 from ..common.sizes import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
 from .costs import CostModel
+from .window_checks import check_scale, drop_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +106,8 @@ def read_market(returns: Any, holdings: Any, risk_free: float, cost: Any) -> Mar
         kept = np.ones(len(columns), dtype=bool)
     else:
         columns, dates, sample = _read_table(returns)
-        kept, dates, sample, notices = _drop_gaps(columns, dates, sample)
-        _check_scale(columns, kept, sample)
+        kept, dates, sample, notices = drop_gaps(columns, dates, sample)
+        check_scale(columns, kept, sample)
     if not abs(number(risk_free, "risk_free")) < 1:
         raise InputError(f"risk_free is {risk_free}; give a fraction per bar, such as 0.00008.")
     held = by_asset(0.0 if holdings is None else holdings, columns, "holdings", missing=0.0)
@@ -259,47 +260,3 @@ def _read_table(returns: Any) -> tuple[pd.Index, pd.Index, np.ndarray]:
     refuse_over(len(returns), MAX_SCENARIOS, "rows of returns", "Use a shorter window.")
     # One memory layout, so that sums round alike however the caller's table was built.
     return returns.columns, returns.index, np.asfortranarray(floats(returns, "returns"))
-
-
-def _drop_gaps(
-    columns: pd.Index, dates: pd.Index, sample: np.ndarray
-) -> tuple[np.ndarray, pd.Index, np.ndarray, tuple[Notice, ...]]:
-    """Leave out empty rows, and assets whose history does not reach back to the first row."""
-    kept = np.ones(len(columns), dtype=bool)
-    notices = []
-    if not np.isfinite(sample).all():
-        used = np.logical_not(np.isnan(sample).all(axis=1))
-        if not used[1:].all():
-            notices.append(Notice("rows left out", f"{(~used).sum()} rows of returns are empty."))
-        dates, sample = dates[used], sample[used]
-        if len(sample):
-            started = np.logical_or.accumulate(~np.isnan(sample), axis=0)
-            kept = started[0]
-            holes = np.argwhere(~np.isfinite(sample) & kept)
-            if len(holes):
-                row, column = holes[0]
-                raise InputError(
-                    f"The return of '{columns[column]}' at {dates[row]} is {sample[row, column]}. "
-                    "Carry prices over gaps before taking returns, or drop that asset."
-                )
-        if not kept.all():
-            names = ", ".join(map(str, columns[~kept]))
-            notices.append(Notice("asset left out", f"No full window of returns for {names}."))
-            sample = np.asfortranarray(sample[:, kept])
-    if len(sample) < 2:
-        raise InputError(f"At least 2 rows of returns are needed, and there are {len(sample)}.")
-    return kept, dates, sample, tuple(notices)
-
-
-def _check_scale(columns: pd.Index, kept: np.ndarray, sample: np.ndarray) -> None:
-    lows = sample.min(axis=0)
-    if lows.max() > 0:
-        floor = 0.9 if len(sample) < 30 else 0.05
-        suspects = (lows > 0) & (np.median(sample, axis=0) > floor)
-        if suspects.all() or (lows > 0.9).any():
-            raise InputError(
-                f"The values for '{columns[kept][int(lows.argmax())]}' look like prices or gross "
-                "returns. Pass simple returns, such as prices.pct_change()."
-            )
-    if lows.min() < -1 and (sample < -1).mean() > 0.005:
-        raise InputError("Many returns are below -100%. If they are percentages, divide by 100.")

@@ -13,7 +13,7 @@ from .problem import Problem
 from .region import SPECK, Region
 from .solvers import UnboundedError
 from .terms import Fit, Goal
-from .working_set import solve_exactly
+from .working_set import WorkingSet
 
 TOLERANCE = 1e-6  # on weights, and on returns as a share of the largest mean
 _SETTLED = 1e-9
@@ -41,7 +41,7 @@ class Settler:
         span = max(round(min(bars, len(mean))), 1) if amortize and payback else 1
         impact = None if market.impact is None else market.impact / self.unit
         self.fees = Fees(market.cost / self.unit, impact, 1.0 / bars, span)
-        self._latest = market.holdings[None]
+        self._latest: np.ndarray | None = None
 
     @property
     def charge(self) -> float:
@@ -87,7 +87,7 @@ class Settler:
         """Return the best plan, with exact zeros in place of specks that are worth nothing."""
         found = self._settle(goal, region, solver)
         sizes = np.abs(found.path.weights).max(axis=0)
-        if not sizes[sizes < SPECK].any():
+        if not sizes[sizes < SPECK].any() or region.is_dense:
             return found
         try:
             clean = self._settle(goal, region.closing(sizes < SPECK), solver)
@@ -97,8 +97,9 @@ class Settler:
 
     def _settle(self, goal: Goal, region: Region, solver: str) -> Settled:
         problem = self.problem(goal, region)
+        working = WorkingSet(problem, region, solver, self.market, self._latest)
         for _ in range(_MOST_SOLVES):
-            answer = solve_exactly(problem, region, solver, self.market, self._latest)
+            answer = working.solve()
             holdings, worth, wealth = _unpack(problem, answer.solution)
             self._latest = holdings
             real_worth, wasted = self._audit(problem, holdings, worth, wealth)

@@ -25,52 +25,128 @@ _CLOSE = 4  # a draft has done its job when at most this many more assets would 
 _SPARE = 3  # idle assets in each set, which often save a solve
 
 
-def solve_exactly(
-    problem: Problem, region: Region, solver: str, market: Market, guess: np.ndarray
-) -> Answer:
-    """Return the optimum on all assets. ``problem.risk`` is refined until it is exact there.
+class WorkingSet:
+    """The assets of a problem that the solver is shown.
 
-    The first assets to be tried are those held in any row of ``guess``.
+    The first are those held in any row of ``guess``, or else by the account, and the most promising
+    others.
     """
-    if len(problem.held) <= FEW or not is_priced(problem):
-        return _solve(problem, region, solver, np.arange(len(problem.held)), priced=False)[0]
-    first = _first_period(problem) if len(problem.mean) > 1 else None
-    assets = _first_set(first or problem, region, market, guess)
-    if first:
-        with suppress(SolverError):  # one period only suggests the assets for several
-            answer, costs = _solve(first, region, solver, assets)
-            problem.risk = first.risk
-            if costs is not None:
-                assets = _fill(problem, region, _held(answer.solution[:, :-2]), costs, 0)
-    return _solve(problem, region, solver, assets)[0]
 
+    def __init__(
+        self,
+        problem: Problem,
+        region: Region,
+        solver: str,
+        market: Market,
+        guess: np.ndarray | None,
+    ) -> None:
+        self.problem, self.region, self.solver = problem, region, solver
+        self.assets = self.everything = np.arange(len(problem.held))
+        self.is_priced = len(self.assets) > FEW and is_priced(problem)
+        self.costs: np.ndarray | None = None  # the latest reduced costs
+        self.swaps = _SWAPS
+        if self.is_priced and (first := _first_period(problem)):
+            self._start_from(WorkingSet(first, region, solver, market, guess))
+        elif self.is_priced:
+            self._start(market, guess)
 
-def _solve(
-    problem: Problem, region: Region, solver: str, assets: np.ndarray, priced: bool = True
-) -> tuple[Answer, np.ndarray | None]:
-    """Return the optimum from a first set of assets, and the reduced costs that prove it."""
-    for solves in range(_MOST_SOLVES):
-        try:
-            answer = solvers.solve(narrow(problem, assets), solver)
-        except InfeasibleError as error:
-            assets = _after_failure(problem, region, assets, error)
-            continue
-        solution, risk = _widen(answer.solution, assets, len(problem.held)), problem.risk
-        holdings, is_draft = solution[:, :-2], risk is not None and risk.is_draft
-        costs, helpful = None, 0
-        if priced and (is_draft or len(assets) < len(problem.held)):
-            costs = reduced_costs(problem, region, assets, answer, holdings)
-            helpful = _count_helpful(costs, assets, max(abs(answer.objective), 1e-3))
+    def solve(self) -> Answer:
+        """Return the optimum on all assets. The problem's risk is refined until it is exact."""
+        for _ in range(_MOST_SOLVES):
+            try:
+                answer = solvers.solve(narrow(self.problem, self.assets), self.solver)
+            except InfeasibleError as error:
+                self._grow_or_raise(error)
+                continue
+            answer = Answer(self._widen(answer.solution), answer.objective, answer.duals)
+            if self._is_final(answer):
+                self.swaps = 0  # where many plans are equally good, a next solve must pick alike
+                return answer
+        raise SolverError(f"its answers did not settle in {_MOST_SOLVES} solves")
+
+    def _is_final(self, answer: Answer) -> bool:
+        """Return whether the answer is optimal; if not, improve the set and the risk."""
+        problem, risk, holdings = self.problem, self.problem.risk, answer.solution[:, :-2]
+        is_draft, helpful = risk is not None and risk.is_draft, 0
+        if self.is_priced and (is_draft or len(self.assets) < len(self.everything)):
+            helpful = self._price(answer, holdings, max(abs(answer.objective), 1e-3))
         if risk and not (is_draft and helpful > _CLOSE):
-            scale = max(solution[0, -1], 1e-9) / problem.capital if problem.goal.free_scale else 1.0
-            problem.risk = risk.refine(holdings / scale) or risk
-        if not helpful and problem.risk is risk:
-            return Answer(solution, answer.objective, answer.duals), costs
-        if costs is not None and (helpful or is_draft):
+            wealth = max(answer.solution[0, -1], 1e-9)
+            scale = problem.capital / wealth if problem.goal.free_scale else 1.0
+            problem.risk = risk.refine(scale * holdings) or risk
+        leaves_draft = is_draft and problem.risk is not risk
+        if self.costs is not None and (helpful or leaves_draft):
             stay = _held(holdings)
-            stay[assets] |= solves >= _SWAPS and not (is_draft and problem.risk is not risk)
-            assets = _fill(problem, region, stay, costs, helpful)
-    raise SolverError(f"its answers did not settle in {_MOST_SOLVES} solves")
+            stay[self.assets] |= self.swaps <= 0 and not leaves_draft
+            self.swaps -= 1
+            self._fill(stay, self.costs, helpful)
+        return not helpful and problem.risk is risk
+
+    def _start(self, market: Market, guess: np.ndarray | None) -> None:
+        region, problem, is_open = self.region, self.problem, self.region.is_open
+        if region.is_dense or is_open.sum() <= _SIZES[1]:
+            return self._fill(is_open, np.zeros(len(is_open)), spare=0)
+        costs = -problem.mean.mean(axis=0)
+        if not problem.goal.uses_return and market.sample is not None:
+            costs = np.einsum("ij,ij->j", market.sample, market.sample)
+        costs[~is_open] = np.inf
+        stay = _held(problem.held[None] if guess is None else guess) & is_open
+        if guess is None and stay.sum() > max(FEW, 0.6 * len(stay)):
+            stay[:] = False  # an account that holds nearly everything says nothing of the optimum
+        order, room = np.argsort(costs, kind="stable"), region.upper.clip(0.0, 1.0)
+        needed = int(
+            (room[stay].sum() + room[order[(is_open & ~stay)[order]]].cumsum() < 1.1).sum()
+        )
+        self._fill(stay, costs, spare=_SPARE + needed)
+
+    def _start_from(self, first: "WorkingSet") -> None:
+        """Let the much cheaper problem of one period suggest the assets and the risk's detail."""
+        with suppress(SolverError):
+            held = _held(first.solve().solution[:, :-2])
+            self.problem.risk = first.problem.risk
+            if first.costs is not None:
+                return self._fill(held, first.costs)
+        self.assets = first.assets
+
+    def _grow_or_raise(self, error: InfeasibleError) -> None:
+        """Add the assets that could make the problem feasible, if there are any."""
+        inside = np.isin(self.everything, self.assets)
+        if inside[self.region.is_open].all():
+            raise error
+        if error.proof is None:
+            self.assets = self.everything
+        elif helpful := self._price(error.proof, None, abs(error.proof.objective)):
+            self._fill(inside, np.asarray(self.costs), helpful)
+        else:
+            raise error
+
+    def _price(self, answer: Answer, holdings: np.ndarray | None, scale: float) -> int:
+        """Return how many assets outside the set would help."""
+        self.costs = reduced_costs(self.problem, self.region, self.assets, answer, holdings)
+        idle = self.costs >= -_HELPS * scale
+        idle[self.assets] = True
+        return len(idle) - int(idle.sum())
+
+    def _fill(
+        self, stay: np.ndarray, costs: np.ndarray, helpful: int = 0, spare: int = _SPARE
+    ) -> None:
+        """Keep the assets that stay, and add the cheapest others up to one of the usual sizes."""
+        stay = stay | self.region.is_required
+        count = int(stay.sum())
+        count += max(min(helpful, max(count, 8)), spare)
+        sizes = _SIZES if len(self.problem.mean) == 1 else _FINE_SIZES
+        size = min([*sizes[count <= sizes], len(costs)])
+        order = np.argsort(np.where(stay, -np.inf, costs), kind="stable")
+        self.assets = self.everything if size > 0.8 * len(costs) else np.sort(order[:size])
+
+    def _widen(self, solution: np.ndarray) -> np.ndarray:
+        if not np.isfinite(solution).all():
+            raise SolverError("its answer is not finite")
+        if len(self.assets) == len(self.everything):
+            return solution
+        wide = np.zeros((len(solution), len(self.everything) + 2))
+        wide[:, np.append(self.assets, (-2, -1))] = solution
+        return wide
 
 
 def _held(holdings: np.ndarray) -> np.ndarray:
@@ -79,77 +155,9 @@ def _held(holdings: np.ndarray) -> np.ndarray:
 
 
 def _first_period(problem: Problem) -> Problem | None:
-    """Return the problem cut to one period, if all its periods expect the same."""
+    """Return the problem cut to one period, if it has several that all expect the same."""
     goal = problem.goal.for_one_period()
-    if goal is None or (problem.mean != problem.mean[0]).any():
+    if goal is None or len(problem.mean) == 1 or (problem.mean != problem.mean[0]).any():
         return None
     by_period = ("growth", "mean", "live", "known_fees", "known_haircuts")
     return replace(problem, goal=goal, **{name: getattr(problem, name)[:1] for name in by_period})
-
-
-def _first_set(problem: Problem, region: Region, market: Market, guess: np.ndarray) -> np.ndarray:
-    """Return the guess, and enough of the most promising assets to fill the budget."""
-    is_open = region.is_open
-    if region.is_dense or is_open.sum() <= _SIZES[1]:
-        return _fill(problem, region, is_open, np.zeros(len(is_open)), 0, spare=0)
-    costs = -problem.mean.mean(axis=0)
-    if not problem.goal.uses_return and market.sample is not None:
-        costs = np.einsum("ij,ij->j", market.sample, market.sample)
-    stay = _held(guess) & is_open
-    if stay.sum() > max(FEW, 0.6 * len(stay)):
-        stay[:] = False  # an account that holds nearly everything says nothing of the optimum
-    costs[~is_open] = np.inf
-    order, room = np.argsort(costs, kind="stable"), region.upper.clip(0.0, 1.0)
-    needed = int((room[stay].sum() + room[order[~stay[order]]].cumsum() < 1.1).sum())
-    return _fill(problem, region, stay, costs, 0, spare=_SPARE + needed)
-
-
-def _after_failure(
-    problem: Problem, region: Region, assets: np.ndarray, error: InfeasibleError
-) -> np.ndarray:
-    """Return a larger set, or raise ``error`` if no set has an answer."""
-    count = len(problem.held)
-    if region.is_open[assets].sum() == region.is_open.sum():
-        raise error
-    if error.proof is None:
-        return np.arange(count)
-    costs = reduced_costs(problem, region, assets, error.proof, None)
-    helpful = _count_helpful(costs, assets, abs(error.proof.objective))
-    if not helpful:
-        raise error
-    return _fill(problem, region, np.isin(np.arange(count), assets), costs, helpful)
-
-
-def _count_helpful(costs: np.ndarray, assets: np.ndarray, scale: float) -> int:
-    idle = costs >= -_HELPS * scale
-    idle[assets] = True
-    return len(idle) - int(idle.sum())
-
-
-def _fill(
-    problem: Problem,
-    region: Region,
-    stay: np.ndarray,
-    costs: np.ndarray,
-    helpful: int,
-    spare: int = _SPARE,
-) -> np.ndarray:
-    """Return the assets that stay, and the cheapest others up to one of the usual sizes."""
-    stay = stay | region.is_required
-    count = int(stay.sum())
-    count += max(min(helpful, max(count, 8)), spare)
-    sizes = _SIZES if len(problem.mean) == 1 else _FINE_SIZES
-    size = min([*sizes[count <= sizes], len(costs)])
-    if size > 0.8 * len(costs):
-        return np.arange(len(costs))
-    return np.sort(np.argsort(np.where(stay, -np.inf, costs), kind="stable")[:size])
-
-
-def _widen(solution: np.ndarray, assets: np.ndarray, count: int) -> np.ndarray:
-    if not np.isfinite(solution).all():
-        raise SolverError("its answer is not finite")
-    if len(assets) == count:
-        return solution
-    wide = np.zeros((len(solution), count + 2))
-    wide[:, np.append(assets, (-2, -1))] = solution
-    return wide

@@ -18,7 +18,7 @@ from meanrisk.optimizers import (
     MinimumRisk,
     UnreachableTargetError,
 )
-from meanrisk.optimizers.solving import selection
+from meanrisk.optimizers.solving import selection, solvers
 
 RETURNS = random_returns(11, 100, 7)
 NAMES = list(RETURNS.columns)
@@ -76,6 +76,14 @@ def test_twenty_of_a_hundred_stocks_with_a_gap_to_the_relaxed_bound():
     assert "best found" in [notice.kind for notice in plan.notices]
     largest = relaxed.weights.iloc[0].nlargest(20).index
     assert plan.risk < MeanVariance(**least).plan(returns[largest], cost=0).risk
+
+
+def test_a_choice_whose_caps_barely_fill_the_budget_stays_a_small_problem(monkeypatch):
+    sizes, real = [], solvers.solve
+    monkeypatch.setattr(solvers, "solve", lambda p, s: sizes.append(len(p.held)) or real(p, s))
+    limits = Limits(upper=0.1, max_assets=10)
+    MeanVariance(objective=MinimumRisk(), limits=limits).plan(random_returns(0, 200, 120))
+    assert max(sizes) < 120
 
 
 def test_a_default_target_is_capped_at_what_a_choice_can_reach():
