@@ -105,9 +105,13 @@ class MeanRisk(ABC):
             outcome = self._retreat(planner)
         return report(planner, outcome)
 
+    def limits_for(self, market: Market) -> Limits:
+        """Return the limits for a window, to which a model may add its own."""
+        return self.limits
+
     def planner(self, market: Market) -> Planner:
         """Estimate everything that the problem needs from one window."""
-        region = self.limits.in_market(market, self._max_cash)
+        region = self.limits_for(market).in_market(market, self._max_cash)
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
         if notices := forecast_notices(self.mean, market):
@@ -158,7 +162,8 @@ class MeanRisk(ABC):
 
     def _retreat(self, planner: Planner) -> Outcome:
         """Hold the least risk that the limits allow, which is cash if they allow that."""
-        planner.region = self.limits.in_market(planner.market, self.limits.max_cash)
+        limits = self.limits_for(planner.market)
+        planner.region = limits.in_market(planner.market, limits.max_cash)
         cash = planner.follow(np.zeros_like(planner.mean))
         if planner.region.breach(cash)[0] <= 1e-9:
             return Outcome(cash, status="cash")

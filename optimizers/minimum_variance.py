@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .estimators import LedoitWolf
+from .limits import Limits
 from .market import Market
 from .objectives import MinimumRisk, Objective
 from .risks.variance import MeanVariance
-from .solving.planner import Planner
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,10 +22,9 @@ class MinimumVariance(MeanVariance):
     covariance: Any = field(default_factory=LedoitWolf)
     objective: Objective | None = field(default_factory=lambda: MinimumRisk(omega=2.5))
 
-    def planner(self, market: Market) -> Planner:
+    def limits_for(self, market: Market) -> Limits:
         count = min(len(market.assets), self.limits.max_assets or len(market.assets))
         upper, cap = self.limits.upper, max(4 / count, 0.05)
         if cap < 1 and (upper is None or isinstance(upper, dict)):
             upper = dict.fromkeys(market.assets, cap) | (upper or {})
-        capped = replace(self, limits=replace(self.limits, upper=upper))
-        return MeanVariance.planner(capped, market)
+        return replace(self.limits, upper=upper)

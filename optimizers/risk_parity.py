@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..common.errors import ConflictingLimitsError, InputError, SolverError
 from .estimators import estimate_covariance
-from .frontiers.points import _degree
 from .ledger import Path
 from .market import by_asset, floats
 from .objectives import MinimumRisk, Objective, Outcome
@@ -146,7 +145,7 @@ def _risks(planner: Planner, path: Path) -> np.ndarray:
 def _pulls(planner: Planner, budgets: np.ndarray, path: Path) -> tuple[np.ndarray, Any]:
     """Return ``lambda_t b``. The contributions to a risk sum to its degree times itself."""
     held = budgets > 0
-    return np.outer(_degree(planner) * _risks(planner, path), budgets[held]), tuple(held.tolist())
+    return np.outer(planner.degree * _risks(planner, path), budgets[held]), tuple(held.tolist())
 
 
 def _fee_weight(planner: Planner, path: Path) -> float:
@@ -154,7 +153,7 @@ def _fee_weight(planner: Planner, path: Path) -> float:
     as much as the variance where both change by the same share."""
     risk, first = planner.fit.risk, path.holdings[0]
     worth = _AVERSION
-    if _degree(planner) == 1:
+    if planner.degree == 1:
         variance = first @ estimate_covariance(None, planner.market) @ first
         worth *= 2 * variance / risk.value(first[None])
     return float(planner.unit / (worth * risk.unit))

@@ -72,7 +72,7 @@ def _marks(
     least, invested = first, Tracer(planner)
     try:
         if planner.region.has_cash:
-            planner.region = model.limits.in_market(market, model.limits.min_cash)
+            planner.region = model.limits_for(market).in_market(market, model.limits.min_cash)
             least = invested.least()
         tangency = invested.tangency(least)
     except ConflictingLimitsError:

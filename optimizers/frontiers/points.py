@@ -24,7 +24,7 @@ class Tracer:
 
     def __init__(self, planner: Planner) -> None:
         self.planner = planner
-        self.degree = _degree(planner)
+        self.degree = planner.degree
         self.gap = 0.0  # the planner's largest
 
     @cached_property
@@ -118,13 +118,6 @@ class Tracer:
         if any(attempt(target) < score(start) for target in beside):
             minimize_scalar(attempt, bounds=(low, high), method="bounded", options={"xatol": step})
         return min(found, key=score)
-
-
-def _degree(planner: Planner) -> int:
-    """Return 2 if the risk grows with the square of the holdings, as a variance does, else 1."""
-    probe = np.linspace(1.0, 2.0, planner.mean.shape[1])[None]
-    single, double = (abs(planner.fit.risk.value(size * probe)) for size in (1, 2))
-    return 2 if double > 3 * single else 1
 
 
 def _target(earned: np.ndarray) -> float:

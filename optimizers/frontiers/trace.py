@@ -94,7 +94,8 @@ def check_points(points: Any) -> None:
 
 def _measure(model: MeanRisk) -> str:
     name = next((name for kind, name in _MEASURES.items() if isinstance(model, kind)), "risk")
-    return f"{name} {100 * model.beta:g}%" if isinstance(model, MeanCVaR) else name
+    name, beta = getattr(model, "measure", name), getattr(model, "beta", None)
+    return f"{name} {100 * beta:g}%" if beta else name
 
 
 def _one_point(

@@ -17,8 +17,12 @@ class MeanCVaR(MeanRisk):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 < number(self.beta, "beta") < 1:
-            raise InputError(f"beta must lie between 0 and 1, such as 0.95, not {self.beta}.")
+        check_beta(self.beta)
 
     def fit_risk(self, market: Market) -> Fit:
         return Fit(tail_risk([market.rows], self.beta))
+
+
+def check_beta(beta: float) -> None:
+    if not 0 < number(beta, "beta") < 1:
+        raise InputError(f"beta must lie between 0 and 1, such as 0.95, not {beta}.")

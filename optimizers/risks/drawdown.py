@@ -10,11 +10,11 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ...common.errors import InputError
-from ..market import Market, number
+from ..market import Market
 from ..mean_risk import MeanRisk
 from ..solving.covariance import sample_form
 from ..solving.terms import Duals, Fit, Risk, typical_spread
+from .cvar import check_beta
 from .variance import Draft
 
 
@@ -31,8 +31,7 @@ class MeanCDaR(MeanRisk):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 < number(self.beta, "beta") < 1:
-            raise InputError(f"beta must lie between 0 and 1, such as 0.95, not {self.beta}.")
+        check_beta(self.beta)
 
     def fit_risk(self, market: Market) -> Fit:
         rows, covariance = market.rows, sample_form(market.rows)

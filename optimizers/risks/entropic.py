@@ -14,10 +14,11 @@ import numpy as np
 from scipy import optimize, special
 
 from ...common.errors import InputError
-from ..market import Market, number
+from ..market import Market
 from ..mean_risk import MeanRisk
 from ..solving.covariance import sample_form
 from ..solving.terms import Duals, Fit, Risk, typical_spread
+from .cvar import check_beta
 from .variance import Draft
 
 _GROUPS = 8
@@ -38,8 +39,7 @@ class MeanEVaR(MeanRisk):
         super().__post_init__()
         if self.solver.upper() != "CLARABEL":
             raise InputError(f"{self.solver} has no exponential cones for EVaR. Use CLARABEL.")
-        if not 0 < number(self.beta, "beta") < 1:
-            raise InputError(f"beta must lie between 0 and 1, such as 0.95, not {self.beta}.")
+        check_beta(self.beta)
 
     def fit_risk(self, market: Market) -> Fit:
         rows, covariance = market.rows, sample_form(market.rows)

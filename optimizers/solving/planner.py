@@ -1,5 +1,7 @@
 """Solve the problem of one window for any goal, with another solver if one fails."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...common.errors import InputError, SolverError
@@ -39,6 +41,13 @@ class Planner(Settler):
         self.notices: list[Notice] = []
         self.gap = 0.0
         self._choice: np.ndarray | None = None
+
+    @cached_property
+    def degree(self) -> int:
+        """2 if the risk grows with the square of the holdings, as a variance does, else 1."""
+        probe = np.linspace(1.0, 2.0, self.mean.shape[1])[None]
+        single, double = (abs(self.fit.risk.value(size * probe)) for size in (1, 2))
+        return 2 if double > 3 * single else 1
 
     def solve(self, goal: Goal, doubt: bool = False) -> Path:
         """Return the checked optimum, from the first solver that gives one.

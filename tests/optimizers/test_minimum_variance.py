@@ -5,7 +5,7 @@ import pytest
 from markets import random_returns
 from sklearn.covariance import ledoit_wolf
 
-from meanrisk.optimizers import Limits, MinimumVariance
+from meanrisk.optimizers import Limits, MinimumVariance, trace_frontier
 
 
 def with_a_bond(assets, rows=250):
@@ -46,6 +46,11 @@ def test_given_bounds_replace_the_cap():
     assert MinimumVariance(limits=Limits(upper=0.3)).plan(returns).weights.A0[0] > 0.2999
     weights = MinimumVariance(limits=Limits(upper={"A0": 0.01})).plan(returns).weights.iloc[0]
     assert (weights.A0, weights.max()) == pytest.approx((0.01, 0.1), abs=1e-6)
+
+
+def test_the_cap_holds_on_the_frontier():
+    frontier = trace_frontier(MinimumVariance(), with_a_bond(10), points=3)
+    assert frontier.minimum_risk.weights.max() == pytest.approx(0.4, abs=1e-6)
 
 
 def test_the_cap_counts_only_assets_with_a_window():

@@ -109,6 +109,7 @@ def test_a_horizon_fees_and_a_robust_mean_agree_with_a_plain_statement(kind, ass
 def test_a_frontier_rises_through_the_models_own_plans(kind):
     frontier = trace_frontier(kind(cash=False), RETURNS, points=5)
     table = frontier.points
+    assert frontier.measure == f"{kind.__name__[4:]} 95%"
     assert (np.diff(table.risk) > 0).all() and len(table) == 5
     plan = kind(cash=False, target=table.target.iloc[2]).plan(RETURNS, cost=0)
     assert plan.risk == pytest.approx(table.risk.iloc[2], rel=1e-6)
