@@ -5,6 +5,7 @@ matrices. Applying that map here skips CVXPY's work on every later solve. Only t
 no answer depends on an earlier one.
 """
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import fields
 from functools import cache
@@ -25,7 +26,9 @@ from .terms import Term
 
 # Past this many entries in the solver's matrices, compiling the map costs more than it saves.
 _LARGEST = 100_000
-_maps: LRUCache[tuple[Any, ...], "_Map | None"] = LRUCache(maxsize=256)
+_maps: LRUCache[tuple[Any, ...], "_Map | None"] = LRUCache(
+    maxsize=4_000_000, getsizeof=lambda compiled: 5_000 + (compiled.map.nnz if compiled else 0)
+)  # in entries, which makes about 150 MB
 _maps_lock = Lock()
 
 
@@ -71,9 +74,12 @@ def cone_data(problem: Problem, weight: float) -> tuple[tuple[Any, ...], Layout]
     if _entries(problem, len(vector)) <= _LARGEST:
         shape = tuple(key)
         with _maps_lock:
-            if shape not in _maps:
-                _maps[shape] = _compile(problem)
-            compiled = _maps[shape]
+            if shape in _maps:
+                compiled = _maps[shape]
+            else:
+                compiled = _compile(problem)
+                with suppress(ValueError):  # it is too large to keep
+                    _maps[shape] = compiled
         if compiled:
             return compiled.apply(vector, weight), compiled.layout
     stated = problem.state()

@@ -7,46 +7,20 @@ import numpy as np
 import pytest
 import reference
 from markets import random_returns
+from risk_pairs import MODELS, ball
 
 from meanrisk.optimizers import (
     BoxUncertainty,
     EllipsoidalUncertainty,
     Group,
     Limits,
-    MeanAbsoluteDeviation,
     MeanCVaR,
-    MeanSemivariance,
-    MeanVariance,
     RiskAversion,
-    WassersteinMeanVariance,
     WorstCaseCVaR,
 )
 from meanrisk.optimizers.solving import compiled
 
-pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-RADIUS = 2e-4
-
-
-def halves(returns):
-    return {"early": returns[: len(returns) // 3], "late": returns[len(returns) // 3 :]}
-
-
-MODELS = {
-    "variance": (MeanVariance, {}, reference.variance),
-    "cvar": (MeanCVaR, {}, reference.cvar),
-    "worst": (WorstCaseCVaR, {"scenarios": halves}, lambda r: reference.cvar(*halves(r).values())),
-    "wasserstein": (
-        WassersteinMeanVariance,
-        {"radius": RADIUS},
-        lambda rows: reference.wasserstein(rows, RADIUS),
-    ),
-    "semivariance": (MeanSemivariance, {}, reference.semivariance),
-    "deviation": (MeanAbsoluteDeviation, {}, reference.absolute_deviation),
-}
-
-
-def ball(name):
-    return (lambda u: RADIUS * cp.norm(u)) if name == "wasserstein" else None
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:invalid value")
 
 
 def window(seed):

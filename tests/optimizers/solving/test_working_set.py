@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import reference
 from markets import random_returns
+from risk_pairs import MODELS, ball
 
 from meanrisk.optimizers import (
     BoxUncertainty,
@@ -15,16 +16,13 @@ from meanrisk.optimizers import (
     Group,
     Limits,
     MaximumRatio,
-    MeanAbsoluteDeviation,
     MeanCVaR,
     MeanRisk,
-    MeanSemivariance,
     MeanVariance,
     MinimumRisk,
     RiskAversion,
     UnreachableTargetError,
     WassersteinMeanVariance,
-    WorstCaseCVaR,
 )
 from meanrisk.optimizers.market import read_market
 from meanrisk.optimizers.risks.variance import Variance
@@ -33,29 +31,13 @@ from meanrisk.optimizers.solving.low_rank import LowRank
 from meanrisk.optimizers.solving.terms import Fit, Risk
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-ASSETS, RADIUS, RATE = 60, 2e-4, 5e-5
+ASSETS, RATE = 60, 5e-5
 RETURNS = random_returns(4, 80, ASSETS)
 ROWS, NAMES = RETURNS.to_numpy(), list(RETURNS.columns)
 MEAN, EQUAL = ROWS.mean(axis=0), np.full(ASSETS, 1 / ASSETS)
 WORST = np.argsort(MEAN)[:6]
 
 
-def halves(returns):
-    return {"early": returns[:30], "late": returns[30:]}
-
-
-MODELS = {
-    "variance": (MeanVariance, {}, reference.variance),
-    "cvar": (MeanCVaR, {}, reference.cvar),
-    "worst": (WorstCaseCVaR, {"scenarios": halves}, lambda r: reference.cvar(*halves(r).values())),
-    "wasserstein": (
-        WassersteinMeanVariance,
-        {"radius": RADIUS},
-        lambda rows: reference.wasserstein(rows, RADIUS),
-    ),
-    "semivariance": (MeanSemivariance, {}, reference.semivariance),
-    "deviation": (MeanAbsoluteDeviation, {}, reference.absolute_deviation),
-}
 ROOT = np.linalg.qr(ROWS - MEAN, mode="r") / 79**0.5
 LIMITS = {
     "caps": (Limits(upper=0.06), lambda u, y, *_: [u <= 0.06 * y]),
@@ -94,7 +76,7 @@ def test_every_risk_from_cash_or_from_everything(name, rows, horizon, held, show
     plan = kind(horizon, payback=50, **options).plan(window, held, RATE)
     best, _ = reference.solve(
         risk(window), window.mean(axis=0), plan.target, horizon=horizon, held=held, rate=RATE,
-        payback=50, haircut=(lambda u: RADIUS * cp.norm(u)) if name == "wasserstein" else None,
+        payback=50, haircut=ball(name),
     )  # fmt: skip
     assert plan.risk == pytest.approx(best, rel=1e-6)
     assert max(shown) < ASSETS
