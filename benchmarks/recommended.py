@@ -87,7 +87,8 @@ def choose(workers: int | None) -> None:
     score = mean + table.min(axis=1)
     kept = mixes(candidates, workers).xs("volatility", axis=1, level=-1).min(axis=1)
     allowed = score[kept.reindex(score.index) >= 1 / 3]
-    print(table.assign(score=score, kept=kept).round(3).to_string())
+    table["score", ""], table["volatility kept", ""] = score, kept
+    print(table.round(3).to_string())
     print("Chosen:", (allowed >= allowed.max() - 0.01).idxmax())
 
 

@@ -29,6 +29,7 @@ from .mean_risk import MeanRisk
 from .minimum_variance import MinimumVariance
 from .objectives import MaximumRatio, MinimumRisk, RiskAversion
 from .plan import Optimizer, Plan
+from .recommendation import recommended
 from .risk_parity import RiskParity
 from .risks.absolute_deviation import MeanAbsoluteDeviation
 from .risks.cvar import MeanCVaR
@@ -89,5 +90,6 @@ __all__ = [
     "WassersteinMeanVariance",
     "WorstCaseCVaR",
     "Years",
+    "recommended",
     "trace_frontier",
 ]

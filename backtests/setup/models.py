@@ -30,6 +30,7 @@ from ...optimizers import (
     WassersteinMeanVariance,
     WorstCaseCVaR,
     Years,
+    recommended,
 )
 from ...optimizers.fixed import as_optimizer
 from .given_weights import from_text, given_weights, is_weight, join_weights, on_assets
@@ -108,6 +109,7 @@ _BUILT_IN = {
         Model("EW", EqualWeight()),
         Model("BH", BuyAndHold()),
         Model("MINV", MinimumVariance(), trim=False),
+        Model("recommended", recommended(), trim=False),
         Model("RP", MeanVariance(objective=RiskParity(), covariance=LedoitWolf())),
         *(Model(label.format("SP"), kind(1)) for label, kind in _RISKS.items()),
         *(Model(label.format("MP"), kind(5)) for label, kind in _RISKS.items()),

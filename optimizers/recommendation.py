@@ -1,0 +1,33 @@
+"""The start that we advise. ``benchmarks/recommended.py`` shows how it was chosen."""
+
+from dataclasses import dataclass, replace
+
+from .limits import Limits
+from .market import Market, by_asset
+from .minimum_variance import MinimumVariance
+from .volatility_target import VolatilityTarget
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpreadMinimumVariance(MinimumVariance):
+    """``MinimumVariance`` in which every asset keeps half of an equal share.
+
+    So half of the money is in equal weights, and cannot flee to a near-riskless fund. One number
+    for ``limits.lower`` replaces that floor, and bounds by name replace it for those assets. It
+    yields to a lower cap, and limits on the number or size of positions lift it.
+    """
+
+    def limits_for(self, market: Market) -> Limits:
+        limits = super().limits_for(market)
+        lower = limits.lower
+        if limits.max_assets or limits.min_position or not isinstance(lower, dict | None):
+            return limits
+        upper = 1.0 if limits.upper is None else limits.upper
+        caps = by_asset(upper, market.columns, "upper", missing=1.0)[market.kept]
+        floors = caps.clip(max=0.5 / len(market.assets)).tolist()
+        return replace(limits, lower=dict(zip(market.assets, floors, strict=True)) | (lower or {}))
+
+
+def recommended() -> VolatilityTarget:
+    """Return ``SpreadMinimumVariance``, scaled down in wild markets. Trade it with no trimming."""
+    return VolatilityTarget(SpreadMinimumVariance())
