@@ -60,5 +60,6 @@ class Universe:
         return ended
 
     def note_stale(self, shares: np.ndarray) -> None:
-        for place in np.flatnonzero((shares != 0) & ~self._history.quoted & ~self.delisted).tolist():
+        stale = (shares != 0) & ~self._history.quoted & ~self.delisted
+        for place in np.flatnonzero(stale).tolist():
             self._note("stale value", f"'{self._names[place]}' ends the run at an earlier close.")
