@@ -71,7 +71,7 @@ def line_chart(curves: Mapping[str, pd.Series], pens: Mapping[str, Pen], percent
     axes = draw_lines(plain_axes(_HALF), curves, pens)
     if percent:
         percent_axis(axes.yaxis)
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, max(1.04 * axes.dataLim.ymax, 1e-4))
     return embed(axes.figure)
 
 

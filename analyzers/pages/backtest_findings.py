@@ -158,6 +158,7 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
         name = "equal weights" if against == EQUAL_WEIGHTS else against
         name = f"the benchmark, {against}" if rows[against]["benchmark"] else name
         who = listed(ahead) if 0 < len(ahead) <= 3 else f"{len(ahead)} of {len(gaps)} models"
+        who = "Every model" if len(ahead) == len(gaps) > 3 else who
         lines.append(f"{who if ahead else 'No model'} had a higher Sharpe ratio than {name}.")
     tested = [row for row in differences if not row.untested]
     clear = [row for row in tested if row.clear]
