@@ -119,7 +119,8 @@ def _years(backtest: Backtest, dates: Any) -> list[tuple[int, str, list[float]]]
     if len(dates) - 1 < backtest.bars_per_year:
         return []
     first, last = dates[0], dates[-1]
-    next_bar = last + pd.Timedelta(days=max(365 / backtest.bars_per_year + 1, 4))
+    days = 365 / backtest.bars_per_year
+    next_bar = last + (pd.Timedelta(days=days + 1) if days > 3 else pd.offsets.BDay())
     rows = []
     for year, returns in yearly_returns(backtest).to_dict("index").items():
         ends = [f"from {first.day} {first:%b}"] * (year == first.year)

@@ -163,12 +163,9 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     tested = [row for row in differences if not row.untested]
     clear = [row for row in tested if row.clear]
     if clear:
-        cases = [
-            f"{row.model} {'above' if row.difference > 0 else 'below'} {row.against}"
-            for row in clear
-        ]
-        share = f"{len(clear)} of {counted(len(tested), 'difference')}"
-        lines.append(f"Unlikely to be luck: {listed(cases) if len(cases) <= 4 else share}.")
+        lines.append(f"Unlikely to be luck: {_cases(clear, len(tested))}.")
+        if unclear := [row for row in tested if not row.clear and abs(row.difference) > 1e-9]:
+            lines.append(f"Could be luck: {_cases(unclear, len(tested))}.")
     elif tested:
         lines.append(
             "Every difference tested could be luck: this run alone does not show which is better."
@@ -182,3 +179,9 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     if ruined:
         lines.append(f"{listed(ruined)} lost everything and stopped early.")
     return lines
+
+
+def _cases(rows: list[Difference], tested: int) -> str:
+    if len(rows) > 4:
+        return f"{len(rows)} of {counted(tested, 'difference')}"
+    return listed(f"{r.model} {'above' if r.difference > 0 else 'below'} {r.against}" for r in rows)

@@ -83,6 +83,7 @@ def test_cash_ruin_and_a_very_short_run_still_render(tmp_path):
         ),
         ((0, 0, 3), "The benchmark, index, beat every model", "than the benchmark, index."),
         ((0, 9, 0), "M came first", "Unlikely to be luck: M above EW and M above index."),
+        ((9, 9.1, 0), "Equal weights (EW) came first", "Could be luck: M below EW."),
         ((0, 0.1, 0), "M came first", "Every difference tested could be luck"),
     ],
 )
