@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
+from markets import random_prices
 
+from meanrisk.backtests import Source, load_data
 from meanrisk.common import InputError
 from meanrisk.common.rates import infer_bars_per_year, parse_rate
 
@@ -27,3 +29,10 @@ def test_rates_read_as_percentages_or_small_fractions():
     assert [parse_rate(text, "rate") for text in ("2%", "0.02", "-0.5 %")] == [0.02, 0.02, -0.005]
     with pytest.raises(InputError, match="Write 2% for 2 percent"):
         parse_rate("2", "rate")
+
+
+def test_years_of_prices_with_filled_holidays_are_pointed_out():
+    prices = random_prices(rows=800)
+    filled, real = (load_data(Source(prices=p)) for p in (prices, prices.drop(prices.index[::28])))
+    assert "--bars-per-year 261" in " ".join(filled.sources)
+    assert "--bars-per-year" not in " ".join(real.sources)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...common.errors import DownloadError, InputError, unknown
@@ -120,7 +121,20 @@ def load_data(
         data = data.select(source.assets)
     elif column is not None:
         data = data.select([name for name in data.assets if name != column])
-    return replace(data, sources=(*data.sources, *rate_notes))
+    return replace(data, sources=(*data.sources, *_holiday_notes(table), *rate_notes))
+
+
+def _holiday_notes(table: PriceTable) -> list[str]:
+    """Say so if years of daily prices have filled holidays, which makes a year of bars short."""
+    dates = table.close.index.to_numpy().astype("datetime64[D]")
+    if len(dates) < 520 or not np.is_busday(dates).all():
+        return []
+    if not 0.99 < len(dates) / (np.busday_count(dates[0], dates[-1]) + 1) <= 1:
+        return []
+    return [
+        "The prices have every weekday, holidays too. Yearly figures take 252 bars for a year, "
+        "unless you give --bars-per-year 261."
+    ]
 
 
 def _prices(source: Source, seed: int, until: Any) -> tuple[PriceTable, pd.Series | None]:
