@@ -82,23 +82,24 @@ class _Losses:
 
 @dataclass
 class _Entropic(Risk):
-    losses: np.ndarray  # a row for each asset, and each period's columns side by side
+    """Each period has its own rows; those of a term for one period serve for any number."""
+
+    losses: np.ndarray  # a row for each asset, and the periods' columns side by side
     entropies: np.ndarray
     tail: float
     source: _Losses = field(compare=False)
     solves: int = field(compare=False)
 
     def state(self, holdings: Any) -> tuple[Any, list[Any]]:
-        periods, size = self.entropies.shape
-        risk, z = cp.Variable((periods, 1)), cp.Variable((periods, 1))
+        periods, size = holdings.shape[0], self.entropies.shape[1]
+        risk, z = cp.Variable(periods), cp.Variable(periods)
         beyond, tilted = cp.Variable((periods, size)), cp.Variable((periods, size))
-        blocks = (self.losses[:, t * size : (t + 1) * size] for t in range(periods))
-        losses = cp.vstack([holdings[t] @ block for t, block in enumerate(blocks)])
-        each = np.ones((1, size))
+        shown = enumerate(self._shown(periods))
+        exponents = [holdings[t] @ losses + z[t] * extra - risk[t] for t, (losses, extra) in shown]
         return cp.sum(risk), [
-            beyond >= losses + cp.multiply(self.entropies, z @ each) - risk @ each,
-            cp.ExpCone(beyond, z @ each, tilted),
-            cp.sum(tilted, axis=1, keepdims=True) <= self.tail * z,
+            beyond >= cp.vstack(exponents),
+            cp.ExpCone(beyond, cp.outer(z, np.ones(size)), tilted),
+            cp.sum(tilted, axis=1) <= self.tail * z,
         ]
 
     def value(self, holdings: np.ndarray) -> float:
@@ -108,20 +109,22 @@ class _Entropic(Risk):
         return replace(self, losses=self.losses[assets])
 
     def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
-        return np.einsum("tk,atk->ta", duals[0], self._by_period())
+        shown = enumerate(self._shown(len(holdings)))
+        return np.array([losses @ duals[0][t] for t, (losses, _) in shown])
 
     def refine(self, holdings: np.ndarray) -> Risk | None:
-        shown = zip(
-            np.einsum("ta,atk->tk", holdings, self._by_period()), self.entropies, strict=True
-        )
-        seen = sum(_entropic(losses, entropies, self.tail)[0] for losses, entropies in shown)
+        shown = zip(holdings, self._shown(len(holdings)), strict=True)
+        seen = sum(_entropic(row @ losses, extra, self.tail)[0] for row, (losses, extra) in shown)
         real = self.value(holdings) / self.unit
         if real - seen < 1e-8 * (abs(real) + 0.01):
             return None
         return self.source.near(holdings, self.solves + 1)
 
-    def _by_period(self) -> np.ndarray:
-        return self.losses.reshape(-1, *self.entropies.shape)
+    def _shown(self, periods: int) -> list[tuple[Any, Any]]:
+        """Return each period's losses and entropies."""
+        own, size = self.entropies.shape
+        places = (t % own for t in range(periods))
+        return [(self.losses[:, t * size : (t + 1) * size], self.entropies[t]) for t in places]
 
 
 def _entropic(losses: np.ndarray, entropies: Any, tail: float) -> tuple[float, float]:
