@@ -13,6 +13,7 @@ from .pages.frontier import write_frontier_report
 from .pages.plots import plot_backtest, plot_frontiers, plot_orders, plot_study
 from .pages.settings import when_it_trades
 from .pages.study import write_study_report
+from .pages.tuning import write_tuning_report
 from .periods import yearly_returns
 from .recorders import Costs, Flows, Trades, Turnover, Wealth, Weights
 from .records import Backtest, Frontiers, ModelRun, Study
@@ -21,6 +22,7 @@ from .statistics.study_summary import summarize
 from .statistics.survivors import survivors
 from .tearsheets.analyzer import Tearsheet
 from .tearsheets.page import write_tearsheet
+from .tuning import Tuning
 
 __all__ = [
     "Backtest",
@@ -32,6 +34,7 @@ __all__ = [
     "Study",
     "Tearsheet",
     "Trades",
+    "Tuning",
     "Turnover",
     "Wealth",
     "Weights",
@@ -57,5 +60,6 @@ __all__ = [
     "write_report",
     "write_study_report",
     "write_tearsheet",
+    "write_tuning_report",
     "yearly_returns",
 ]

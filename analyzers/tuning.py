@@ -11,6 +11,7 @@ import pandas as pd
 
 from .books import Books, time_weighted
 from .curves import bar_returns, cash_returns
+from .metrics import DECIMALS
 from .records import EQUAL_WEIGHTS, Backtest, ModelRun
 from .statistics import selection
 from .statistics.sharpe_difference import LEVEL, is_testable, sharpe_tests
@@ -151,8 +152,8 @@ class Tuning:
         table = pd.DataFrame.from_dict(dict(self.grid), orient="index").join(self.candidates)
         table["years_picked"] = self.picks.value_counts().reindex(labels, fill_value=0)
         table["in_confidence_set"] = table.index.isin(self.confidence_set[0])
-        order = table["sharpe_annual"].round(9).sort_values(ascending=False, kind="stable")
-        return table.loc[order.index].rename_axis("candidate")
+        order = np.argsort(-table["sharpe_annual"].to_numpy().round(DECIMALS), kind="stable")
+        return table.iloc[order].rename_axis("candidate")
 
     def years(self) -> pd.DataFrame:
         """Return each pick, its annual Sharpe ratio before, and the accounts' until the next."""

@@ -2,6 +2,7 @@
 
     python benchmarks/recommended.py choose     # every candidate, to the end of 2012
     python benchmarks/recommended.py judge      # the label alone, from 2013
+    python benchmarks/recommended.py labels     # the usual labels, over all the years
     python benchmarks/recommended.py mixes      # simulated stocks and bond funds
 
 A lead is the annual Sharpe ratio less that of equal weights traded on the same dates, both in
@@ -108,6 +109,15 @@ def judge(workers: int | None) -> None:
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def labels(workers: int | None) -> None:
+    sharpe, models = {}, ["EW", "recommended", "MINV", "RP", "SP-MV-CA"]
+    for market in MARKETS:
+        for fee in FEES:
+            terms = {"start": EARLY[market], "every": "month", "cost": fee, "workers": workers}
+            sharpe[market, fee] = backtest(market, models, **terms).metrics["sharpe_annual"]
+    print(pd.DataFrame(sharpe).loc[models].round(2).to_string())
+
+
 def simulated_mix(stocks: int, bonds: int, bills: int, seed: int, months: int = 360) -> Any:
     """Return monthly prices. Stocks and bond funds have a factor each, with a Sharpe ratio of 0.4
     over cash at 2%; bills earn that 2% with a volatility of 0.2% a year."""
@@ -138,14 +148,14 @@ def mixes(models: Any, workers: int | None) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("step", choices=["choose", "judge", "mixes"])
+    parser.add_argument("step", choices=["choose", "judge", "labels", "mixes"])
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     if options.step == "mixes":
         table = mixes(lambda assets: ["EW", "RP", "MINV", "recommended"], options.workers)
         print(table.round(2).to_string())
     else:
-        {"choose": choose, "judge": judge}[options.step](options.workers)
+        {"choose": choose, "judge": judge, "labels": labels}[options.step](options.workers)
 
 
 if __name__ == "__main__":

@@ -24,8 +24,7 @@ def revision_notices(
     changes = list(_changes(models, settings, bars_per_year))
     if not earlier or not changes:
         return []
-    later = len(revisions) - earlier
-    rest = f"The other {later:,} follow" if later else "Any that you add will follow"
+    rest = "The later ones follow" if earlier < len(revisions) else "Any that you add will follow"
     message = (
         f"An earlier release made {earlier:,} of the {len(revisions):,} experiments, and their "
         f"rows are unchanged. {rest} today's rules: {'; '.join(changes)}. For rows of one kind, "
@@ -42,6 +41,10 @@ def _changes(models: Sequence[Model], settings: Settings, bars_per_year: float) 
             yield f"{model.label} takes its scenarios from other random draws"
         if isinstance(payback, Years) and bars_per_year != 252:
             yield f"{model.label} pays back its fees in a year, where it took 252 bars"
+        estimators = (getattr(optimizer, name, None) for name in ("mean", "covariance"))
+        spans = (getattr(estimator, "halflife", None) for estimator in estimators)
+        if any(isinstance(span, Years) for span in spans) and bars_per_year != 252:
+            yield f"{model.label} has a half-life of a year, where it had 252 bars"
         if isinstance(payback, Years) and getattr(optimizer, "horizon", 1) > 1:
             yield f"{model.label} weighs its fees differently over the horizon"
     if settings.whole_shares:

@@ -25,7 +25,7 @@ from meanrisk.backtests.study import save_study
 from meanrisk.common.errors import InputError, MeanRiskError
 from meanrisk.common.rates import Years
 from meanrisk.feeds import read_table
-from meanrisk.optimizers import MeanVariance
+from meanrisk.optimizers import ExponentialMean, MeanVariance
 
 PRICES = random_prices(0, 400, 7)
 STUDY = "study p.csv --lookback 60 --days 10 --min-assets 2 --max-assets 4 --no-report"
@@ -80,6 +80,26 @@ def test_rows_match_a_ledger_and_the_benchmark_is_a_row():
         assert len(returns) == 10
         assert (row.mean, row.variance) == pytest.approx((returns.mean(), returns.var(ddof=1)))
         assert row.sharpe == pytest.approx(returns.mean() / returns.std(ddof=1))
+
+
+def test_calendars_and_deposits_give_time_weighted_rows():
+    def study(**terms):
+        design = Design(min_assets=2, max_assets=4, days=50)
+        settings = Settings(lookback=60, every="month", cost=0.0, **terms)
+        return run_study(PRICES, ["EW"], settings, design, experiments=2, workers=1).table
+
+    rows = study(deposit=5000.0)
+    for row in rows.itertuples():
+        prices = PRICES.loc[row.start : row.end, row.assets.split("|")]
+        first, equal = (
+            ~prices.index.month.duplicated(),
+            np.full(prices.shape[1], 1 / prices.shape[1]),
+        )
+        wealth = reference.ledger(
+            prices, lambda t, *_, f=first, w=equal: w if f[t] else None, cost=0
+        )
+        assert row.total_return == pytest.approx(wealth[-1] / wealth[0] - 1)
+    assert (rows["annual_cost"] == 0).all() and (study(order_fee=1.0)["annual_cost"] > 0).all()
 
 
 def test_draws_cover_their_ranges_and_use_only_assets_with_a_window():
@@ -211,11 +231,21 @@ def test_rows_from_other_draws_stay_and_are_named_on_every_later_run(cli):
     assert "earlier release" not in cli(f"{line} 1 --out new --no-report")[1]
 
 
+def test_rows_of_revision_two_resume_without_a_notice(cli):
+    shutil.copytree(Path(__file__).parent / "study-format-1-revision-2", "old")
+    prices = Path(__file__).parent / "study-format-1" / "prices.csv"
+    line = "study --lookback 10 --days 5 --min-assets 2 --models EW --whole-shares --no-report"
+    code, out, _ = cli(f"{line} --workers 1 --experiments 2 --out old", prices)
+    assert (code, "earlier release" in out, finished("old")) == (0, False, 2)
+    assert pd.read_csv("old/experiments.csv")["annual_cost"].gt(0).all()
+
+
 @pytest.mark.parametrize(
     ("optimizer", "changed", "bars_per_year", "phrase"),
     [
         (MeanVariance(payback=Years(1)), {}, 12, "in a year"),
         (MeanVariance(5, payback=Years(1)), {}, 252, "over the horizon"),
+        (MeanVariance(mean=ExponentialMean()), {}, 52, "half-life"),
         (MeanVariance(), {"whole_shares": True}, 252, "spare cash"),
     ],
 )
