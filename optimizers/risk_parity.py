@@ -162,5 +162,5 @@ def _fee_weight(planner: Planner, path: Path) -> float:
 def _no_parity() -> InputError:
     return InputError(
         "Some mix of these assets has no risk in this window, so there is no risk parity. "
-        "Use a longer window or a shrunk covariance, or leave out an asset that hedges another."
+        "Use a longer window, or leave out an asset that is like cash or hedges another."
     )

@@ -119,8 +119,8 @@ class VolatilityTarget:
 
         Shown the cash that an earlier scale set aside, one that weighs fees would spend it on
         trades that the scale then undoes. No plan knows the earlier ones, so that scale is
-        inferred: what is invested over what the optimizer would invest, but no less than any
-        scale in the window.
+        inferred: what is invested over what the optimizer would invest, which may take a second
+        plan, but no less than any scale in the window.
         """
         invested = float(market.holdings.sum() + market.exits.sum())
         if isinstance(self._inner, _BLIND) or not _DUST < invested < 1 - _DUST:
