@@ -33,6 +33,12 @@ OPTIONS: dict[str, dict[str, Any]] = {
 # Near the edge of the feasible set the multipliers grow until Clarabel stalls. Shrinking the
 # objective, and the gap that is tolerated with it, shrinks them.
 _SHRUNK = 1e-3
+# Most problems without norms reach the same tolerances with these, and much sooner.
+_QUICK = {
+    "iterative_refinement_enable": False,
+    "equilibrate_enable": False,
+    "max_step_fraction": 0.999,
+}
 
 
 @dataclass(frozen=True)
@@ -81,10 +87,10 @@ def _options(solver: str, weight: float) -> dict[str, Any]:
 
 
 @cache
-def _clarabel_settings(weight: float, refine: bool) -> Any:
+def _clarabel_settings(weight: float, careful: bool) -> Any:
     settings = _clarabel.DefaultSettings()
-    settings.verbose, settings.iterative_refinement_enable = False, refine
-    for name, value in _options("CLARABEL", weight).items():
+    settings.verbose = False
+    for name, value in (_options("CLARABEL", weight) | ({} if careful else _QUICK)).items():
         setattr(settings, name, value)
     return settings
 
@@ -94,19 +100,17 @@ def _attempt(problem: Problem, solver: str, weight: float) -> Answer:
         return solve_stated(problem.state(), solver)
     data, layout = cone_data(problem, weight)
 
-    def run(refine: bool) -> Any:
-        settings = _clarabel_settings(weight, refine)
+    def run(careful: bool) -> Any:
+        settings = _clarabel_settings(weight, careful)
         return _clarabel.DefaultSolver(*data, layout.cones, settings).solve()
 
     def duals() -> list[list[Any]]:
         return layout.duals(np.array(found.z) / weight)
 
-    # Refining each step takes a third of the time, and most problems without norms reach the same
-    # tolerances without it.
-    refine = layout.has_norms or weight != 1
-    found = run(refine)
-    if not refine and str(found.status) not in ("Solved", "PrimalInfeasible"):
-        found = run(refine=True)
+    careful = layout.has_norms or weight != 1
+    found = run(careful)
+    if not careful and str(found.status) not in ("Solved", "PrimalInfeasible"):
+        found = run(careful=True)
     status, solution = str(found.status), layout.solution(found.x)
     if status in ("Solved", "AlmostSolved"):
         return Answer(solution, found.obj_val / weight, duals)

@@ -102,10 +102,11 @@ class WorkingSet:
     def _start_from(self, first: "WorkingSet") -> None:
         """Let the much cheaper problem of one period suggest the assets and the risk's detail."""
         with suppress(SolverError):
-            held = _held(first.solve().solution[:, :-2])
-            self.problem.risk = first.problem.risk
+            holdings, risk = first.solve().solution[:, :-2], self.problem.risk
+            if risk and risk.is_draft:
+                self.problem.risk = risk.refine(holdings.repeat(len(self.problem.mean), axis=0))
             if first.costs is not None:
-                return self._fill(held, first.costs)
+                return self._fill(_held(holdings), first.costs)
         self.assets = first.assets
 
     def _grow_or_raise(self, error: InfeasibleError) -> None:
