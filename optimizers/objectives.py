@@ -86,6 +86,9 @@ class TargetReturn(Objective):
             binds, idle = abs(shortfall) < _AT_EDGE, shortfall < -0.9 * margin
             if target == wanted or binds or idle:
                 break
+            if len(planner.mean) == 1:  # the answer is exact for what it earns
+                target -= shortfall * planner.unit
+                break
         else:
             target = min(wanted, best - _MARGINS[-1] * planner.unit)
             path = planner.solve(Requirement(planner.requirement(target)), doubt=True)
