@@ -1,12 +1,13 @@
 """Time and peak memory as each size grows, each case in a fresh process.
 
-    python benchmarks/growth.py [--only TEXT]
+    python benchmarks/growth.py [--only PATTERN]
 
 Cases that vary the assets use a simulated market with eight factors, and the others ten real
 stocks. Each ratio is to the size before.
 """
 
 import argparse
+import re
 import resource
 import subprocess
 import sys
@@ -138,7 +139,7 @@ def measure(group: str, size: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="run the groups whose name holds this text")
+    parser.add_argument("--only", default="", help="run the groups whose name matches this pattern")
     parser.add_argument("--case", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.case:
@@ -146,7 +147,7 @@ def main() -> None:
     print(harness.machine())
     print("| work, and what grows | sizes | seconds | ratio | peak MB |\n|---|---|---|---|---|")
     for group, (_, sizes) in GROUPS.items():
-        if arguments.only in group:
+        if re.search(arguments.only, group):
             commands = ([sys.executable, __file__, "--case", group, str(size)] for size in sizes)
             found = [[float(x) for x in subprocess.check_output(c).split()] for c in commands]
             cells = (

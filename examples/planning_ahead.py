@@ -61,6 +61,6 @@ def large_sale() -> pd.Series:
 if __name__ == "__main__":
     percent = "{:.1%}".format
     print("Utility a year, after costs")
-    print(compare(int(sys.argv[1]) if len(sys.argv) > 1 else 250).to_string(float_format=percent))
+    print(compare(int(sys.argv[1]) if len(sys.argv) > 1 else 250).map(percent).to_string())
     print("\nA large sale")
-    print(large_sale().to_string(float_format=percent))
+    print(large_sale().map(percent).to_string())

@@ -103,19 +103,23 @@ class Settler:
             holdings, worth, wealth = _unpack(problem, answer.solution)
             self._latest = holdings
             real_worth, wasted = self._audit(problem, holdings, worth, wealth)
-            path = self.follow(region.tidy(holdings / real_worth[:, None], TOLERANCE))
-            excess, name = self._breach(goal, region, path)
-            # Overstated fees are harmless only if the money saved can sit in cash at no loss.
-            harmful = excess > _SETTLED or self.market.risk_free < 0 or not problem.has_cash
-            pinned = problem.live == 0
+            weights, pinned = holdings / real_worth[:, None], problem.live == 0
             unsettled = (wasted > 1e-7) | (pinned & (np.abs(wasted) > _SETTLED))
-            if harmful and unsettled.any():
+            if unsettled.any() and self._waste_matters(goal, region, weights):
                 _pin(problem, pinned | unsettled, self.follow(holdings / worth[:, None]))
-            elif excess > TOLERANCE:
+                continue
+            path = self.follow(region.tidy(weights, TOLERANCE))
+            excess, name = self._breach(goal, region, path)
+            if excess > TOLERANCE:
                 raise SolverError(f"its answer breaks {name} by {excess:.2g}")
-            else:
-                return Settled(self._cash_if_better(goal, region, path), answer.objective, problem)
+            return Settled(self._cash_if_better(goal, region, path), answer.objective, problem)
         raise SolverError(f"its answers did not settle in {_MOST_SOLVES} solves")
+
+    def _waste_matters(self, goal: Goal, region: Region, weights: np.ndarray) -> bool:
+        """Overstated fees are harmless only if the money saved can sit in cash at no loss."""
+        if self.market.risk_free < 0 or not region.has_cash:
+            return True
+        return self._breach(goal, region, self.follow(weights))[0] > _SETTLED
 
     def _breach(self, goal: Goal, region: Region, path: Path) -> tuple[float, str]:
         """Return the largest breach of any constraint by ``path``, and the constraint's name."""
