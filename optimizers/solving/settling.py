@@ -98,13 +98,15 @@ class Settler:
     def _settle(self, goal: Goal, region: Region, solver: str) -> Settled:
         problem = self.problem(goal, region)
         working = WorkingSet(problem, region, solver, self.market, self._latest)
-        for _ in range(_MOST_SOLVES):
+        for solves in range(_MOST_SOLVES):
             answer = working.solve()
             holdings, worth, wealth = _unpack(problem, answer.solution)
             self._latest = holdings
             real_worth, wasted = self._audit(problem, holdings, worth, wealth)
             weights, pinned = holdings / real_worth[:, None], problem.live == 0
-            unsettled = (wasted > 1e-7) | (pinned & (np.abs(wasted) > _SETTLED))
+            # Fees converge within a few solves. What is left after those is the solver's noise.
+            noise = min(_SETTLED * 4.0 ** max(solves - 5, 0), TOLERANCE / 2)
+            unsettled = np.where(pinned, np.abs(wasted) > noise, wasted > 1e-7)
             if unsettled.any() and self._waste_matters(goal, region, weights):
                 _pin(problem, pinned | unsettled, self.follow(holdings / worth[:, None]))
                 continue

@@ -129,3 +129,11 @@ def test_other_solvers_take_drawdowns_but_no_exponential_cones(solver):
     assert risk == pytest.approx(MeanCDaR().plan(RETURNS).risk, rel=1e-6)
     with pytest.raises(InputError, match="Use CLARABEL"):
         MeanEVaR(solver=solver)
+
+
+def test_fees_settle_although_exponential_cones_leave_noise():
+    returns, model = 4 * random_returns(1, 132, 10), MeanEVaR(2, objective=MinimumRisk())
+    for first in range(0, 12, 3):
+        plan = model.plan(returns.iloc[first : first + 120], np.full(10, 0.1), cost=0.02)
+        assert np.abs(plan.cash).max() < 1e-12 and not plan.notices
+        assert plan.costs[0] == pytest.approx(0.02 * np.abs(plan.holdings[0] - 0.1).sum())
