@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..common.errors import ConflictingLimitsError
 from .estimators import LedoitWolf
 from .limits import Limits
-from .market import Market
+from .market import Market, read_market
 from .objectives import MinimumRisk, Objective
+from .plan import Plan
 from .risks.variance import MeanVariance
 
 
@@ -14,17 +16,42 @@ from .risks.variance import MeanVariance
 class MinimumVariance(MeanVariance):
     """The least of 2.5 times a year's shrunk variance plus the fee, fully invested.
 
-    No weight is above four times an equal share, or 5% if that is more. One number for
-    ``limits.upper`` replaces that cap; bounds by name replace it for those assets. Trade it with
+    No weight is above four times an equal share among the most assets that can be held, or 5% if
+    that is more. That cap yields to the lower bound of an asset or a group. One number for
+    ``limits.upper`` replaces it; bounds by name replace it for those assets. Trade it with
     ``trim=False``, as it counts only the fees of its own trades.
     """
 
     covariance: Any = field(default_factory=LedoitWolf)
     objective: Objective | None = field(default_factory=lambda: MinimumRisk(omega=2.5))
 
+    def plan(
+        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
+    ) -> Plan:
+        try:
+            return super().plan(returns, holdings, risk_free, cost)
+        except ConflictingLimitsError as error:
+            market = read_market(returns, holdings, risk_free, cost)
+            used = self.limits_for(market)
+            own = [b for b in ("lower", "upper") if getattr(used, b) != getattr(self.limits, b)]
+            if not own:
+                raise
+            hint = f"one number for {' and for '.join(f'limits.{side}' for side in own)}"
+            raise ConflictingLimitsError(
+                f"{error} This model adds bounds of its own: give {hint} to replace them."
+            ) from None
+
     def limits_for(self, market: Market) -> Limits:
-        count = min(len(market.assets), self.limits.max_assets or len(market.assets))
-        upper, cap = self.limits.upper, max(4 / count, 0.05)
-        if cap < 1 and (upper is None or isinstance(upper, dict)):
-            upper = dict.fromkeys(market.assets, cap) | (upper or {})
-        return replace(self.limits, upper=upper)
+        limits, count = self.limits, len(market.assets)
+        if limits.min_position:
+            count = min(count, int(1 / limits.min_position + 1e-9))
+        cap = max(4 / min(count, limits.max_assets or count), 0.05)
+        if cap >= 1 or not isinstance(limits.upper, dict | None):
+            return limits
+        caps = dict.fromkeys(market.assets, cap)
+        floors = limits.lower.items() if isinstance(limits.lower, dict) else ()
+        needs = [([asset], floor) for asset, floor in floors]
+        for assets, least in needs + [(g.assets, g.lower) for g in limits.groups if g.lower]:
+            members = caps.keys() & set(assets)
+            caps |= {asset: max(caps[asset], least / len(members)) for asset in members}
+        return replace(limits, upper=caps | (limits.upper or {}))

@@ -14,7 +14,8 @@ class SpreadMinimumVariance(MinimumVariance):
 
     So half of the money is in equal weights, and cannot flee to a near-riskless fund. One number
     for ``limits.lower`` replaces that floor, and bounds by name replace it for those assets. It
-    yields to a lower cap, and limits on the number or size of positions lift it.
+    yields to a lower cap, takes at most half of a group's cap, and is lifted by limits on the
+    number or size of positions.
     """
 
     def limits_for(self, market: Market) -> Limits:
@@ -24,8 +25,13 @@ class SpreadMinimumVariance(MinimumVariance):
             return limits
         upper = 1.0 if limits.upper is None else limits.upper
         caps = by_asset(upper, market.columns, "upper", missing=1.0)[market.kept]
-        floors = caps.clip(max=0.5 / len(market.assets)).tolist()
-        return replace(limits, lower=dict(zip(market.assets, floors, strict=True)) | (lower or {}))
+        floors = caps.clip(max=0.5 / len(market.assets))
+        for group in limits.groups:
+            members = market.assets.isin(group.assets)
+            if group.upper is not None and members.any():
+                floors[members] = floors[members].clip(max=0.5 * group.upper / members.sum())
+        named = dict(zip(market.assets, floors.tolist(), strict=True))
+        return replace(limits, lower=named | (lower or {}))
 
 
 def recommended() -> VolatilityTarget:

@@ -5,7 +5,8 @@ import pytest
 from markets import random_returns
 from sklearn.covariance import ledoit_wolf
 
-from meanrisk.optimizers import Limits, MinimumVariance, trace_frontier
+from meanrisk.common.errors import ConflictingLimitsError
+from meanrisk.optimizers import Group, Limits, MinimumVariance, trace_frontier
 
 
 def with_a_bond(assets, rows=250):
@@ -46,6 +47,25 @@ def test_given_bounds_replace_the_cap():
     assert MinimumVariance(limits=Limits(upper=0.3)).plan(returns).weights.A0[0] > 0.2999
     weights = MinimumVariance(limits=Limits(upper={"A0": 0.01})).plan(returns).weights.iloc[0]
     assert (weights.A0, weights.max()) == pytest.approx((0.01, 0.1), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("limits", "largest"),
+    [
+        (Limits(lower={"A0": 0.3}), 0.3),
+        (Limits(groups=[Group("bonds", ["A0", "A1"], lower=0.4)]), 0.2),
+        (Limits(min_position=0.2), 0.8),
+    ],
+)
+def test_the_cap_makes_room_for_the_users_limits(limits, largest):
+    weights = MinimumVariance(limits=limits).plan(with_a_bond(40)).weights.iloc[0]
+    assert weights.max() == pytest.approx(largest, abs=1e-6)
+
+
+def test_a_conflict_with_the_cap_says_how_to_replace_it():
+    model = MinimumVariance(limits=Limits(turnover=0.1))
+    with pytest.raises(ConflictingLimitsError, match=r"turnover.*one number for limits\.upper"):
+        model.plan(with_a_bond(10), {"A": 1.0})
 
 
 def test_the_cap_holds_on_the_frontier():

@@ -4,7 +4,7 @@ import pytest
 from markets import random_returns
 from sklearn.covariance import ledoit_wolf
 
-from meanrisk.optimizers import Limits, recommended
+from meanrisk.optimizers import Group, Limits, recommended
 from meanrisk.optimizers.recommendation import SpreadMinimumVariance
 
 MIX = random_returns(0, 250, 10) * [*[1] * 9, 0.01]  # J is a near-riskless fund
@@ -42,6 +42,7 @@ def test_the_floor_counts_only_assets_with_returns():
         (Limits(lower={"A": -0.01}, upper={"A": -0.01}), -0.01),
         (Limits(lower=0.09), 0.09),
         (Limits(max_assets=5), 0.0),
+        (Limits(groups=[Group("wild", list("ABCD"), upper=0.0)]), 0.0),
     ],
 )
 def test_the_users_limits_come_first(limits, least):
