@@ -11,7 +11,7 @@ import pandas as pd
 from ..common.errors import InputError, UnreachableTargetError, unknown
 from ..common.notices import Notice
 from ..common.rates import Years
-from .estimators import estimate_mean, forecast_notices
+from .estimators import estimate_mean, estimator_notices
 from .limits import Limits
 from .market import Market, by_asset, check_horizon, number, read_market
 from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn
@@ -114,7 +114,7 @@ class MeanRisk(ABC):
         region = self.limits_for(market).in_market(market, self._max_cash)
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
-        if notices := forecast_notices(self.mean, market):
+        if notices := estimator_notices(self, market):
             fit = replace(fit, notices=(*fit.notices, *notices))
         if self.uncertainty is not None:
             fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ..estimators import estimate_covariance, estimate_mean, forecast_notices
+from ..estimators import estimate_covariance, estimate_mean, estimator_notices
 from ..ledger import follow
 from ..market import Market, Moments, check_horizon, floats, number, read_market
 from ..plan import Plan
@@ -115,7 +115,7 @@ class DynamicOptimizer(ABC):
             risk=policy.variance,
             target=target,
             status=status,
-            notices=(*market.notices, *forecast_notices(self.mean, market), *notices),
+            notices=(*market.notices, *estimator_notices(self, market), *notices),
             diagnostics={"policy": policy},
             feedback=feedback,
         )

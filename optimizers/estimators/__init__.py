@@ -6,9 +6,9 @@ scikit-learn covariance estimator. None stands for the sample estimate.
 """
 
 from .covariances import ExponentialCovariance, LedoitWolf, sample_covariance, square_root
-from .estimate import estimate_covariance, estimate_mean
+from .estimate import estimate_covariance, estimate_mean, estimator_notices, forecast_notices
 from .factors import FactorCovariance
-from .forecasts import DatedForecasts, forecast_notices
+from .forecasts import DatedForecasts
 from .means import ExponentialMean, ShrunkMean
 from .views import BlackLitterman
 
@@ -22,6 +22,7 @@ __all__ = [
     "ShrunkMean",
     "estimate_covariance",
     "estimate_mean",
+    "estimator_notices",
     "forecast_notices",
     "sample_covariance",
     "square_root",

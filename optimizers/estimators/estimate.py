@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.notices import Notice
 from ..market import Market, by_asset, check_covariance, floats
 from .covariances import sample_covariance
 
@@ -54,3 +55,14 @@ def estimate_covariance(estimator: Any, market: Market) -> np.ndarray:
     elif callable(estimator):
         estimator = estimator(market.frame)
     return check_covariance(estimator, market.assets)
+
+
+def forecast_notices(estimator: Any, market: Market) -> tuple[Notice, ...]:
+    """Return an estimator's remarks on a window, if it makes any."""
+    return estimator.notices(market) if hasattr(type(estimator), "notices") else ()
+
+
+def estimator_notices(owner: Any, market: Market) -> tuple[Notice, ...]:
+    """Return the remarks of the ``mean`` and the ``covariance`` of a model or an estimator."""
+    parts = (getattr(owner, name, None) for name in ("mean", "covariance"))
+    return tuple(dict.fromkeys(each for part in parts for each in forecast_notices(part, market)))

@@ -9,12 +9,14 @@ import pandas as pd
 from scipy import linalg
 
 from ...common.errors import InputError
-from ..market import floats
+from ...common.notices import Notice
+from ..market import Market, floats
 from ..solving.low_rank import LowRank
 from .covariances import Factored
 
 # A month's last day and its last trading day are at most this far apart.
 _SAME_BAR = pd.Timedelta(days=4)
+_MOST_MISSING = 0.2  # of a window's bars: holidays, and the weeks until factors are published
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class FactorCovariance(Factored):
 
     ``factors`` is a number of principal components of the window's correlations, or a table of
     factor returns by date, on which each asset is regressed. Only the table's rows for the
-    window's bars are read.
+    window's bars are read. Bars that it lacks count towards the variances alone.
     """
 
     factors: Any
@@ -39,22 +41,43 @@ class FactorCovariance(Factored):
             )
 
     def low_rank(self, returns: pd.DataFrame) -> LowRank:
-        sample = LowRank.of_rows(np.asarray(returns, dtype=float))
+        rows = np.asarray(returns, dtype=float)
+        sample = LowRank.of_rows(rows)
         variances = sample.diagonal()
         if isinstance(self.factors, pd.DataFrame):
-            series = _on_bars(self.factors, returns.index)
+            series, covered = _on_bars(self.factors, returns.index)
+            if not covered.all():
+                sample = _with_variances(LowRank.of_rows(rows[covered]), variances)
             series = series[:, np.ptp(series, axis=0) > 0]
             series = (series - series.mean(axis=0)) / series.std(axis=0)
         else:
             scale = np.sqrt(np.where(variances > 1e-24, variances, np.inf))
             series = _components(sample.loadings.T / scale, self.factors)
-        if series.shape[1] > len(returns) - 2:
+        if series.shape[1] > len(series) - 2:
             raise InputError(
-                f"{series.shape[1]} factors explain all of {len(returns)} rows. "
+                f"{series.shape[1]} factors explain all of {len(series)} rows. "
                 "Use fewer factors or a longer window."
             )
         loadings = sample.loadings @ linalg.orth(series, rcond=1e-7)
         return LowRank(loadings, np.maximum(variances - (loadings**2).sum(axis=1), 0.0))
+
+    def notices(self, market: Market) -> tuple[Notice, ...]:
+        """Remark on bars that have no factors, unless no price moved on them, as on a holiday."""
+        if not isinstance(self.factors, pd.DataFrame):
+            return ()
+        dates = market.frame.index
+        missing = ~_on_bars(self.factors, dates)[1] & market.rows.any(axis=1)
+        if not missing.any():
+            return ()
+        message = f"{_lacking(dates[missing])} The correlations come from the other bars."
+        return (Notice("factors missing", message),)
+
+
+def _with_variances(sample: LowRank, variances: np.ndarray) -> LowRank:
+    """Return the covariance that has the correlations of ``sample`` and these variances."""
+    own = sample.diagonal()
+    scale = np.sqrt(variances / np.where(own > 1e-24, own, np.inf))
+    return LowRank(sample.loadings * scale[:, None], np.zeros(len(own)))
 
 
 def _components(scores: np.ndarray, count: int) -> np.ndarray:
@@ -80,8 +103,8 @@ def _stamps(index: Any) -> pd.Index:
     return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index
 
 
-def _on_bars(table: pd.DataFrame, index: pd.Index) -> np.ndarray:
-    """Return the factors' row for each bar of a window."""
+def _on_bars(table: pd.DataFrame, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Return the factors' rows for the bars of a window that have one, and which those are."""
     bars: Any = _stamps(index)
     dated = isinstance(bars, pd.DatetimeIndex)
     if dated != isinstance(table.index, pd.DatetimeIndex):
@@ -91,13 +114,17 @@ def _on_bars(table: pd.DataFrame, index: pd.Index) -> np.ndarray:
     else:
         places = table.index.get_indexer(bars)
     rows = table.to_numpy()[places]
-    missing = (places < 0) | ~np.isfinite(rows).all(axis=1)
-    if missing.any():
-        first = str(bars[missing][0]).removesuffix(" 00:00:00")
+    covered = (places >= 0) & np.isfinite(rows).all(axis=1)
+    if (~covered).sum() > _MOST_MISSING * len(bars):
         raise InputError(
-            f"The factors have no returns for {missing.sum()} of the window's bars, the first "
-            f"being {first}. Give factors on the same dates as the prices."
+            f"{_lacking(bars[~covered])} Give factors for at least {1 - _MOST_MISSING:.0%} of the "
+            "prices' dates."
         )
-    if np.median(np.abs(np.diff(places))) > 1:
+    if np.median(np.abs(np.diff(places[covered]))) > 1:
         raise InputError("The factors have shorter bars than the prices. Compound them to match.")
-    return rows
+    return rows[covered], covered
+
+
+def _lacking(bars: Any) -> str:
+    first = str(bars[0]).removesuffix(" 00:00:00")
+    return f"The factors have no returns for {len(bars)} of the window's bars, first {first}."

@@ -24,6 +24,14 @@ class DatedForecasts:
         dates = pd.DatetimeIndex(self.table.index.get_level_values(0))
         return pd.DataFrame(self.table[dates == self._latest(returns.index)]).sort_index()
 
+    def notices(self, market: Market) -> tuple[Notice, ...]:
+        """Remark on a forecast that is more than 100 days old."""
+        dates: Any = market.dates
+        latest = self._latest(dates)
+        if (dates[-1] - latest).days <= 100:
+            return ()
+        return (Notice("old forecast", f"The latest forecast is from {latest:%Y-%m-%d}."),)
+
     def _latest(self, window: Any) -> Any:
         if not isinstance(window, pd.DatetimeIndex):
             raise InputError("Dated forecasts need returns that are indexed by date.")
@@ -32,14 +40,3 @@ class DatedForecasts:
         if len(known) == 0:
             raise InputError(f"No forecast is dated on or before {window[-1]:%Y-%m-%d}.")
         return known.max()
-
-
-def forecast_notices(estimator: Any, market: Market) -> tuple[Notice, ...]:
-    """Remark on a dated forecast that is more than 100 days old."""
-    if not isinstance(estimator, DatedForecasts):
-        return ()
-    dates: Any = market.dates
-    latest = estimator._latest(dates)
-    if (dates[-1] - latest).days <= 100:
-        return ()
-    return (Notice("old forecast", f"The latest forecast is from {latest:%Y-%m-%d}."),)

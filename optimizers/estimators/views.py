@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, unknown
+from ...common.notices import Notice
 from ...common.rates import per_bar
 from ..market import Market, by_asset, number, read_market
-from .estimate import estimate_covariance
+from .estimate import estimate_covariance, estimator_notices
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,9 @@ class BlackLitterman:
                 "one is on returns that never move. Lower the confidence or drop a view."
             )
         return prior + covariance @ picks.T @ pull
+
+    def notices(self, market: Market) -> tuple[Notice, ...]:
+        return estimator_notices(self, market)
 
     def check_assets(self, assets: Collection[Any]) -> None:
         """Raise if a view or the market's weights do not fit these assets."""

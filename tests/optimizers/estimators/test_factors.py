@@ -4,7 +4,13 @@ import pytest
 from markets import random_returns
 from sklearn.decomposition import PCA
 
-from meanrisk.optimizers import FactorCovariance, InputError, MeanVariance, MinimumRisk
+from meanrisk.optimizers import (
+    BlackLitterman,
+    FactorCovariance,
+    InputError,
+    MeanVariance,
+    MinimumRisk,
+)
 
 RETURNS = random_returns(5, rows=200, assets=8)
 FACTORS = pd.DataFrame({"market": RETURNS.mean(axis=1), "spread": RETURNS.A - RETURNS.H})
@@ -64,9 +70,23 @@ def test_month_ends_meet_last_trading_days():
     np.testing.assert_allclose(ours, FactorCovariance(FACTORS)(RETURNS))
 
 
+def test_bars_without_factors_count_towards_the_variances_alone():
+    late = FactorCovariance(FACTORS.iloc[:-20])
+    known = late(RETURNS.iloc[:-20])
+    scale = RETURNS.std().to_numpy() / np.sqrt(known.diagonal())
+    np.testing.assert_allclose(late(RETURNS), known * np.outer(scale, scale))
+    holidays = RETURNS.mul(np.arange(200) < 180, axis=0)
+    for model in (
+        MeanVariance(objective=MinimumRisk(), covariance=late),
+        MeanVariance(objective=MinimumRisk(), mean=BlackLitterman({}, covariance=late)),
+    ):
+        assert [notice.kind for notice in model.plan(RETURNS).notices] == ["factors missing"]
+        assert not model.plan(holidays).notices
+
+
 def test_factors_that_do_not_fit_the_window_are_refused():
     for factors, window, message in (
-        (FACTORS.iloc[:-2], RETURNS, "2 of the window's bars, the first being 2015-10-08"),
+        (FACTORS.iloc[:-41], RETURNS, "41 of the window's bars, first 2015-08-14"),
         (FACTORS, RETURNS.iloc[::5], "shorter bars"),
         (FACTORS, RETURNS.reset_index(drop=True), "indexed by date"),
         (5, RETURNS.iloc[:6], "Use fewer factors"),
