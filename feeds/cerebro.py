@@ -23,9 +23,16 @@ class PriceFeed(bt.feed.DataBase):
         volumes: The volumes on the same dates. Where there is none, it is 0.
         warmup, warmup_volumes: Earlier closes and volumes, which meanrisk's strategies read
             without running through them.
+        from_returns: The closes are an index made from returns, so they price no real share.
     """
 
-    params = (("opens", None), ("warmup", None), ("volumes", None), ("warmup_volumes", None))
+    params = (
+        ("opens", None),
+        ("warmup", None),
+        ("volumes", None),
+        ("warmup_volumes", None),
+        ("from_returns", False),
+    )
     has_range = False  # the high and the low are only the larger and smaller of open and close
 
     def __init__(self) -> None:
@@ -115,6 +122,7 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
             "dataname": part(table.close, name, running),
             "opens": part(table.open, name, running),
             "volumes": part(table.volume, name, running),
+            "from_returns": table.from_returns,
             "warmup": part(table.close, name, earlier),
             "warmup_volumes": part(table.volume, name, earlier),
         }

@@ -95,7 +95,7 @@ class RebalanceStrategy(bt.Strategy):
         self.optimizer = optimizer = as_optimizer(self.make_optimizer())
         if hasattr(optimizer, "check_assets"):
             getattr(optimizer, "check_assets")(desk.assets)  # noqa: B009
-        desk.executor.rules = OrderRules(p.whole_shares, p.band, p.min_order)
+        desk.executor.follow(OrderRules(p.whole_shares, p.band, p.min_order))
         self._schedule = Schedule(p.every, desk.history.calendar)
         self._own_dates = Dates(getattr(optimizer, "replan_dates", ()))
         self._plans_once = getattr(optimizer, "plans_once", False)

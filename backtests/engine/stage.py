@@ -52,7 +52,7 @@ class Stage:
         per_year = settings.bars_per_year or infer_bars_per_year(
             close.index, settings.lookback if last > first else 0
         )
-        prices = PriceTable(close, opens, volume=volume)
+        prices = PriceTable(close, opens, volume=volume, from_returns=table.from_returns)
         start = table.close.index[first]
         rates = rates_for_bars(data.risk_free, close.index, per_year)
         return cls(prices, start, rates, per_year, data.others, settings)

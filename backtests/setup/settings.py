@@ -80,7 +80,8 @@ class Settings:
         for name in ("cash", "bars_per_year"):
             value = getattr(self, name)
             if value is not None and number(value, name) <= 0:
-                raise InputError(f"{name} must be above zero, not {value}.")
+                hint = " Start with the first deposit as cash." * (name == "cash" and value == 0)
+                raise InputError(f"{name} must be above zero, not {value}.{hint}")
         if number(self.leverage, "leverage") < 1:
             raise InputError(f"leverage must be at least 1, not {self.leverage}.")
         if self.borrow_rate is not None and not abs(number(self.borrow_rate, "borrow_rate")) < 1:

@@ -17,13 +17,18 @@ class Executor:
     """Holds a target until every asset in it has had a price to trade on."""
 
     def __init__(self, venue: Venue, rules: OrderRules) -> None:
-        self.venue, self.rules = venue, rules
+        self.venue = venue
+        self.follow(rules)
         self.history, self.journal, self.note = venue.history, venue.journal, venue.journal.note
         self._target: Target | None = None
         self._awaited: np.ndarray | None = None
         self._settling: np.ndarray | None = None
         self._wasteful = 0
         self._fixed_fees: list[tuple[float, float]] = []  # a basket's, and wealth before it
+
+    def follow(self, rules: OrderRules) -> None:
+        self.venue.check_rules(rules)
+        self.rules = rules
 
     def aim(self, weights: np.ndarray, assets: np.ndarray, flow: int = 0) -> None:
         """Trade to a ``Target`` at the next price that the broker gives."""
@@ -64,9 +69,7 @@ class Executor:
     def finish(self) -> None:
         """Say what fixed fees did to the run."""
         if self._wasteful:
-            message = (
-                f"{self._wasteful:,} orders were not sent: each would cost more than its value."
-            )
+            message = f"Orders not sent, as their fee exceeds their value: {self._wasteful:,}."
             self.note("order not worth its fee", message)
         if not self._fixed_fees:
             return

@@ -30,6 +30,7 @@ class FeedVenue(Venue):
         loaded = (np.array(feed.lines.volume.array) for feed in ours)
         if self.model.impact.any() and all(len(v) and not (v > 0).any() for v in loaded):
             raise InputError(f"Market impact needs volumes, and no feed has any. {GIVE_VOLUMES}")
+        self.from_returns = any(getattr(feed.p, "from_returns", False) for feed in ours)
         self._foreign = [place for place, one in enumerate(self.schemes) if not is_known(one)]
         self._gearing = np.array([scheme.get_leverage() for scheme in self.schemes])
         traded = {id(feed) for feed in ours}

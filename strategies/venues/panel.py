@@ -64,7 +64,7 @@ class PanelVenue(Venue):
         super().__init__(broker, strategy.datas, names, broker.schemes(names))
         past = len(prices.close) - len(strategy.datas[0].stamps)
         self.history.load(prices.close, prices.volume, past)
-        self.history.complete = True
+        self.history.complete, self.from_returns = True, prices.from_returns
         self._closes = prices.close.to_numpy()
         self._opens = None if prices.open is None else prices.open.to_numpy()
         broker.history = self.history

@@ -16,12 +16,16 @@ from ..trading.calendar import Calendar
 from ..trading.history import History
 from ..trading.journal import Basket, Journal
 from ..trading.liquidity import Liquidity
+from ..trading.sizing import OrderRules
 
 _HIGHEST_RATE = 0.25  # what an optimizer is told where a fee by share dwarfs a tiny price
 
 
 class Venue(ABC):
     """Delivers prices to a ``History``, and takes baskets of orders to a strategy's broker."""
+
+    #: Whether the closes are an index made from returns.
+    from_returns = False
 
     def __init__(
         self, broker: Any, feeds: Sequence[Any], names: Sequence[str], schemes: Sequence[Any]
@@ -50,6 +54,10 @@ class Venue(ABC):
     @property
     def leverage(self) -> float | None:
         return getattr(self.broker.p, "leverage", None)
+
+    def check_rules(self, rules: OrderRules) -> None:
+        if self.from_returns and (rules.whole_shares or self.model.share_fee.any()):
+            raise InputError("Whole shares and fees by share need prices, and these are returns.")
 
     def cash_rate(self) -> float:
         """Return what cash earns from this bar to the next."""

@@ -293,6 +293,10 @@ def test_a_deposit_too_small_for_a_dear_share_buys_the_cheap_ones_that_are_misse
         (lambda: on_panel(PRICES, EqualWeight(), min_fee=-1), "negative"),
         (lambda: on_panel(PRICES, {"AA": 0.5}), "Did you mean 'A'"),
         (lambda: on_panel(PriceTable(PRICES, from_returns=True), {"A": 1}, share_fee=1), "returns"),
+        (
+            lambda: run(PriceTable(PRICES, from_returns=True), {"A": 1}, whole_shares=True),
+            "these are returns",
+        ),
         (lambda: GivenWeights({"A": 60, "B": 40}), "0.6 for 60%"),
         (lambda: GivenWeights(pd.DataFrame({"A": [1.0]}, ["03/04/2020"])), "indexed by dates"),
         (lambda: Commission(order_fee=-1), "negative"),
