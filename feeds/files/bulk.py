@@ -10,6 +10,7 @@ from ..cells.labelled_columns import CodedColumn, Column
 from .raw_cells import cleaned
 
 GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None", "-", "--", ".")
+_BLANK = re.compile(rb"\n(?=\r?\n)")
 _BLOCK = 1 << 24
 _TRIES = 4
 
@@ -38,11 +39,20 @@ class Lines:
         end = self.start(lines.stop) if lines.stop <= self.count else self._end
         return memoryview(self.data)[self.start(lines.start) : end]
 
+    def filled(self, lines: range) -> np.ndarray | range:
+        """Return those of ``lines`` that are not empty."""
+        line, at, blank = lines.start, self.start(lines.start), []
+        for found in _BLANK.finditer(self.data, at, at + len(self.view(lines))):
+            line += self.data.count(b"\n", at, found.start() + 1)
+            at = found.start() + 1
+            blank.append(line - lines.start)
+        return np.delete(np.arange(lines.start, lines.stop), blank) if blank else lines
+
 
 def read_columns(
     body: memoryview, rows: int, separator: str, mark: str, kinds: Sequence[str]
 ) -> list[Column] | None:
-    """Return the unlabelled columns of ``rows`` lines of UTF-8, or None if any is irregular.
+    """Return the unlabelled columns of ``rows`` filled lines of UTF-8, or None if any is odd.
 
     Each of ``kinds`` is "number", "text" or "empty". A column of numbers that turns out to hold
     anything else is returned as text.
@@ -72,7 +82,7 @@ def _batches(body: memoryview, separator: str, mark: str, kinds: list[str]) -> A
     return csv.open_csv(
         pyarrow.BufferReader(pyarrow.py_buffer(body)),
         csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=list(columns)),
-        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        csv.ParseOptions(delimiter=separator),
         csv.ConvertOptions(column_types=columns, null_values=GAPS, decimal_point=mark),
     )
 

@@ -32,7 +32,8 @@ def fill_in_bulk(
     kinds[dates_at] = "text"
     for at, column in zip(places, sheet.columns, strict=True):
         kinds[at] = "number" if _is_plain(column, mark) else "text"
-    found = read_columns(text.view(lines), len(lines), ends.separator, mark, kinds)
+    filled = text.filled(lines)
+    found = read_columns(text.view(lines), len(filled), ends.separator, mark, kinds)
     if found is None or not (proven or _settles_itself(sheet, ends, found)):
         return None
     for at, column in zip(places, sheet.columns, strict=True):
@@ -40,7 +41,7 @@ def fill_in_bulk(
     if mark == "," and "number" in kinds:
         sheet.note("decimal comma")
     sheet.columns = [found[at] for at in places]
-    sheet.lines = lines
+    sheet.lines = filled
     return found[dates_at]
 
 
