@@ -10,7 +10,7 @@ from .engine import Stage, check_terms, run_model
 from .engine.sharing import share_out
 from .setup.data import MarketData, as_data
 from .setup.models import THESIS_MODELS, Model, get_models
-from .setup.period import benchmark_on, choose_rows, rates_on
+from .setup.period import benchmark_on, choose_rows, rates_on, with_lead_in
 from .setup.settings import Settings
 from .storage.describe import describe
 
@@ -42,7 +42,12 @@ def run_backtest(
     data, settings = as_data(data), settings or Settings()
     chosen = get_models(models, settings.seed)
     check_terms(data, chosen, settings)
-    stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, days, end), settings)
+    # Given weights need no window, so with the shortest one they may start on the first bar.
+    spare = 2 * (settings.lookback == 2 and not needs_history(chosen, settings))
+    first, last = choose_rows(data, settings.lookback - spare, start, days, end)
+    lead = max(settings.lookback - first, 0)
+    staged = with_lead_in(data, lead) if lead else data
+    stage = Stage.cut(staged, first + lead, last + lead, settings)
     dates = stage.dates
     benchmark = benchmark_on(data, dates, settings.cash)
     rates, notices = rates_on(data, dates, settings.vary_rate, stage.risk_free)
@@ -73,6 +78,11 @@ def run_backtest(
         notices=(*data_notices(data, stage.prices.close.index[0], dates[-1]), *notices),
         survivors="" if data.prices.from_returns else survivors(data.prices.close.loc[dates]),
     )
+
+
+def needs_history(models: Iterable[Model], settings: Settings) -> bool:
+    """Say whether a run looks back: to plan, or to estimate market impact."""
+    return bool(settings.impact) or any(model.needs_history for model in models)
 
 
 def describe_model(model: Model) -> dict[str, Any]:

@@ -13,8 +13,7 @@ from ...analyzers import Backtest, findings, plot_backtest, ranking, when_it_tra
 from ...analyzers.pages.formats import counted
 from ...common.notices import Notice
 from ...common.options import BacktestOptions, Models, Prices
-from ...optimizers.fixed import as_optimizer
-from ..backtest import run_backtest
+from ..backtest import needs_history, run_backtest
 from ..setup.models import THESIS_MODELS
 from ..storage.backtest_folder import (
     by_model,
@@ -164,8 +163,7 @@ def backtest(
     folder, chosen = request.out("results"), request.models(THESIS_MODELS)
     data, how = request.data(), request.some("start", "days", "end", "workers")
     chosen = request.ready(chosen, data)
-    windows = [getattr(as_optimizer(model.optimizer), "needs_history", True) for model in chosen]
-    if not any(windows) and not request.settings.impact:  # which is estimated from past bars
+    if not needs_history(chosen, request.settings):
         request.settings = replace(request.settings, lookback=request.get("lookback", 2))
     with request.progress("Models") as progress:
         record = run_backtest(data, chosen, request.settings, progress=progress, **how)

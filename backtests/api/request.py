@@ -13,6 +13,7 @@ from ...common.errors import InputError
 from ...common.options import NARROWER, File, options_of
 from ...feeds import ReadOptions, match_assets, read_flows
 from ...feeds.cash_returns import is_per_bar
+from ..setup.asset_names import weighted_names
 from ..setup.data import MarketData, Source, load_data
 from ..setup.models import Model, get_models
 from ..setup.settings import Settings
@@ -45,6 +46,8 @@ class Request:
             if not self.values["prices"]:
                 raise InputError("The list of prices is empty. Give files or DataFrames.")
         self.settings = build(Settings, self._terms())
+        self.config = replace(self.config, spelling=self.spelling)
+        self._weighted: list[str] = []
 
     def get(self, name: str, default: Any = None) -> Any:
         return self.values.get(name, default)
@@ -62,11 +65,14 @@ class Request:
         """Return the models asked for; else the file's own beside EW; else ``default``."""
         named = self.config.models(self.settings.seed)
         usual = list(dict.fromkeys(["EW", *named]) if named else default)
-        return get_models(self.get(key, usual), self.settings.seed, named, self.spelling)
+        chosen = get_models(self.get(key, usual), self.settings.seed, named, self.spelling)
+        self._weighted = [name for model in chosen for name in weighted_names(model.optimizer)]
+        return chosen
 
     def data(self, until: Any = None) -> MarketData:
         """Load the data, say where it came from, and fit ``settings`` to it."""
-        data = load_data(build(Source, self.values), self.settings.seed, until, self.say)
+        source = build(Source, self.values)
+        data = load_data(source, self.settings.seed, until, self.say, self._weighted)
         for line in data.sources[:_MOST_SOURCES]:
             self.say(line)
         if (more := len(data.sources) - _MOST_SOURCES) > 0:

@@ -1,5 +1,6 @@
 """``meanrisk.trade`` and its result."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -117,6 +118,9 @@ def trade(
     terms = request.some("cash", "account", "deposit")
     held = read_account(request.get("holdings"), request.spelling, **terms)
     data = request.data()
+    if not chosen[0].needs_history:  # Then the window only serves the outlook.
+        bars = max(min(request.settings.lookback, len(data.prices.close) - 1), 2)
+        request.settings = replace(request.settings, lookback=request.get("lookback", bars))
     for note in held.notes:
         request.say(note)
     result = TradeResult(plan_orders(data, held, request.ready(chosen, data)[0], request.settings))

@@ -30,7 +30,7 @@ def read_account(
         raise InputError("account chooses among those of a file, and these holdings are no file.")
     elif isinstance(given, Holdings):
         held = given if cash is None else replace(given, cash=cash)
-    elif hasattr(given, "items"):
+    elif hasattr(given, "items") and not isinstance(given, pd.DataFrame):
         shares = {
             str(name): number(count, f"The holding of {name}") for name, count in given.items()
         }

@@ -24,6 +24,7 @@ from ...feeds import (
     sample_market,
 )
 from ...feeds.series.near_dates import merge_near_dates
+from ...feeds.tables.from_frame import from_frame
 from ..storage.describe import digest
 
 _TICKER = re.compile(r"\^[\w.-]+|[A-Z0-9][A-Z0-9=-]*(\.(?!CSV|TXT|TSV|XLS)[A-Z]{1,3})?")
@@ -104,10 +105,12 @@ def load_data(
     seed: int = 0,
     until: Any = None,
     announce: Callable[[str], None] = lambda _: None,
+    weighted: Sequence[str] = (),
 ) -> MarketData:
     """Read or download everything that ``source`` names; downloads end at ``until``.
 
-    ``announce`` is told of a download that the user may not have meant, before it starts.
+    ``announce`` is told of a download that the user may not have meant, before it starts. A
+    benchmark's column stays among the assets if it is ``weighted``: named by given weights.
     """
     risk_free, rate_notes, rate_notices = _rates(source, until)
     table, index = _prices(source, seed, until)
@@ -119,6 +122,9 @@ def load_data(
         data = _with_benchmark(data, _benchmark(source, data.assets, until, announce))
     if source.assets:
         data = data.select(source.assets)
+    elif column is not None and any(match_asset(name, data.assets) == column for name in weighted):
+        note = f"The benchmark {column} is in the given weights, so every model may trade it."
+        data = replace(data, sources=(*data.sources, note))
     elif column is not None:
         data = data.select([name for name in data.assets if name != column])
     return replace(data, sources=(*data.sources, *_holiday_notes(table), *rate_notes))
@@ -171,19 +177,31 @@ def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Noti
     if given is None:
         return 0.0, ("Cash earns nothing: no risk-free rate was given.",), ()
     if isinstance(given, pd.Series):
-        return given.dropna().sort_index(), (), ()
+        return _dated_rates(given), (), ()
     if isinstance(given, int | float) or re.fullmatch(r"[-+.,\de\s]+%?|.*%|nan|inf", str(given)):
         rate = parse_rate(given, "--risk-free")
         if abs(rate) >= 1:
             raise InputError(f"--risk-free must be under 100% a year, not {given}.")
         return rate, (), ()
     if not isinstance(given, str | os.PathLike):
-        raise InputError(f"risk_free must be a rate, a file or a ticker, not {given!r}.")
+        kind = type(given).__name__
+        raise InputError(f"risk_free must be a Series, a rate, a file or a ticker, not a {kind}.")
     if isinstance(given, str) and _is_ticker(given):
         table = download_rates(given, end=until)
     else:
         table = read_rates(given, source.spelling, source.rate_unit)
     return table.rates, tuple(f"Risk-free rate: {note}" for note in table.notes), table.notices
+
+
+def _dated_rates(given: pd.Series) -> pd.Series:
+    """Return a Series of rates with its dates read as those of prices are."""
+    rates = given.dropna()
+    if rates.empty:
+        raise InputError("The Series of risk-free rates is empty. Give annual fractions by date.")
+    if not isinstance(rates.index, pd.DatetimeIndex) or rates.index.tz is not None:
+        dated = from_frame(rates.to_frame("rate"), "The risk-free rates", "", ReadOptions())
+        rates = rates.set_axis(pd.DatetimeIndex(dated.dates.values))
+    return rates.sort_index()
 
 
 def _column(benchmark: Any, assets: list[str]) -> str | None:

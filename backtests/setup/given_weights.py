@@ -1,7 +1,7 @@
 """Weights that stand for a model: text such as ``BA=60%,GS=40%``, a dict, a table or a file."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,10 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.rates import parse_rate
-from ...feeds import ReadOptions, match_assets, read_weights
-from ...optimizers import BuyAndHold, GivenWeights
-from ...optimizers.fixed import as_optimizer
+from ...feeds import ReadOptions, read_weights
+from ...feeds.accounts.fixed_weights import read_fixed_weights
+from ...feeds.tables.data_rows import NoDatesError
+from ...optimizers import GivenWeights
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+) ?%?"
 _ONE = rf"[^+:]+= *{_NUMBER}"
@@ -57,9 +58,14 @@ def from_text(text: str, spelling: ReadOptions | None = None) -> tuple[str, Give
 
 
 def given_weights(source: Any, spelling: ReadOptions | None = None) -> GivenWeights:
-    """Return weights by name, which may be percentages, or those of a dated table or file."""
-    if isinstance(source, pd.DataFrame | str | Path):
+    """Return weights by name, which may be percentages, or those of a table by date or a file."""
+    if isinstance(source, pd.DataFrame):
         return GivenWeights(read_weights(source, spelling))
+    if isinstance(source, str | Path):
+        try:
+            return GivenWeights(read_weights(source, spelling))
+        except NoDatesError:
+            source = read_fixed_weights(source, spelling)
     if not hasattr(source, "items"):
         raise InputError(f"weights must be a table by asset or a file, not {source!r}.")
     weights = {str(a): parse_rate(w, f"The weight of {a}", 5.0) for a, w in source.items()}
@@ -68,17 +74,3 @@ def given_weights(source: Any, spelling: ReadOptions | None = None) -> GivenWeig
             raise InputError(f"With '{name}', the weights must add up to 100%. Or leave it out.")
         del weights[name]
     return GivenWeights(weights)
-
-
-def on_assets(optimizer: Any, assets: Sequence[str]) -> Any:
-    """Return given weights under the names that the prices use, or any other optimizer as it is."""
-    if type(optimizer) is BuyAndHold:
-        return BuyAndHold(on_assets(optimizer.optimizer, assets))
-    given = as_optimizer(optimizer)
-    if type(given) is not GivenWeights or given.absent:
-        return optimizer
-    weights = given.weights
-    names = match_assets(map(str, weights.keys()), assets, "asset in the weights")
-    if isinstance(weights, pd.DataFrame):
-        return GivenWeights(weights.set_axis(names, axis=1))
-    return GivenWeights(dict(zip(names, dict(weights).values(), strict=True)))

@@ -33,7 +33,8 @@ from ...optimizers import (
     recommended,
 )
 from ...optimizers.fixed import as_optimizer
-from .given_weights import from_text, given_weights, is_weight, join_weights, on_assets
+from .asset_names import on_assets
+from .given_weights import from_text, given_weights, is_weight, join_weights
 from .plugins import load_object
 
 THESIS_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "MP-MV", "MP-MC", "R-MP-MV")
@@ -69,6 +70,11 @@ class Model:
         scaled = isinstance(self.optimizer, VolatilityTarget)
         return self.optimizer.optimizer if scaled else self.optimizer
 
+    @property
+    def needs_history(self) -> bool:
+        """Whether its plans depend on past returns, as given weights do not."""
+        return getattr(as_optimizer(self.optimizer), "needs_history", True)
+
     def with_core(self, core: Any) -> "Model":
         scaled = isinstance(self.optimizer, VolatilityTarget)
         return replace(self, optimizer=replace(self.optimizer, optimizer=core) if scaled else core)
@@ -86,7 +92,7 @@ class Model:
         return replace(self, label=self.label + VOLATILITY_TARGET, optimizer=optimizer)
 
     def on_assets(self, assets: Sequence[str]) -> "Model":
-        """Return this model with given weights under the names that the prices use."""
+        """Return this model with its assets under the names that the prices use."""
         try:
             return self.with_core(on_assets(self.core, assets))
         except InputError as error:

@@ -1,6 +1,7 @@
 """Which bars a backtest covers, and the benchmark and rates on them."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,10 @@ def row_from(dates: Any, value: Any, name: str) -> int:
 
 
 def row_until(dates: Any, value: Any, name: str) -> int:
-    """Return the last row on or before a date."""
+    """Return the last row on or before a date. A year or a month counts to its end."""
     date = as_date(value, name)
+    if re.fullmatch(r"\d{4}(-\d\d?|-?Q[1-4])?", text := str(value).strip()):
+        date = as_date(pd.Period(text).end_time.date(), name)
     if date != date.normalize():
         return int(dates.searchsorted(date, side="right")) - 1
     return int(dates.searchsorted(date + pd.Timedelta(days=1))) - 1
@@ -86,6 +89,8 @@ def choose_rows(
         first = max(last - DEFAULT_DAYS, lookback) if days is None else last - days
     else:
         first = row_from(dates, start, "--start")
+        if not lookback and (dates[0] - as_date(start, "--start")).days > max(7, bar_days(dates)):
+            raise InputError(f"The prices begin on {dates[0]:%Y-%m-%d}. Start then or later.")
     if first < lookback:
         raise InputError(
             f"Too little history: {max(first, 0):,} returns lie before the start, and the lookback "
@@ -101,6 +106,19 @@ def choose_rows(
             )
         last = first + days
     return first, last
+
+
+def with_lead_in(data: MarketData, bars: int) -> MarketData:
+    """Return the data after ``bars`` at its first prices, for plans that read no window."""
+    table = data.prices
+    dates: Any = table.close.index
+    earlier = pd.DatetimeIndex([dates[0] - n * (dates[1] - dates[0]) for n in range(bars, 0, -1)])
+    longer = earlier.append(dates).rename(dates.name)
+    close, opens, volume = (
+        None if part is None else part.reindex(longer, method="bfill")
+        for part in (table.close, table.open, table.volume)
+    )
+    return replace(data, prices=replace(table, close=close, open=opens, volume=volume))
 
 
 def benchmark_reach(benchmark: Any) -> tuple[Any, Any]:

@@ -13,6 +13,7 @@ from ...common.errors import InputError
 from ...common.options import COMMANDS, options_of
 from ...common.rates import Years
 from ...common.sizes import refuse_over
+from ...feeds import ReadOptions
 from ..storage.folder import FilePath
 from .data import Source
 from .models import Model
@@ -37,6 +38,7 @@ class Config:
 
     path: Path = Path()
     sections: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    spelling: ReadOptions | None = None  # of the files that its models name
 
     def options(self, command: str) -> dict[str, Any]:
         """Return ``[run]``, overridden by the command's own section."""
@@ -66,7 +68,9 @@ class Config:
         named: dict[str, Model] = {}
         for label, table in self.sections.get("models", {}).items():
             try:
-                named[label] = read_model(label, table, seed, named, self.path.parent)
+                named[label] = read_model(
+                    label, table, seed, named, self.path.parent, self.spelling
+                )
             except InputError as error:
                 raise InputError(f"{self.path}, model '{label}': {error}") from error
         return named

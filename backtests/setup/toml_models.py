@@ -7,7 +7,7 @@ from typing import Any
 
 from ...common.errors import InputError, unknown
 from ...common.rates import parse_rate
-from ...feeds import read_forecasts, read_table
+from ...feeds import ReadOptions, read_forecasts, read_table
 from ...optimizers import (
     BlackLitterman,
     BoxUncertainty,
@@ -62,7 +62,12 @@ _KINDS: dict[str, dict[str, Any]] = {
 
 
 def read_model(
-    label: str, table: Any, seed: int, named: Mapping[str, Model], folder: Path
+    label: str,
+    table: Any,
+    seed: int,
+    named: Mapping[str, Model],
+    folder: Path,
+    spelling: ReadOptions | None = None,
 ) -> Model:
     """Return the model that ``table`` describes: its ``base`` label with the other keys changed."""
     if not isinstance(table, dict):
@@ -71,15 +76,16 @@ def read_model(
     check_type("base", base, str)
     if "weights" in table:
         values = check_keys(table, [*_ANY_MODEL, "weights"], "a model of given weights")
-        model = Model(label, _weights(values["weights"], values.get("base"), folder))
+        model = Model(label, _weights(values["weights"], values.get("base"), folder, spelling))
     elif ":" in base:
         values = check_keys(table, [*_ANY_MODEL, "arguments"], "the model")
         model = Model(label, load_object(base, values.get("arguments"), folder))
     else:
-        model = get_model(str(folder / base) if (folder / base).is_file() else base, seed, named)
+        source = str(folder / base) if (folder / base).is_file() else base
+        model = get_model(source, seed, named, spelling)
         values = check_keys(table, model_keys(model), f"a model based on {base}")
         own = [key for key in _own_keys(model) if key in values]
-        if parts := {key: _part(key, values[key], seed, folder) for key in own}:
+        if parts := {key: _part(key, values[key], seed, folder, spelling) for key in own}:
             model = model.with_core(replace(model.core, **(parts | convert(model.core, parts))))
     trading = convert(Model, {key: values.get(key) for key in _TRADING})
     Settings(**trading)
@@ -95,10 +101,10 @@ def _own_keys(model: Model) -> list[str]:
     return names(model.core) if isinstance(model.core, MeanRisk | DynamicOptimizer) else []
 
 
-def _weights(value: Any, base: str | None, folder: Path) -> Any:
+def _weights(value: Any, base: str | None, folder: Path, spelling: ReadOptions | None) -> Any:
     if base is not None and base.upper() != "BH":
         raise InputError(f'Weights are a model by themselves, or go with base = "BH", not {base}.')
-    weights = given_weights(folder / value if isinstance(value, str) else value)
+    weights = given_weights(folder / value if isinstance(value, str) else value, spelling)
     return BuyAndHold(weights) if base else weights
 
 
@@ -111,7 +117,7 @@ def _scaled(model: Model, target: Any) -> Model:
     return model.volatility_target(parse_rate(target, "volatility_target", 1.0))
 
 
-def _part(key: str, value: Any, seed: int, folder: Path) -> Any:
+def _part(key: str, value: Any, seed: int, folder: Path, spelling: ReadOptions | None) -> Any:
     if key == "limits":
         return _limits(value)
     if key == "scenarios":
@@ -128,34 +134,35 @@ def _part(key: str, value: Any, seed: int, folder: Path) -> Any:
         raise unknown(key, kind, _KINDS[key])
     made = _KINDS[key][kind]
     if made is DatedForecasts:
-        return _forecasts(check_keys(table, ["file", "values"], "the forecasts"), folder)
+        return _forecasts(check_keys(table, ["file", "values"], "the forecasts"), folder, spelling)
     if made is FactorCovariance:
-        return _factors(check_keys(table, ["factors", "file", "returns"], "the factors"), folder)
+        table = check_keys(table, ["factors", "file", "returns"], "the factors")
+        return _factors(table, folder, spelling)
     table = check_keys(table, names(made) if made else [], f"the {key} '{kind}'")
     if "covariance" in table:
-        table["covariance"] = _part("covariance", table["covariance"], seed, folder)
+        table["covariance"] = _part("covariance", table["covariance"], seed, folder, spelling)
     return build(made, table) if made else None
 
 
-def _factors(table: dict[str, Any], folder: Path) -> FactorCovariance:
+def _factors(table: dict[str, Any], folder: Path, spelling: ReadOptions | None) -> FactorCovariance:
     """Read a number of factors, or a file of their returns or prices."""
     given = [table[key] for key in ("factors", "file") if key in table]
     if len(given) != 1:
         raise InputError("A factor covariance needs either a number of factors or a file.")
     if not isinstance(given[0], str):
         return FactorCovariance(given[0])
-    close = read_table(folder / given[0], returns=table.get("returns")).close
+    close = read_table(folder / given[0], spelling, returns=table.get("returns")).close
     return FactorCovariance(
         (close / close.shift() - 1).iloc[1:].drop(columns="RF", errors="ignore")
     )
 
 
-def _forecasts(table: dict[str, Any], folder: Path) -> Any:
+def _forecasts(table: dict[str, Any], folder: Path, spelling: ReadOptions | None) -> Any:
     if len(table) != 1:
         raise InputError("Forecasts need either a file or a table of values by asset.")
     if "values" in table:
         return table["values"]
-    return DatedForecasts(read_forecasts(folder / str(table["file"])))
+    return DatedForecasts(read_forecasts(folder / str(table["file"]), spelling))
 
 
 def _limits(value: Any) -> Limits:

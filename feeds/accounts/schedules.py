@@ -102,18 +102,42 @@ def _dated(
     return sheet, without_times(dated.dates.values)
 
 
-def _fractions(sheet: Sheet, column: Column) -> np.ndarray:
-    return sheet.values(column) / np.where(column.percents() | ("%" in column.label), 100, 1)
+def fractions(sheet: Sheet, column: Column) -> np.ndarray:
+    """Return a column of weights, of which any may be a percentage."""
+    values, percents = sheet.values(column), column.percents() | ("%" in column.label)
+    bare = ~percents & (np.abs(values) > 1)
+    if bare.any() and any(other.percents().any() for other in sheet.columns):
+        row = int(bare.argmax())
+        raise InputError(
+            f"{sheet.where(row)}: {values[row]:g} has no percent sign, as other weights have. "
+            "Add it."
+        )
+    return values / np.where(percents, 100, 1)
+
+
+def is_total(name: str) -> bool:
+    return name in ("Total", "total", "TOTAL", "Sum", "sum")
+
+
+def weight_column(sheet: Sheet, symbols: Column) -> Column:
+    """Return the column of weights in a table with a row for each asset."""
+    numeric = [column for column in sheet.columns if column is not symbols and column.numeric]
+    found = [column for column in numeric if fold(column.label) in _WEIGHTS] or numeric
+    if len(found) != 1:
+        raise InputError(
+            f"{sheet.source} needs one column headed 'weight' beside '{symbols.label}'."
+        )
+    return found[0]
 
 
 def _wide(sheet: Sheet, dates: np.ndarray) -> pd.DataFrame:
-    columns = [c for c in sheet.columns if not re.fullmatch("Total|total|TOTAL|Sum|sum", c.label)]
+    columns = [c for c in sheet.columns if not is_total(c.label)]
     columns = [c for c in columns if c.numeric or fold(c.label) not in _REMARKS]
     names = [re.sub(r" *[(\[]?%[)\]]?$", "", column.asset or column.label) for column in columns]
     refuse_over(len(names), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
     if not names or not all(names) or len(set(names)) < len(names):
         raise InputError(f"{sheet.source} needs one column for each asset, headed with its name.")
-    values = np.column_stack([_fractions(sheet, column) for column in columns])
+    values = np.column_stack([fractions(sheet, column) for column in columns])
     _refuse_repeats(sheet, dates, np.arange(len(dates)), "the weights are")
     if (blank := np.isnan(values).all(axis=1)).any():
         raise InputError(
@@ -124,13 +148,7 @@ def _wide(sheet: Sheet, dates: np.ndarray) -> pd.DataFrame:
 
 
 def _long(sheet: Sheet, dates: np.ndarray, symbols: Column) -> pd.DataFrame:
-    numeric = [column for column in sheet.columns if column is not symbols and column.numeric]
-    found = [column for column in numeric if fold(column.label) in _WEIGHTS] or numeric
-    if len(found) != 1:
-        raise InputError(
-            f"{sheet.source} needs one column headed 'weight' beside '{symbols.label}'."
-        )
-    values, series = _fractions(sheet, found[0]), {}
+    values, series = fractions(sheet, weight_column(sheet, symbols)), {}
     for name, rows in rows_by_name(sheet, symbols).items():
         _refuse_repeats(sheet, dates, rows, f"the weight of {name} is")
         series[name] = pd.Series(values[rows], pd.DatetimeIndex(dates[rows]))

@@ -78,7 +78,7 @@ class Column:
         if self.typed:
             return np.zeros(len(self.cells), bool)
         text = self.cells if self.cells.dtype.kind == "T" else np.array(self.texts())
-        return np.strings.endswith(text, "%")
+        return np.strings.endswith(text, "%") | np.strings.endswith(text, "%)")
 
 
 class CodedColumn(Column):

@@ -86,7 +86,8 @@ _WORDS = {
         dividendpershare div distribution distributions dividende dividenden dividendo dividendos
         dywidenda ausschüttung capitalgains"""),
     Role.SPLIT: words("""
-        stocksplits stocksplit splitfactor splitcoefficient splitratio splits split"""),
+        stocksplits stocksplit splitfactor splitcoefficient splitratio stocksplitratio
+        stocksplitfactor splits split"""),
     Role.RETURN: words("""
         ret return returns dailyreturn dailyreturns monthlyreturn monthlyreturns simplereturn
         logreturn logreturns logret"""),

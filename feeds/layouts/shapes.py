@@ -17,6 +17,7 @@ from .extras import tell_unapplied
 from .fields import with_role
 from .which_price import choose_prices
 
+_OWN_EVENT = re.compile(r"(?i)(.+?)[ ._](?:div|dividends?|splits?)")
 _COUNTER = re.compile(r"(?i)|unnamed: ?\d+|index|level_0|#|n[or]\.?|row|id|x")
 
 
@@ -147,6 +148,13 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
     extras = with_role(columns, *EXTRAS)
     dropped = {column for column in extras if not fields.could_be_ticker(column.label)}
     dropped |= {c for c in with_role(columns, Role.DATE) if all(map(str.isdecimal, c.texts()))}
+    labels = {column.label for column in columns}
+    own = [c for c in columns if (found := _OWN_EVENT.fullmatch(c.label)) and found[1] in labels]
+    if own:
+        raise InputError(
+            f"{sheet.source}: {listed([c.label for c in own])} cannot be told from prices. Head "
+            "each asset's columns like A.Close and A.Dividend, or give a row for each asset."
+        )
     kept = [c for c in columns if c not in dropped and (c.numeric or c.label)]
     if not kept or (len(kept) > 1 and not all(column.label for column in kept)):
         problem = "a column of numbers has no name" if kept else "no column holds prices"

@@ -82,6 +82,7 @@ def _account_for_others(sheet: Sheet, fields: Sequence[Column], price: Column) -
                 f"{sheet.source} has several different columns called '{price.label}'. "
                 "Name each after its asset."
             )
-    strangers = [c.label for c in fields if c.numeric and c is not price and not role(c.label)]
+    unused = (c for c in fields if c.numeric and c is not price)
+    strangers = [c.label for c in unused if role(c.label) in (None, Role.RETURN)]
     if strangers:
         sheet.note(f"ignored {listed(strangers)}")
