@@ -31,8 +31,9 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "CVXOPT": {"abstol": 1e-8, "reltol": 1e-8, "feastol": 1e-8, "kktsolver": "robust"},
 }
 # Near the edge of the feasible set the multipliers grow until Clarabel stalls. Shrinking the
-# objective, and the gap that is tolerated with it, shrinks them.
-_SHRUNK = 1e-3
+# objective, and the gap that is tolerated with it, shrinks them. So it is tried with these weights
+# on the objective and these longest steps, of which the short ones keep it from a cone's tip.
+_ATTEMPTS = ((1.0, 0.99), (1e-3, 0.99), (1e-3, 0.7), (1.0, 0.7))
 # Most problems without norms reach the same tolerances with these, and much sooner.
 _QUICK = {
     "iterative_refinement_enable": False,
@@ -70,16 +71,19 @@ class UnsuitableError(SolverError):
 
 def solve(problem: Problem, solver: str) -> Answer:
     """Solve a problem on the assets that it has."""
-    try:
-        return _attempt(problem, solver, 1.0)
-    except SolverError as error:
-        if solver != "CLARABEL" or type(error) is not SolverError:
-            raise
-    return _attempt(problem, solver, _SHRUNK)
+    if solver != "CLARABEL":
+        return solve_stated(problem.state(), solver)
+    for weight, step in _ATTEMPTS[:-1]:
+        try:
+            return _attempt(problem, weight, step)
+        except SolverError as error:
+            if type(error) is not SolverError:
+                raise
+    return _attempt(problem, *_ATTEMPTS[-1])
 
 
-def _options(solver: str, weight: float) -> dict[str, Any]:
-    options = OPTIONS[solver]
+def _options(weight: float, step: float) -> dict[str, Any]:
+    options = OPTIONS["CLARABEL"] | {"max_step_fraction": step}
     if weight == 1:
         return options
     gaps = {name: weight * value for name, value in options.items() if "gap" in name}
@@ -87,27 +91,25 @@ def _options(solver: str, weight: float) -> dict[str, Any]:
 
 
 @cache
-def _clarabel_settings(weight: float, careful: bool) -> Any:
+def _clarabel_settings(weight: float, step: float, careful: bool) -> Any:
     settings = _clarabel.DefaultSettings()
     settings.verbose = False
-    for name, value in (_options("CLARABEL", weight) | ({} if careful else _QUICK)).items():
+    for name, value in (_options(weight, step) | ({} if careful else _QUICK)).items():
         setattr(settings, name, value)
     return settings
 
 
-def _attempt(problem: Problem, solver: str, weight: float) -> Answer:
-    if solver != "CLARABEL":
-        return solve_stated(problem.state(), solver)
+def _attempt(problem: Problem, weight: float, step: float) -> Answer:
     data, layout = cone_data(problem, weight)
 
     def run(careful: bool) -> Any:
-        settings = _clarabel_settings(weight, careful)
+        settings = _clarabel_settings(weight, step, careful)
         return _clarabel.DefaultSolver(*data, layout.cones, settings).solve()
 
     def duals() -> list[list[Any]]:
         return layout.duals(np.array(found.z) / weight)
 
-    careful = layout.has_norms or weight != 1
+    careful = layout.has_norms or (weight, step) != _ATTEMPTS[0]
     found = run(careful)
     if not careful and str(found.status) not in ("Solved", "PrimalInfeasible"):
         found = run(careful=True)

@@ -59,7 +59,10 @@ def wait_for(condition):
 def started(module, line, cwd="."):
     command = [sys.executable, "-m", module, *line.split()]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # Tests that run in a shell's background would pass on that Ctrl-C is ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(command, cwd=cwd, start_new_session=True, **quiet)
+    signal.signal(signal.SIGINT, before)
     try:
         yield process
     finally:
