@@ -8,7 +8,7 @@ from .books import growth_curves, time_weighted, wealth_curves
 from .files import safe_file_name, write_csv
 from .metrics import Metrics, measure, ranking
 from .pages.backtest import write_report
-from .pages.backtest_findings import findings
+from .pages.backtest_findings import conclusions
 from .pages.frontier import write_frontier_report
 from .pages.plots import plot_backtest, plot_frontiers, plot_orders, plot_study
 from .pages.settings import when_it_trades
@@ -39,8 +39,8 @@ __all__ = [
     "Wealth",
     "Weights",
     "compare",
+    "conclusions",
     "contributions",
-    "findings",
     "growth_curves",
     "measure",
     "plot_backtest",

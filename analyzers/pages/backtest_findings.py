@@ -88,14 +88,14 @@ def _excess_returns(
     return excess, obstacles
 
 
-def findings(backtest: Backtest) -> list[str]:
+def conclusions(backtest: Backtest) -> list[str]:
     """Return the verdict as plain sentences: who came first, then all that qualifies it."""
     table = ranking(backtest)
     return sentences(backtest, table, sharpe_differences(backtest, table))
 
 
 def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Difference]) -> list[str]:
-    """Return ``findings`` from the ranking and its differences."""
+    """Return ``conclusions`` from the ranking and its differences."""
     return [headline(table), *remarks(table, differences), *caveats(backtest, table)]
 
 

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ...analyzers import Backtest, findings, plot_backtest, ranking, when_it_trades
+from ...analyzers import Backtest, conclusions, plot_backtest, ranking, when_it_trades
 from ...analyzers.pages.formats import counted
 from ...common.notices import Notice
 from ...common.options import BacktestOptions, Models, Prices
@@ -115,7 +115,7 @@ class BacktestResult(Result[Backtest]):
         record = self.record
         is_long = is_a_year(len(record.risk_free) - 1, record.bars_per_year)
         tables = [_LONG_RUN if is_long else _SHORT_RUN, *[_MONEY] * (not self.flows.empty)]
-        return [_terms(record), *map(self._table, tables), *findings(record)]
+        return [_terms(record), *map(self._table, tables), *conclusions(record)]
 
     def _table(self, columns: Mapping[str, tuple[str, str]]) -> Table:
         idle, rows = {run.label for run in self.record.runs if run.plans.empty}, []

@@ -9,7 +9,7 @@ import pytest
 from ledgers import backtest_of, curve, paid_into
 from markets import random_returns
 
-from meanrisk.analyzers import findings, measure, ranking, time_weighted, wealth_curves
+from meanrisk.analyzers import conclusions, measure, ranking, time_weighted, wealth_curves
 from meanrisk.analyzers.pages.backtest_findings import sharpe_differences
 from meanrisk.common import InputError
 
@@ -105,15 +105,15 @@ def test_the_benchmark_stops_with_the_last_account_to_run_dry():
     table = ranking(backtest)
     assert (table.total_return["index"], table.paid_in["index"]) == (0, pytest.approx(-10_000))
     assert table.total_return["M"] == pytest.approx(1.01**6 - 1)
-    assert "M ran dry on 2020-01-14, and its figures end there." in findings(backtest)
-    assert "lost everything" not in " ".join(findings(backtest))
+    assert "M ran dry on 2020-01-14, and its figures end there." in conclusions(backtest)
+    assert "lost everything" not in " ".join(conclusions(backtest))
 
 
 def test_the_costs_of_a_sale_that_fall_on_a_small_rest_are_pointed_out():
     backtest = with_flows(backtest_of({"M": curve([0, -0.5, 0])}), {1: -9_960})
     assert (
         "on 2020-01-07 left M only 40.00, so the next bar's \N{MINUS SIGN}50%"
-        in findings(backtest)[-1]
+        in conclusions(backtest)[-1]
     )
     (run,) = backtest.runs
     sale = pd.DataFrame({"date": run.wealth.index[[2]], "value": -9_980.0, "fee": 20.0})
