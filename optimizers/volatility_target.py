@@ -15,6 +15,7 @@ from .estimators import estimate_mean
 from .estimators.decay import check_halflife, halflife_in_bars
 from .fixed import CustomWeights, EqualWeight, GivenWeights, as_optimizer
 from .ledger import follow
+from .limits import Limits
 from .market import Market, by_asset, number, read_market
 from .mean_risk import MeanRisk
 from .plan import Optimizer, Plan
@@ -96,7 +97,7 @@ class VolatilityTarget:
         plan = inner if untouched else _scaled(inner, weights, scale, market)
         return replace(
             plan,
-            notices=(*plan.notices, *self._doubts(market)),
+            notices=(*plan.notices, *self._doubts(market), *self._broken(market, plan, scale)),
             diagnostics={**plan.diagnostics, "scale": scale, "unscaled": inner},
         )
 
@@ -136,6 +137,20 @@ class VolatilityTarget:
             return ()
         message = f"It is per bar, and so {yearly:.0%} a year. Give a yearly one as annual_target."
         return (Notice("high volatility target", message),)
+
+    def _broken(self, market: Market, plan: Plan, scale: float) -> tuple[Notice, ...]:
+        """Remark on a limit of the user's that holds for the invested part but not the account."""
+        if scale == 1 or not isinstance(self._inner, MeanRisk) or self._inner.limits == Limits():
+            return ()
+        weights, limits = _weights(plan, market), self._inner.limits
+        region = limits.in_market(market, limits.max_cash)
+        path = follow(weights, market, estimate_mean(None, market, len(weights)))
+        least = np.abs(weights[weights != 0]).min(initial=np.inf)
+        excess, name = max(region.breach(path), (region.min_position - least, "min_position"))
+        if excess < 1e-4:
+            return ()
+        message = f"The volatility target breaks {name}: limits hold only before it scales a plan."
+        return (Notice("limit scaled", message),)
 
 
 def _exposure(optimizer: Optimizer, returns: Any, market: Market) -> float:

@@ -152,3 +152,19 @@ def test_cash_still_prices_and_assets_without_a_window_are_no_trouble():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         VolatilityTarget(**{"optimizer": EqualWeight()} | settings)
+
+
+@pytest.mark.parametrize(
+    ("limits", "broken"),
+    [
+        (Limits(max_assets=2, min_position=0.45), "min_position"),
+        (Limits(lower=0.15), "the lower bounds"),
+        (Limits(max_cash=0.05), "at most 5% cash"),
+        (Limits(upper=0.3), None),
+    ],
+)
+def test_a_limit_that_the_scale_breaks_gets_a_notice(limits, broken):
+    model = VolatilityTarget(MinimumVariance(limits=limits))
+    messages = [notice.message for notice in model.plan(WILD).notices]
+    assert [broken in message for message in messages] == ([True] if broken else [])
+    assert not model.plan(CALM).notices
