@@ -195,7 +195,10 @@ def by_asset(
     if array.ndim == 0:
         array = np.full(len(assets), array)
     if array.shape != (len(assets),):
-        raise InputError(f"{name} has shape {array.shape}, but there are {len(assets)} assets.")
+        raise InputError(
+            f"{name} has shape {array.shape}, but there are {len(assets)} assets. "
+            "Where assets list late or end early, give values by name."
+        )
     if not np.isfinite(array).all():
         raise InputError(f"{name} is not finite for '{assets[int(np.isfinite(array).argmin())]}'.")
     return array

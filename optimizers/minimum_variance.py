@@ -1,5 +1,6 @@
 """MINV: least variance, ready to trade."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -34,7 +35,7 @@ class MinimumVariance(MeanVariance):
             market = read_market(returns, holdings, risk_free, cost)
             used = self.limits_for(market)
             own = [b for b in ("lower", "upper") if getattr(used, b) != getattr(self.limits, b)]
-            if not own:
+            if not own or not re.search("bound|caps", str(error)):
                 raise
             hint = f"one number for {' and for '.join(f'limits.{side}' for side in own)}"
             raise ConflictingLimitsError(

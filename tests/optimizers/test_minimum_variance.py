@@ -66,6 +66,8 @@ def test_a_conflict_with_the_cap_says_how_to_replace_it():
     model = MinimumVariance(limits=Limits(turnover=0.1))
     with pytest.raises(ConflictingLimitsError, match=r"turnover.*one number for limits\.upper"):
         model.plan(with_a_bond(10), {"A": 1.0})
+    with pytest.raises(ConflictingLimitsError, match=r"full investment\. Widen one of them\.$"):
+        model.plan(with_a_bond(10), np.full(10, 0.05))
 
 
 def test_the_cap_holds_on_the_frontier():
