@@ -1,14 +1,16 @@
 """Several models over the same dates."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ..analyzers import Backtest, ModelRun, survivors
 from ..common.notices import Notice
+from ..common.rates import infer_bars_per_year
 from .engine import Stage, check_terms, run_model
 from .engine.sharing import share_out
 from .setup.data import MarketData, as_data
+from .setup.dating import month_start_notices
 from .setup.models import THESIS_MODELS, Model, get_models
 from .setup.period import benchmark_on, choose_rows, rates_on, with_lead_in
 from .setup.settings import Settings
@@ -43,11 +45,8 @@ def run_backtest(
     chosen = get_models(models, settings.seed)
     check_terms(data, chosen, settings)
     # Given weights need no window, so with the shortest one they may start on the first bar.
-    spare = 2 * (settings.lookback == 2 and not needs_history(chosen, settings))
-    first, last = choose_rows(data, settings.lookback - spare, start, days, end)
-    lead = max(settings.lookback - first, 0)
-    staged = with_lead_in(data, lead) if lead else data
-    stage = Stage.cut(staged, first + lead, last + lead, settings)
+    before = settings.lookback if settings.lookback > 2 or needs_history(chosen, settings) else 0
+    stage = _stage(data, *choose_rows(data, before, start, days, end), settings)
     dates = stage.dates
     benchmark = benchmark_on(data, dates, settings.cash)
     rates, notices = rates_on(data, dates, settings.vary_rate, stage.risk_free)
@@ -91,8 +90,18 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 def data_notices(data: MarketData, first: Any, last: Any) -> list[Notice]:
     """Return what looks wrong in the data between two dates."""
-    notices = (*data.prices.notices, *data.notices)
+    months = month_start_notices(data.prices.close.index, data.benchmark, data.risk_free)
+    notices = (*data.prices.notices, *data.notices, *months)
     return [notice for notice in notices if notice.date is None or first <= notice.date <= last]
+
+
+def _stage(data: MarketData, first: int, last: int, settings: Settings) -> Stage:
+    """Cut the stage, leading in to a start that has no window before it."""
+    if (lead := settings.lookback - first) <= 0:
+        return Stage.cut(data, first, last, settings)
+    per_year = settings.bars_per_year or infer_bars_per_year(data.prices.close.index[: last + 1])
+    settings = replace(settings, bars_per_year=per_year)
+    return Stage.cut(with_lead_in(data, lead), first + lead, last + lead, settings)
 
 
 def _run(shared: tuple[Stage, list[Model]], place: int) -> ModelRun:

@@ -1,5 +1,6 @@
 """``meanrisk.study`` and its result."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
@@ -8,9 +9,12 @@ import pandas as pd
 
 from ...analyzers import Study, compare, plot_study, summarize, verdict
 from ...common.errors import InputError
+from ...common.notices import Notice
 from ...common.options import Models, Prices, StudyOptions
+from ..setup.asset_names import weighted_names
+from ..setup.data import MarketData
 from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS, Design
-from ..setup.models import THESIS_MODELS
+from ..setup.models import THESIS_MODELS, Model
 from ..setup.values import build
 from ..storage.folder import FilePath
 from ..study import run_study, save_study
@@ -109,6 +113,7 @@ def study(
     fixed = request.get("last_start") == THESIS_STARTS[1] and design.days <= 100
     data = request.data(THESIS_LAST_PRICE if fixed else None)
     chosen = request.ready(chosen, data)
+    data = replace(data, notices=(*data.notices, *_partly_drawn(chosen, data, design)))
     how = request.some("experiments", "report", "show", "workers", "scheduler")
     try:
         with request.progress("Experiments") as progress:
@@ -119,3 +124,17 @@ def study(
         request.say(f"Stopped. Finished experiments are in {folder}; the same command resumes.")
         raise
     return StudyResult(record, folder)
+
+
+def _partly_drawn(models: list[Model], data: MarketData, design: Design) -> list[Notice]:
+    """Warn that given weights are not what is tested, unless each experiment has every asset."""
+    count = len(data.assets)
+    return [
+        Notice(
+            "weights partly drawn",
+            f"Where an experiment does not draw an asset of '{model.label}', its weight stays in "
+            f"cash. To draw only dates, give --min-assets {count} --max-assets {count}.",
+        )
+        for model in models
+        if design.min_assets < count and weighted_names(model.optimizer)
+    ]

@@ -10,7 +10,7 @@ from ...common.errors import InputError
 from ...feeds import Holdings, ReadOptions, match_asset, match_assets, read_holdings
 from ...optimizers.market import number
 from .data import MarketData
-from .period import bar_days
+from .dating import bar_days
 
 _OLDEST_PRICE_DAYS = 14
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...common.errors import DownloadError, InputError, unknown
@@ -24,8 +23,8 @@ from ...feeds import (
     sample_market,
 )
 from ...feeds.series.near_dates import merge_near_dates
-from ...feeds.tables.from_frame import from_frame
 from ..storage.describe import digest
+from .dating import dated_rates, holiday_notes
 
 _TICKER = re.compile(r"\^[\w.-]+|[A-Z0-9][A-Z0-9=-]*(\.(?!CSV|TXT|TSV|XLS)[A-Z]{1,3})?")
 
@@ -127,20 +126,7 @@ def load_data(
         data = replace(data, sources=(*data.sources, note))
     elif column is not None:
         data = data.select([name for name in data.assets if name != column])
-    return replace(data, sources=(*data.sources, *_holiday_notes(table), *rate_notes))
-
-
-def _holiday_notes(table: PriceTable) -> list[str]:
-    """Say so if years of daily prices have filled holidays, which makes a year of bars short."""
-    dates = table.close.index.to_numpy().astype("datetime64[D]")
-    if len(dates) < 520 or not np.is_busday(dates).all():
-        return []
-    if not 0.99 < len(dates) / (np.busday_count(dates[0], dates[-1]) + 1) <= 1:
-        return []
-    return [
-        "The prices have every weekday, holidays too. Yearly figures take 252 bars for a year, "
-        "unless you give --bars-per-year 261."
-    ]
+    return replace(data, sources=(*data.sources, *holiday_notes(table), *rate_notes))
 
 
 def _prices(source: Source, seed: int, until: Any) -> tuple[PriceTable, pd.Series | None]:
@@ -177,7 +163,7 @@ def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Noti
     if given is None:
         return 0.0, ("Cash earns nothing: no risk-free rate was given.",), ()
     if isinstance(given, pd.Series):
-        return _dated_rates(given), (), ()
+        return dated_rates(given), (), ()
     if isinstance(given, int | float) or re.fullmatch(r"[-+.,\de\s]+%?|.*%|nan|inf", str(given)):
         rate = parse_rate(given, "--risk-free")
         if abs(rate) >= 1:
@@ -191,17 +177,6 @@ def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Noti
     else:
         table = read_rates(given, source.spelling, source.rate_unit)
     return table.rates, tuple(f"Risk-free rate: {note}" for note in table.notes), table.notices
-
-
-def _dated_rates(given: pd.Series) -> pd.Series:
-    """Return a Series of rates with its dates read as those of prices are."""
-    rates = given.dropna()
-    if rates.empty:
-        raise InputError("The Series of risk-free rates is empty. Give annual fractions by date.")
-    if not isinstance(rates.index, pd.DatetimeIndex) or rates.index.tz is not None:
-        dated = from_frame(rates.to_frame("rate"), "The risk-free rates", "", ReadOptions())
-        rates = rates.set_axis(pd.DatetimeIndex(dated.dates.values))
-    return rates.sort_index()
 
 
 def _column(benchmark: Any, assets: list[str]) -> str | None:

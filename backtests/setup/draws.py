@@ -9,7 +9,8 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.notices import Notice
 from .data import MarketData
-from .period import DEFAULT_DAYS, bar_days, benchmark_reach, row_from, row_until, window_end
+from .dating import bar_days
+from .period import DEFAULT_DAYS, benchmark_reach, row_from, row_until, window_end
 from .settings import Settings, check_count
 
 THESIS_TICKERS = (

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.rates import infer_bars_per_year, rate_as_of
 from .data import MarketData
+from .dating import bar_days
 from .settings import check_count
 
 DEFAULT_DAYS = 100
@@ -38,8 +39,8 @@ def row_from(dates: Any, value: Any, name: str) -> int:
 def row_until(dates: Any, value: Any, name: str) -> int:
     """Return the last row on or before a date. A year or a month counts to its end."""
     date = as_date(value, name)
-    if re.fullmatch(r"\d{4}(-\d\d?|-?Q[1-4])?", text := str(value).strip()):
-        date = as_date(pd.Period(text).end_time.date(), name)
+    if re.fullmatch(r"\d{4}(-\d\d?)?", text := str(value).strip()):
+        date = as_date(cast(pd.Period, pd.Period(text)).end_time.date(), name)
     if date != date.normalize():
         return int(dates.searchsorted(date, side="right")) - 1
     return int(dates.searchsorted(date + pd.Timedelta(days=1))) - 1
@@ -68,11 +69,6 @@ def _remedy(dates: Any, lookback: int) -> str:
     kind = {12: "monthly", 52: "weekly", 4: "quarterly"}.get(round(year))
     span = f"On {kind} bars {lookback:,} returns are {lookback / year:.0f} years. " if kind else ""
     return f"{span}Give more prices, or try --lookback {bars} ({bars / year:.2g} years)."
-
-
-def bar_days(dates: Any) -> float:
-    """Return the usual number of days from one of these dates to the next; 1 if unknown."""
-    return float(np.median((dates[1:] - dates[:-1]).days)) if len(dates) > 1 else 1.0
 
 
 def choose_rows(

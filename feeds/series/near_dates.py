@@ -32,6 +32,11 @@ def merge_near_dates(table: PriceTable) -> PriceTable:
     message = (
         f"{len(days) - len(dates):,} dates were joined to a bar up to {_NEAR_DAYS} days later."
     )
+    if (pd.Series(dates).dt.day == 1).mean() > 0.5:
+        message += (
+            " If the first of a month stands for that month's end, as in Yahoo's monthly bars, "
+            "the assets are now a month apart: date those prices by the last day, or as 2020-01."
+        )
     return replace(
         table,
         close=merged(table.close),

@@ -40,6 +40,11 @@ def test_given_weights_earn_the_first_return(write):
         meanrisk.backtest(file, {"A": 1}, start="2020-01-01", returns="percent")
 
 
+def test_a_start_on_the_first_price_keeps_the_bar_frequency():
+    week = PRICES[:5].set_axis(pd.bdate_range("2024-01-08", periods=5))
+    assert meanrisk.backtest(week, MIX).record.bars_per_year == 252
+
+
 def test_given_weights_trade_on_a_short_history():
     result = meanrisk.trade(PRICES[-5:], {"cash": 1000}, MIX, cost=0)
     assert result.orders["value"].tolist() == pytest.approx([600, 400])
@@ -119,3 +124,20 @@ def test_no_column_of_dividends_or_returns_goes_unmentioned(write):
         read_table(write("Date,A,A Dividend,B\n2024-01-02,100,,5\n2024-01-03,98,2,5\n"))
     table = read_table(write("date,ticker,price,ret\n2024-01-02,A,100,0\n2024-01-03,A,98,0\n"))
     assert "ignored 'ret'" in table.notes[0]
+
+
+@pytest.mark.parametrize(("freq", "warned"), [("MS", True), ("BME", False)])
+def test_months_dated_at_opposite_ends_get_a_notice(freq, warned):
+    monthly = PRICES.set_axis(pd.date_range("2015-01-01", periods=len(PRICES), freq=freq))
+    index = pd.Series(np.arange(100.0, 200), pd.date_range("2014-12-31", periods=100, freq="ME"))
+    kinds = meanrisk.backtest(monthly, MIX, benchmark=index, days=12).notices["kind"]
+    assert ("months dated differently" in set(kinds)) == warned
+    joined = meanrisk.backtest([monthly, index.rename("E")], MIX, days=12).notices["message"]
+    assert joined.str.contains("a month apart").any() == warned
+
+
+@pytest.mark.parametrize("fewest", [2, 4])
+def test_a_study_says_when_it_draws_only_part_of_given_weights(fewest):
+    how = {"lookback": 5, "days": 3, "experiments": 1, "workers": 1, "min_assets": fewest}
+    kinds = meanrisk.study(PRICES, MIX, **how).notices["kind"]
+    assert ("weights partly drawn" in set(kinds)) == (fewest < 4)

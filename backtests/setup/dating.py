@@ -1,0 +1,62 @@
+"""How a run's sources are dated, and what in that could mislead."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.errors import InputError
+from ...common.notices import Notice
+from ...feeds import PriceTable, ReadOptions
+from ...feeds.cash_returns import is_per_bar
+from ...feeds.tables.from_frame import from_frame
+
+
+def bar_days(dates: Any) -> float:
+    """Return the usual number of days from one of these dates to the next; 1 if unknown."""
+    return float(np.median((dates[1:] - dates[:-1]).days)) if len(dates) > 1 else 1.0
+
+
+def dated_rates(given: pd.Series) -> pd.Series:
+    """Return a Series of rates with its dates read as those of prices are."""
+    rates = given.dropna()
+    if rates.empty:
+        raise InputError("The Series of risk-free rates is empty. Give annual fractions by date.")
+    if not isinstance(rates.index, pd.DatetimeIndex) or rates.index.tz is not None:
+        dated = from_frame(rates.to_frame("rate"), "The risk-free rates", "", ReadOptions())
+        rates = rates.set_axis(pd.DatetimeIndex(dated.dates.values))
+    return rates.sort_index()
+
+
+def holiday_notes(table: PriceTable) -> list[str]:
+    """Say so if years of daily prices have filled holidays, which makes a year of bars short."""
+    dates = table.close.index.to_numpy().astype("datetime64[D]")
+    if len(dates) < 520 or not np.is_busday(dates).all():
+        return []
+    if not 0.99 < len(dates) / (np.busday_count(dates[0], dates[-1]) + 1) <= 1:
+        return []
+    return [
+        "The prices have every weekday, holidays too. Yearly figures take 252 bars for a year, "
+        "unless you give --bars-per-year 261."
+    ]
+
+
+def month_start_notices(dates: Any, benchmark: Any, risk_free: Any) -> list[Notice]:
+    """Warn if months are dated by their first day in one source and by their last in another."""
+    if bar_days(dates) < 28:
+        return []
+    rates = risk_free if is_per_bar(risk_free) else None
+    return [
+        Notice(
+            "months dated differently",
+            f"Of the prices and {name}, only one is dated on the first of each month. A value "
+            "counts on its date, so if that stands for the month's end, the two are a month "
+            "apart. Date it by the last day, or as 2020-01.",
+        )
+        for name, other in (("the benchmark", benchmark), ("the returns of cash", rates))
+        if isinstance(other, pd.Series) and _are_firsts(dates) != _are_firsts(other.index)
+    ]
+
+
+def _are_firsts(dates: Any) -> bool:
+    return bool((dates.day == 1).mean() > 0.9)
