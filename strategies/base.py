@@ -133,7 +133,7 @@ class RebalanceStrategy(bt.Strategy):
 
     def _decide(self, date: datetime, window: pd.DataFrame | None) -> None:
         come = self._own_dates.due(date)
-        due = self._schedule.is_due(date) or come.stop > come.start
+        due = self._schedule.due(date) or come.stop > come.start
         if due and not (self._plans_once and self._has_planned):
             self._replan(self._window() if window is None else window)
         elif self._trades_between:

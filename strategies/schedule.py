@@ -36,8 +36,8 @@ class Schedule:
         self._bars = 0
         self._served: int | None = None
 
-    def is_due(self, date: datetime) -> bool:
-        """Ask once on each bar."""
+    def due(self, date: datetime) -> int:
+        """Return how many periods have come, which is several on long bars. Ask once on each."""
         if isinstance(self._every, str):
             if self._every == "month-end":
                 date = self._calendar.date_after(date)
@@ -45,8 +45,8 @@ class Schedule:
         else:
             period = self._bars // self._every
             self._bars += 1
-        due, self._served = self._served is None or period > self._served, period
-        return due
+        due, self._served = 1 if self._served is None else period - self._served, period
+        return max(due, 0)
 
     def _period(self, date: datetime) -> int:
         if self._every == "week":

@@ -45,7 +45,7 @@ class Deposits:
         """Ask once on each bar of the run."""
         is_first, self._is_first = self._is_first, False
         if not isinstance(self._given, pd.Series):
-            return self._given if self._given and self._schedule.is_due(date) > is_first else 0.0
+            return self._given and self._given * (self._schedule.due(date) - is_first)
         places = self._dates.due(date)
         if is_first:
             self._early = places.stop

@@ -177,6 +177,13 @@ def test_order_rules_neither_strand_a_deposit_nor_leave_a_withdrawal_unpaid(venu
 
 
 @both
+@pytest.mark.parametrize(("freq", "word", "count"), [("QE", "month", 24), ("ME", "week", 35)])
+def test_long_bars_get_every_deposit_that_fell_due_in_them(venue, freq, word, count):
+    prices = table("2021-01-01", freq, A=[50] * 11)
+    assert venue(prices, EqualWeight(), deposit=100, deposit_every=word).flows.sum() == 100 * count
+
+
+@both
 def test_dated_amounts_are_paid_on_the_next_bar_or_named(venue):
     amounts = {"2014-01-01": 1.0, "2015-03-07": 400.0, "2015-03-08": 100.0, "2020-01-01": 9.0}
     result = venue(PRICES, EqualWeight(), deposit=pd.Series(amounts))
