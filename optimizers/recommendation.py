@@ -27,7 +27,7 @@ class SpreadMinimumVariance(MinimumVariance):
         caps = by_asset(upper, market.columns, "upper", missing=1.0)[market.kept]
         floors = caps.clip(max=0.5 / len(market.assets))
         for group in limits.groups:
-            members = market.assets.isin(group.assets)
+            members = market.assets.isin(list(group.assets))
             if group.upper is not None and members.any():
                 floors[members] = floors[members].clip(max=0.5 * group.upper / members.sum())
         named = dict(zip(market.assets, floors.tolist(), strict=True))
