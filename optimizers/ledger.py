@@ -62,7 +62,7 @@ class Path:
         trades[0] -= market.exits
         costs[0] += market.exit_fee
         wealth = np.concatenate([[1.0], self.wealth[1:]])
-        weights = pd.DataFrame(market.widen(self.weights), columns=market.columns)
+        weights = pd.DataFrame(market.widen(self.weights), columns=market.columns, copy=False)
         holdings = market.widen(self.holdings)
         facts.setdefault("notices", market.notices)
         return Plan(weights, holdings, trades, costs, wealth, **facts)

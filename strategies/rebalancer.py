@@ -120,7 +120,7 @@ class Rebalancer:
             optimizer = getattr(optimizer, "without")(self.assets.difference(returns.columns))  # noqa: B009
         plan = optimizer.plan(
             returns,
-            holdings=pd.Series(holdings, returns.columns),
+            holdings=pd.Series(holdings, returns.columns, copy=False),
             risk_free=self._venue.cash_rate(),
             cost=self._cost_for(optimizer, account, returns.columns),
         )
@@ -189,13 +189,10 @@ class Rebalancer:
             values = values[places]
             return float(values[0]) if values.min() == values.max() else pd.Series(values, assets)
 
-        costs = self._venue.plan_costs(account)
-        if getattr(optimizer, "takes_cost_model", False) and (
-            costs.impact.any() or costs.short_fee.any()
-        ):
-            parts = ("rate", "impact", "short_fee")
+        if getattr(optimizer, "takes_cost_model", False) and self._venue.has_more_than_rates:
+            costs, parts = self._venue.plan_costs(account), ("rate", "impact", "short_fee")
             return replace(costs, **{part: chosen(getattr(costs, part)) for part in parts})
-        return chosen(costs.rate)
+        return chosen(account.rates)
 
     def _before_broker(self) -> None:
         if not self._attached:

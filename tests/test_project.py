@@ -9,7 +9,9 @@ import tomllib
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from markets import random_prices
 
 from meanrisk.backtests import Settings
 from meanrisk.common.moved import MOVED
@@ -78,12 +80,29 @@ def test_examples_run(example, output, pattern, tmp_path):
     assert output is None or (tmp_path / output).stat().st_size > 20_000
 
 
-def test_the_readme_example_runs(tmp_path):
-    from meanrisk.feeds import simulate_prices
+def test_the_readme_examples_run(tmp_path):
+    prices = random_prices(assets=3, rows=1100)
+    prices.set_axis(pd.bdate_range(end="2012-03-30", periods=1100)).to_csv(tmp_path / "prices.csv")
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    code = "\n".join([*blocks, "print(*result.wealth.iloc[-1])"])
+    values = [float(value) for value in python("-c", code, cwd=tmp_path).split()]
+    assert len(values) == 3
+    assert all(5_000 < value < 20_000 and value != 10_000 for value in values)
 
-    simulate_prices(assets=3, bars=1020).to_csv(tmp_path / "prices.csv")
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    assert 5_000 < float(python("-c", code, cwd=tmp_path)) < 20_000
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for path, anchor in re.findall(
+            r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")
+        ):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+                slugs = [
+                    re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
+                ]
+                assert anchor in slugs, (page.name, path, anchor)
 
 
 def test_the_wheel_lists_every_package():

@@ -8,13 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .family import FitError
 from .noise import Noise, look_up
 from .search import climb
 
-_lapack: Any = lapack  # its routines have no type information
+_blas: Any = blas  # their routines have no type information
+_lapack: Any = lapack
 
 _FEWEST_DEGREES, _MOST_DEGREES = 1.0, 200.0
 _GRID = np.geomspace(_FEWEST_DEGREES, _MOST_DEGREES, 19)
@@ -153,7 +154,7 @@ def _whitener(correlation: np.ndarray) -> np.ndarray:
 
 def _distances(scores: np.ndarray, whitener: np.ndarray) -> np.ndarray:
     """Return x'R^-1 x for each row."""
-    white = scores @ whitener.T
+    white = _blas.dtrmm(1.0, whitener, scores, side=1, lower=1, trans_a=1)  # half a product's work
     return np.einsum("ij,ij->i", white, white)
 
 

@@ -49,6 +49,9 @@ class WorkingSet:
             self._start_from(WorkingSet(first, region, solver, market, guess))
         elif self.is_priced:
             self._start(market, guess)
+        elif problem.risk and problem.risk.is_draft and (first := _first_period(problem)):
+            with suppress(SolverError):  # one period is draft enough
+                self._leave_draft(solvers.solve(first, solver))
 
     def solve(self) -> Answer:
         """Return the optimum on all assets. The problem's risk is refined until it is exact."""
@@ -102,12 +105,15 @@ class WorkingSet:
     def _start_from(self, first: "WorkingSet") -> None:
         """Let the much cheaper problem of one period suggest the assets and the risk's detail."""
         with suppress(SolverError):
-            holdings, risk = first.solve().solution[:, :-2], self.problem.risk
-            if risk and risk.is_draft:
-                self.problem.risk = risk.refine(holdings.repeat(len(self.problem.mean), axis=0))
+            self._leave_draft(answer := first.solve())
             if first.costs is not None:
-                return self._fill(_held(holdings), first.costs)
+                return self._fill(_held(answer.solution[:, :-2]), first.costs)
         self.assets = first.assets
+
+    def _leave_draft(self, one_period: Answer) -> None:
+        if (risk := self.problem.risk) and risk.is_draft:
+            holdings = one_period.solution[:, :-2].repeat(len(self.problem.mean), axis=0)
+            self.problem.risk = risk.refine(holdings)
 
     def _grow_or_raise(self, error: InfeasibleError) -> None:
         """Add the assets that could make the problem feasible, if there are any."""

@@ -65,8 +65,9 @@ class History:
         first = self.count - lookback - 1
         if first < 0:
             return np.zeros(len(self.names))
-        quoted = self._quoted[first + 1 : self.count]
-        share = 1.0 if quoted.all() else np.count_nonzero(quoted, axis=0) / lookback
+        if self.count <= len(self._full) and all(self._full[first : self.count]):
+            return np.ones(len(self.names))
+        share = np.count_nonzero(self._quoted[first + 1 : self.count], axis=0) / lookback
         return np.where(np.isnan(self._closes[first]), 0.0, share)
 
     def returns(self, lookback: int, assets: np.ndarray) -> pd.DataFrame:

@@ -43,6 +43,8 @@ class Venue(ABC):
         if getattr(broker, "calendar", calendar) is None:
             broker.calendar = calendar
         has_impact = bool(np.any(self.model.impact))
+        self._short_fee = getattr(broker.p, "short_fee", 0.0) + self.model.short_fee
+        self.has_more_than_rates = has_impact or bool(self._short_fee.any())
         self.history = History(calendar, names, with_volume=has_impact)
         self.journal = Journal(list(names))
         self._liquidity = Liquidity(self.history, self.journal) if has_impact else None
@@ -88,8 +90,7 @@ class Venue(ABC):
 
     def plan_costs(self, account: Account) -> CostModel:
         """Return the costs that an optimizer can weigh, for a wealth of 1."""
-        annual = getattr(self.broker.p, "short_fee", 0.0) + account.model.short_fee
-        short_fee = per_bar(annual, self.history.calendar.bars_per_year())
+        short_fee = per_bar(self._short_fee, self.history.calendar.bars_per_year())
         convex = account.model.convex(account.prices, account.wealth)
         return replace(convex, rate=account.rates, short_fee=short_fee)
 
