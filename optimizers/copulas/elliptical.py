@@ -21,6 +21,7 @@ _FEWEST_DEGREES, _MOST_DEGREES = 1.0, 200.0
 _GRID = np.geomspace(_FEWEST_DEGREES, _MOST_DEGREES, 19)
 _USUAL = 7  # the place in the grid of about 8 degrees
 _STEPS = 3
+_MANY = 100  # assets
 _ANGLES = np.linspace(-math.pi / 2, math.pi / 2, 2049)
 # Keeps the matrix invertible when one asset's ranks mirror another's.
 _RIDGE = 1e-9
@@ -101,7 +102,15 @@ class Student(_Elliptical):
                 whitener = _whitener(correlation)
             return _t_log_density(scores, whitener, degrees).sum(), correlation
 
-        peak = climb(lambda place: profile(place)[0], _USUAL, len(_GRID) - 1)
+        @cache
+        def rough(place: int) -> float:
+            scores = _quantiles(len(uniforms), _GRID[place])[levels]
+            return _t_log_density(scores, start, _GRID[place]).sum()
+
+        # With many assets the steps are dear, and the likelihood without them peaks nearby.
+        last = len(_GRID) - 1
+        near = round(climb(rough, _USUAL, last)) if len(start) > _MANY else _USUAL
+        peak = climb(lambda place: profile(place)[0], near, last)
         low, high = math.floor(peak), math.ceil(peak)
         share = peak - low
         correlation = profile(low)[1] + share * (profile(high)[1] - profile(low)[1])

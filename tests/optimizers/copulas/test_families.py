@@ -179,3 +179,12 @@ def test_elliptical_fits_are_near_the_maximum(name, d):
 
 def test_elliptical_fits_are_near_the_maximum_on_real_prices(stocks):
     assert_near_the_maximum(Window.of(stocks.pct_change().iloc[-1000:, :15]).uniforms)
+
+
+@pytest.mark.parametrize("degrees", [2.0, 8.0, 60.0])
+def test_the_shortcut_for_many_assets_ends_at_the_same_student_fit(degrees, monkeypatch):
+    sample = Student(0.3 + 0.7 * np.eye(12), degrees).sample(400, np.random.default_rng(0))
+    uniforms = (sample.argsort(axis=0).argsort(axis=0) + 1) / 401
+    plain = Student.fit(uniforms)
+    monkeypatch.setattr("meanrisk.optimizers.copulas.elliptical._MANY", 0)
+    assert Student.fit(uniforms).degrees == plain.degrees
