@@ -87,7 +87,7 @@ def _lines(table: pd.DataFrame) -> Iterator[Any]:
     compute: Any = pyarrow.compute
     floats, width = (table.dtypes == np.float64).to_numpy(), table.shape[1]
     texts, codes = ['""' if width == 1 else "", "0.0"], {}
-    for place in np.flatnonzero(~floats):
+    for place in np.flatnonzero(~floats).tolist():
         found, distinct = _distinct(table.iloc[:, place])
         codes[place] = np.where(found < 0, 0, found + len(texts))
         texts += distinct
@@ -105,8 +105,10 @@ def _lines(table: pd.DataFrame) -> Iterator[Any]:
         numbers = values[spelt]
         words = pa.array(numbers).cast(pa.string())
         if (whole := numbers == np.round(numbers)).any():  # 1.0 must read back as a float
-            mended = compute.replace_substring_regex(words.filter(whole), r"^-?\d+$", r"\0.0")
-            words = compute.replace_with_mask(words, whole, mended)
+            mended = compute.replace_substring_regex(
+                words.filter(mask := pa.array(whole)), r"^-?\d+$", r"\0.0"
+            )
+            words = compute.replace_with_mask(words, mask, mended)
         pool = pa.concat_arrays([known, words]).take(cells.ravel())
         starts = np.arange(len(cells) + 1, dtype=np.int32) * width
         rows = compute.binary_join(pa.ListArray.from_arrays(starts, pool), ",")

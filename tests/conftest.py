@@ -13,6 +13,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+class RootIsNoPackage:
+    """The root has an ``__init__.py``, which pytest would import under the folder's own name."""
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collect_directory(self, path, parent):
+        if path == Path(__file__).parents[1]:
+            return pytest.Dir.from_parent(parent, path=path)
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(RootIsNoPackage())
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real market data and vendor files, which is not part of the project."""
