@@ -47,7 +47,7 @@ class Books:
         growth = checked_wealth(pd.Series(values[0] * factors.cumprod(), dates).iloc[:end])
         end = len(growth)
         kept = pd.Series(values[:end], growth.index, name=wealth.name)
-        return cls(kept, moved[:end], growth.rename(wealth.name), bool(empty[end - 1]))
+        return cls(kept, moved[:end], pd.Series(growth, name=wealth.name), bool(empty[end - 1]))
 
     @property
     def ruined(self) -> bool:
@@ -123,7 +123,7 @@ def wealth_curves(backtest: Backtest) -> dict[str, pd.Series]:
 
 def note_flows(wealth: pd.Series, flows: pd.Series) -> pd.Series:
     """Let a curve carry its flows, so that it is measured rightly when it is passed on alone."""
-    if rows := [(str(at), flow, wealth[at]) for at, flow in flows.items() if flow]:
+    if rows := [(str(at), flows[at], wealth[at]) for at in flows.index[flows != 0]]:
         wealth.attrs["flows"] = json.dumps(rows)  # text, as pandas copies and compares attrs
     return wealth
 

@@ -37,12 +37,15 @@ def yearly_returns(backtest: Backtest) -> pd.DataFrame:
 def trailing_growth(growth: pd.Series, months: int, bars_per_year: float) -> float | None:
     """Return the factor of growth over the last ``months``, or None if no bar lies at their start.
 
-    Daily bars start from the last close up to that date. Longer ones start from the nearest, as
-    a month's last bar need not fall on the same day of every month.
+    Daily bars start from the last close up to that date, or from a month's last if they end on
+    one. Longer ones start from the nearest, as months need not end on the same day.
     """
     dates: Any = growth.index
     start = dates[-1] - pd.DateOffset(months=months)
     if bars_per_year > 100:
+        step = pd.Timedelta(days=1) if (dates.weekday == 6).any() else pd.offsets.BDay()
+        if (dates[-1] + step).month != dates[-1].month:
+            start += pd.offsets.MonthEnd(0)
         row = dates.searchsorted(start, side="right") - 1
     else:
         near = pd.Timedelta(days=min(183 / bars_per_year, 10))

@@ -13,6 +13,11 @@ COMMISSION = "commission"
 FRONTIER, MINIMUM_RISK, TANGENCY, RULE = "frontier", "minimum risk", "tangency", "fixed rule"
 
 
+def by_label(column: pd.Series) -> dict[str, float]:
+    """Return a column of a table whose rows are models."""
+    return {str(label): value for label, value in column.items()}
+
+
 @dataclass(frozen=True)
 class ModelRun:
     """One model's books.
@@ -132,6 +137,11 @@ class Curve:
     @property
     def fees(self) -> bool:
         return self.payback is not None
+
+    @property
+    def is_per_bar(self) -> bool:
+        """Whether its risk is that of one bar. A drawdown is one of the whole window."""
+        return not self.measure.startswith("CDaR")
 
     @property
     def is_rule(self) -> bool:

@@ -124,7 +124,7 @@ class Tuning:
     @cached_property
     def confidence_set(self) -> tuple[list[str], bool]:
         """The candidates in the 95% model confidence set, and whether equal weights are in it."""
-        both = pd.concat([self._rated, self.equal], axis=1, ignore_index=True)
+        both = pd.concat([self._rated, self.equal.to_frame()], axis=1, ignore_index=True)
         rated = selection.sharpe_ratios(both).notna().to_numpy()
         inside = np.zeros(len(rated), dtype=bool)
         inside[rated] = selection.confidence_set(both.to_numpy()[:, rated])

@@ -19,7 +19,7 @@ from .backtest import Progress, data_notices, describe_model
 from .engine import Stage, check_terms, last_window, restricted
 from .engine.sharing import share_out
 from .setup.data import as_data
-from .setup.frontier_variants import Variants, has_cash, sells_short
+from .setup.frontier_variants import Variants, has_cash
 from .setup.models import Model, get_models
 from .setup.period import rates_on, window_end
 from .setup.settings import Settings
@@ -53,7 +53,10 @@ def run_frontiers(
     annual, year = float(rates.iloc[0]), stage.bars_per_year
     job = _Job(window, per_bar(annual, year), year, settings, variants, {})
     absent = (*data.others, *(name for name in data.assets if name not in window.columns))
-    optimizers = {model.label: job.traceable(restricted(model, absent)) for model in chosen}
+    optimizers = {
+        model.label: job.traceable(restricted(model, list(window.columns), absent))
+        for model in chosen
+    }
     ours = {k: v for k, v in optimizers.items() if isinstance(v, MeanRisk | DynamicOptimizer)}
     curves = dict(_trace(job, item) for item in optimizers.items() if item[0] not in ours)
     job = replace(job, rules={label: own[0].weights.iloc[0] for label, own in curves.items()})
@@ -133,7 +136,9 @@ class _Job:
 
     def curve(self, label: str, optimizer: Any, fees: bool) -> Curve:
         settings, variants = self.settings, self.variants
-        costs = {name: settings.asset_costs.get(name, settings.cost) for name in self.window}
+        costs = {
+            name: settings.asset_costs.get(name, settings.cost) for name in self.window.columns
+        }
         payback = variants.payback or getattr(optimizer, "payback", None) or self.year
         frontier = trace_frontier(
             optimizer,
@@ -146,7 +151,7 @@ class _Job:
         )
         dynamic, kind = isinstance(optimizer, DynamicOptimizer), FRONTIER
         if isinstance(optimizer, MeanRisk):
-            cash, short = has_cash(optimizer), sells_short(optimizer)
+            cash, short = has_cash(optimizer), optimizer.limits.sells_short
         elif dynamic:
             cash, short = getattr(optimizer, "cash", True), not isinstance(optimizer, NoShortSales)
         else:

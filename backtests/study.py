@@ -21,6 +21,7 @@ from ..common.errors import InputError, MeanRiskError
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
 from ..common.sizes import MAX_EXPERIMENTS, refuse_over
+from ..common.units import Count
 from .backtest import Progress, data_notices, describe_model, run_backtest
 from .engine import Stage, check_terms
 from .engine.outcomes import attempt, failure, success
@@ -28,7 +29,7 @@ from .setup.data import MarketData, as_data
 from .setup.draws import Design, Draws
 from .setup.models import THESIS_MODELS, Model, get_models, twins
 from .setup.period import benchmark_on, choose_rows, rates_on
-from .setup.settings import Settings, check_count
+from .setup.settings import Settings
 from .storage.describe import describe
 from .storage.folder import FilePath, result_folder
 from .storage.revisions import revision_notices
@@ -85,12 +86,12 @@ def run_study(
         scheduler: The address of a Dask scheduler to use instead.
         progress: Called with the number of experiments done and their total, first on resuming.
     """
-    check_count(experiments, "experiments", 1)
+    Count().take(experiments, "experiments")
     refuse_over(experiments, MAX_EXPERIMENTS, "experiments", "Ask for fewer.")
     if not 1 <= show <= experiments:
         raise InputError(f"--show must be an experiment's number, from 1 to {experiments}.")
     if workers is not None:
-        check_count(workers, "workers", 1)
+        Count().take(workers, "workers")
     job = _prepare(as_data(data), models, settings or Settings(), design or Design())
     folder = None if out is None else Path(out)
     numbers = range(1, experiments + 1)
@@ -184,7 +185,7 @@ def _record(job: _Job, table: pd.DataFrame, store: Store, show: int | None) -> S
     first = draws.dates[max(draws.starts[0] - settings.lookback, 0)]
     per_year = settings.bars_per_year or infer_bars_per_year(draws.dates)
     revisions = [store.revisions[number] for number in set(table["experiment"])]
-    notices = revision_notices(revisions, job.models, settings, per_year)
+    notices = revision_notices(revisions, job.models, settings, per_year, data.risk_free)
     notices += [*draws.notices, *data_notices(data, first, table["end"].max())]
     notices += rates_on(data, draws.dates[draws.starts], vary=True)[1]
     example: Backtest | None = None

@@ -10,14 +10,16 @@ import pandas as pd
 
 from ..analyzers import write_csv
 from ..analyzers.metrics import sample_cvar
+from ..analyzers.records import by_label
 from ..common.errors import InputError
 from ..common.notices import Notice
 from ..common.rates import per_bar
+from ..common.units import number
 from ..feeds import Holdings
 from ..optimizers import Plan
 from .backtest import data_notices, describe_model
 from .engine import Stage, check_terms, decide, last_window
-from .setup.account import shares_held
+from .setup.account import compare_prices, shares_held
 from .setup.data import as_data
 from .setup.models import Model, get_models
 from .setup.period import rates_on, window_end
@@ -36,27 +38,40 @@ class Orders:
         outlook: For the account ``before`` and ``after``: ``wealth``, ``cash``, and from the
             window's returns the ``annual_return`` (mean times bars a year), ``annual_volatility``
             and ``cvar`` (95%, of one bar).
-        plan: The optimizer's plan, with its own target, expected wealth and risk.
+        plan: The optimizer's plan, with its own target, expected wealth and risk. There is
+            none if everything is sold for a withdrawal.
         left_alone: What the account also holds, such as options. It is no part of the wealth.
+        deposit: The amount paid in today, which ``before`` includes.
     """
 
     date: pd.Timestamp
     orders: pd.DataFrame
     positions: pd.DataFrame
     outlook: pd.DataFrame
-    plan: Plan
+    plan: Plan | None
     notices: tuple[Notice, ...]
     sources: tuple[str, ...]
     settings: dict[str, Any]
     left_alone: tuple[str, ...] = ()
+    deposit: float = 0.0
 
 
 def plan_orders(
-    data: Any, holdings: Holdings, model: str | Model, settings: Settings | None = None
+    data: Any,
+    holdings: Holdings,
+    model: str | Model,
+    settings: Settings | None = None,
+    deposit: float = 0.0,
 ) -> Orders:
     """Return the orders that a backtest would send on the last date from this account.
 
     Nothing is borrowed: purchases and fees never come to more than cash and sales.
+
+    Args:
+        data, settings: As for ``run_backtest``.
+        holdings: The account's shares and cash.
+        model: A label, or a ``Model``.
+        deposit: An amount that is paid in today or, if negative, taken out.
     """
     data = as_data(data)
     if data.prices.from_returns:
@@ -67,17 +82,18 @@ def plan_orders(
     stage = Stage.latest(data, window_end(data, settings.lookback), settings)
     rates, notices = rates_on(data, stage.dates, False, stage.risk_free)
     prices, before = data.prices.close.ffill().iloc[-1], shares_held(data, holdings)
-    wealth = holdings.cash + float(before @ prices.fillna(0.0))
+    notices += compare_prices(data, holdings)
+    wealth = holdings.cash + max(number(deposit, "deposit"), 0) + float(before @ prices.fillna(0.0))
     if not wealth > 0:
         raise InputError(f"The account is worth {wealth:,.2f}, so there is nothing to invest.")
 
-    decision = decide(stage, chosen, before.loc[before != 0].to_dict(), holdings.cash)
-    sent: Any = decision.orders
+    decision = decide(stage, chosen, by_label(before.loc[before != 0]), holdings.cash, deposit)
+    sent, opening = decision.orders, holdings.cash + decision.paid_in
     after = before + sent.groupby("asset")["shares"].sum().reindex(before.index, fill_value=0.0)
-    cash = holdings.cash - float(sent["value"].sum() + sent["fee"].sum())
+    cash = opening - float(sent["value"].sum() + sent["fee"].sum())
     positions = pd.DataFrame({"price": prices}).rename_axis("asset")
     outlook, (window, _) = {}, last_window(stage)  # given weights are shown a shorter one
-    for name, shares, money in (("before", before, holdings.cash), ("after", after, cash)):
+    for name, shares, money in (("before", before, opening), ("after", after, cash)):
         values = shares * prices.fillna(0.0)
         total = money + values.sum()
         positions[f"shares_{name}"], positions[f"weight_{name}"] = shares, values / total
@@ -88,7 +104,7 @@ def plan_orders(
     if cash < -1e-9 * wealth:
         notices.append(Notice("still in debt", f"These orders leave cash at {cash:,.2f}."))
     facts = {"date": stage.start, "risk_free": float(rates.iloc[0]), **asdict(settings)}
-    facts |= {"cash": holdings.cash, "models": {chosen.label: describe_model(chosen)}}
+    facts |= {"cash": opening, "deposit": deposit, "models": {chosen.label: describe_model(chosen)}}
     return Orders(
         date=stage.start,
         orders=_by_side(sent),
@@ -99,6 +115,7 @@ def plan_orders(
         sources=(*data.sources, *holdings.notes),
         settings=describe({**facts, "data_sha256": data.digest()}),
         left_alone=holdings.left_alone,
+        deposit=decision.paid_in,
     )
 
 

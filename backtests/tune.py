@@ -10,10 +10,11 @@ import pandas as pd
 from ..analyzers.statistics.selection import best, walk_forward
 from ..analyzers.tuning import Tuning
 from ..common.notices import Notice
+from ..common.units import Count
 from .backtest import Progress, describe_model
 from .setup.data import as_data
 from .setup.models import Model, get_models
-from .setup.settings import Settings, check_count
+from .setup.settings import Settings
 from .setup.toml_file import Config
 from .storage.describe import describe
 from .storage.folder import FilePath
@@ -70,7 +71,7 @@ def run_tuning(
         source: Options on the data, which that file repeats.
         out, report, workers, scheduler, progress: As for ``run_study``, by candidate.
     """
-    check_count(warm_up, "warm_up", 1)
+    Count().take(warm_up, "warm_up")
     data, settings, config = as_data(data), settings or Settings(), config or Config()
     given = get_models(models, settings.seed, config.models(settings.seed))
     grid, folder = read_grid(grid), None if out is None else Path(out)

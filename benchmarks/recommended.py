@@ -72,6 +72,8 @@ def backtest(market: str, models: Any, **options: Any) -> Any:
     folder = Path(os.environ["MEANRISK_TEST_DATA"], "market")
     prices, _, rates, lookback = MARKETS[market]
     terms = {"risk_free": folder / rates, "vary_rate": True, "lookback": lookback, "trim": False}
+    if prices == "large.csv":  # it has a row for every weekday, holidays too
+        terms["bars_per_year"] = 261
     return meanrisk.backtest(folder / prices, models, strict=True, **terms, **options)
 
 

@@ -16,6 +16,20 @@ class ConflictingLimitsError(InputError):
     """No portfolio satisfies the named limits together."""
 
 
+class RisklessAssetError(InputError):
+    """The prices of some ``assets`` never move, and the model needs each to bear risk."""
+
+    def __init__(self, assets: list[object]) -> None:
+        super().__init__(assets)
+        self.assets = assets
+
+    def __str__(self) -> str:
+        return (
+            f"'{self.assets[0]}' never moves in this window, so it can bear no risk. Leave it out, "
+            "or give it a budget of 0."
+        )
+
+
 class DownloadError(MeanRiskError):
     """Prices could not be fetched."""
 
@@ -35,7 +49,8 @@ class UnreachableTargetError(MeanRiskError):
     def __str__(self) -> str:
         return (
             f"The target return {self.target:.6g} per bar is out of reach: the best reachable is "
-            f"{self.best:.6g} ({self.best:.4%}). Lower the target or leave it out."
+            f"{self.best:.6g} ({self.best:.4%}). Lower the target, leave it out, or "
+            'write a yearly one like "10% a year".'
         )
 
 

@@ -5,9 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from ..common.errors import InputError, unknown
-from .cells.labelled_columns import listed
-from .cells.vocabulary import fold, words
+from .errors import InputError, unknown
+from .text import fold, quoted, words
 
 # MarketWatch, Stooq's downloads and archives, and TradingView.
 _VENDORS = re.compile(
@@ -38,7 +37,7 @@ def match_asset(name: str, assets: Iterable[str]) -> str | None:
         or inner.get(_unmarked(name), [])
     )
     if len(found) > 1:
-        raise InputError(f"'{name}' could be any of {listed(found)}. Write one of them in full.")
+        raise InputError(f"'{name}' could be any of {quoted(found)}. Write one of them in full.")
     return found[0] if found else None
 
 

@@ -19,3 +19,8 @@ class Notice:
     def __str__(self) -> str:
         when = f"{self.date:%Y-%m-%d} " if self.date else ""
         return f"{when}{self.kind}: {self.message}"
+
+
+def not_used(option: str, reason: str) -> Notice:
+    """Return the notice for something that was given and can change nothing."""
+    return Notice("option not used", f"{option} has no effect: {reason}.")

@@ -8,50 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError
+from .units import Years as Years
+from .units import parse_rate as parse_rate
 
 _DAYS_A_YEAR = 365.25
 # A calendar spacing in days, and the customary number of such bars in a year.
 _CUSTOMARY = ((7.0, 52.0), (14.0, 26.0), (30.4, 12.0), (91.3, 4.0), (182.6, 2.0), (365.25, 1.0))
 
 
-class Years(float):
-    """A span of time where a number of bars is asked for: ``Years(1)`` is 12 monthly bars.
-
-    As a plain number it is that many daily bars, at 252 a year.
-    """
-
-    def __new__(cls, years: float) -> "Years":
-        return super().__new__(cls, 252.0 * years)
-
-    def __getnewargs__(self) -> tuple[float]:
-        return (self / 252.0,)
-
-    def __repr__(self) -> str:
-        return f"Years({self / 252.0:g})"
-
-
 def in_bars(span: float, bars_per_year: float) -> float:
     """Return a number of bars as it is, and ``Years`` as bars."""
     return span * bars_per_year / 252.0 if isinstance(span, Years) else span
-
-
-def parse_rate(value: str | float, name: str, unclear: float = 0.25) -> float:
-    """Read ``2%`` or ``0.02`` as 0.02. Refuse a bare number from ``unclear`` up."""
-    text = str(value).strip()
-    try:
-        number = float(text.removesuffix("%"))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name}: '{text}' is not a rate. Write it like 2% or 0.02.")
-    if text.endswith("%"):
-        return number / 100
-    if abs(number) >= unclear:
-        raise InputError(
-            f"{name}: '{text}' is ambiguous. Write {text}% for {text} percent, "
-            f"or {number * 100:g}% if you mean that much."
-        )
-    return number
 
 
 def per_bar(annual: Any, bars_per_year: float) -> Any:

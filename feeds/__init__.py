@@ -7,11 +7,11 @@ A file passes through ``files``, ``tables``, ``layouts`` and ``series``, all of 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ..common.names import match_asset, match_assets
 from .accounts.holdings import read_holdings
 from .accounts.schedules import read_flows, read_weights
 from .cash_returns import rates_for_bars
 from .forecasts import read_forecasts
-from .names import match_asset, match_assets
 from .options import ReadOptions
 from .prices import read_prices, read_table
 from .rates import read_rates

@@ -8,9 +8,9 @@ import pandas as pd
 from ..common.errors import InputError
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
-from .cells.date_column import STAMP, bar_before, show
+from ..common.text import fold
+from .cells.date_column import DAY, STAMP, bar_before, show
 from .cells.labelled_columns import Column, DatedSheet
-from .cells.vocabulary import fold
 from .layouts.returns import describe_unit
 from .series.quotes import Quotes, ordered
 from .table import RateTable
@@ -92,21 +92,19 @@ def rates_for_bars(risk_free: Any, dates: Any, bars_per_year: float) -> Any:
     """Restate rates read from RF, so that the bars between ``dates`` earn its returns exactly.
 
     A bar earns the returns of the periods whose middle lies in it, so a month that ends on the
-    29th earns that month's, and daily returns add up to a month's. Bars shorter than those of RF,
-    and any other rate or Series, keep their annual rates.
+    29th earns that month's, and daily returns add up to a month's. Shorter bars share the return
+    of the period in which they end. Any other rate or Series is returned as it is.
     """
     if not is_per_bar(risk_free) or min(len(dates), len(risk_free)) < 2:
         return risk_free
     year, stamps = risk_free.attrs[_PER_BAR], pd.DatetimeIndex(dates).to_numpy().astype(STAMP)
     starts, annual = risk_free.index.to_numpy().astype(STAMP), risk_free.to_numpy()
     lengths = np.diff(starts)
-    if np.median(np.diff(stamps)) < 0.7 * np.median(lengths):
-        return risk_free
-    middles = starts + np.append(lengths, np.median(lengths)) / 2
-    growth = np.append(0.0, np.cumsum(np.log1p(annual) / year))
-    earned = np.diff(growth[np.searchsorted(middles, stamps, side="right")])
-    slack = np.median(lengths) / 2
-    covered = (stamps[:-1] > starts[0] - slack) & (stamps[:-1] < middles[-1])
+    edges, last = np.append(starts, starts[-1] + np.median(lengths)), pd.Timestamp(starts[-1])
+    if year <= 12 and last.is_month_end:
+        edges[-1] = (last + pd.offsets.MonthEnd(round(12 / year))).to_datetime64()
+    shorter = np.median(np.diff(stamps)) < 0.7 * np.median(lengths)
+    earned, covered = (_shared if shorter else _summed)(np.log1p(annual) / year, edges, stamps)
     if not covered.any():
         return risk_free
     before, after = starts < stamps[:-1][covered][0], starts >= stamps[1:][covered][-1]
@@ -114,3 +112,25 @@ def rates_for_bars(risk_free: Any, dates: Any, bars_per_year: float) -> Any:
     restated = np.expm1(earned[covered] * bars_per_year)
     values = np.concatenate([annual[before], restated, annual[after]])
     return pd.Series(values, pd.DatetimeIndex(index, name="Date"), name=risk_free.name)
+
+
+def _summed(
+    logs: np.ndarray, edges: np.ndarray, stamps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each bar's log return from those between ``edges``, and which bars have one."""
+    middles, slack = edges[:-1] + np.diff(edges) / 2, np.median(np.diff(edges)) / 2
+    earned = np.diff(np.append(0.0, logs.cumsum())[np.searchsorted(middles, stamps, side="right")])
+    return earned, (stamps[:-1] > edges[0] - slack) & (stamps[:-1] < middles[-1])
+
+
+def _shared(
+    logs: np.ndarray, edges: np.ndarray, stamps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Likewise for shorter bars. A period that they cover in part counts by its weekdays."""
+    days, ends = stamps.astype(DAY) + 1, edges.astype(DAY) + 1
+    periods = np.searchsorted(ends, days[1:]) - 1
+    covered = (periods >= 0) & (periods < len(logs))
+    seen = np.busday_count(np.maximum(ends[:-1], days[0]), np.minimum(ends[1:], days[-1]))
+    whole = logs * seen.clip(0) / np.busday_count(ends[:-1], ends[1:]).clip(1)
+    each = whole / np.bincount(periods[covered], minlength=len(logs)).clip(1)
+    return each[periods.clip(0, len(logs) - 1)], covered

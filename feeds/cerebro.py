@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.clock import to_stamps
+from ..common.dates import as_date
 from ..common.errors import InputError
 from .prices import read_table
 from .table import PriceTable
@@ -107,8 +108,10 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
     """
     table = prices if isinstance(prices, PriceTable) else read_table(prices)
     dates: Any = table.close.index
-    first = 0 if start is None else int(dates.searchsorted(pd.Timestamp(start)))
-    last = len(dates) if end is None else int(dates.searchsorted(pd.Timestamp(end), side="right"))
+    first = 0 if start is None else int(dates.searchsorted(as_date(start, "start")))
+    last = len(dates)
+    if end is not None:
+        last = int(dates.searchsorted(as_date(end, "end", end=True), side="right"))
     if first >= last:
         raise InputError(f"There are no prices from {start or 'the start'} to {end or 'the end'}.")
     running, earlier = slice(first, last), slice(first)

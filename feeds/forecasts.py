@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..common.errors import InputError, MeanRiskWarning
 from ..common.sizes import MAX_ASSETS, MAX_HORIZON, refuse_over
+from ..common.text import fold
 from .cells.date_column import show, without_times
 from .cells.labelled_columns import Column, Sheet
-from .cells.vocabulary import fold
 from .files.formats import FilePath
 from .layouts.shapes import is_counter
 from .options import ReadOptions
@@ -24,7 +24,9 @@ def read_forecasts(path: FilePath, options: ReadOptions | None = None) -> pd.Dat
     The date is when the forecast was known. Period 0 is the next bar, and is assumed without a
     ``period`` column. 0.001 and 0.1% are the same; an empty cell is NaN.
     """
-    dated = read_one_dated(Path(os.path.expanduser(path)), options or ReadOptions())
+    dated = read_one_dated(
+        Path(os.path.expanduser(path)), options or ReadOptions(), gaps_count=True
+    )
     sheet, dates = dated.sheet, without_times(dated.dates.values)
     for notice in sheet.notices:
         warnings.warn(str(notice), MeanRiskWarning, stacklevel=2)

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, MeanRiskWarning
-from ..common.notices import Notice
+from ..common.notices import Notice, not_used
+from ..common.text import quoted
 from .cells.date_column import STAMP
-from .cells.labelled_columns import DatedSheet, listed
+from .cells.labelled_columns import DatedSheet
 from .cells.vocabulary import is_yield_name
 from .files.formats import FilePath, list_folder
 from .layouts.crsp import crsp_layout
@@ -78,6 +79,10 @@ def _read(source: Source, reader: "_Reader") -> PriceTable:
     if not reader.quotes:
         raise InputError("No prices were given. Give a file, a folder or a DataFrame.")
     dividends = reader.options.dividends
+    if reader.options.sheet is not None and not reader.has_sheets:
+        reader.notices.append(not_used("--sheet", "no file is a workbook or has several tables"))
+    if dividends == "add" and all(item.dividend is None for item in reader.quotes):
+        reader.notices.append(not_used("--dividends add", "no close lacks a column of dividends"))
     table = assemble(reader.quotes, reader.notes, reader.notices, reader.yields, dividends)
     return replace(table, from_returns=table.from_returns or reader.from_returns)
 
@@ -93,6 +98,7 @@ class _Reader:
     notices: list[Notice] = field(default_factory=list)
     yields: set[str] = field(default_factory=set)
     from_returns: bool = False
+    has_sheets: bool = False
 
     def add(self, source: Any, name: str | None = None) -> None:
         if isinstance(source, PriceTable):
@@ -126,7 +132,7 @@ class _Reader:
             files, others = list_folder(folder)
             if others:
                 self.notes.append(
-                    f"{folder.name}: ignored {listed([path.name for path in others])}."
+                    f"{folder.name}: ignored {quoted([path.name for path in others])}."
                 )
         for path in files:
             for dated in read_dated(path, self.options):
@@ -160,6 +166,7 @@ class _Reader:
             layout = as_returns(dated, layout, unit) or layout
         self.quotes += _renamed(layout.quotes, name)
         self._check_yields(layout)
+        self.has_sheets |= dated.sheet.is_one_of_several
         self.notes.append(dated.summary(layout.description))
         self.notices += dated.sheet.notices
 
@@ -184,6 +191,6 @@ def _renamed(quotes: list[Quotes], name: str | None) -> list[Quotes]:
     if len(quotes) > 1:
         raise InputError(
             f"The prices given for '{name}' hold {len(quotes)} assets "
-            f"({listed([item.asset for item in quotes])}). Give one asset under each name."
+            f"({quoted([item.asset for item in quotes])}). Give one asset under each name."
         )
     return [replace(quotes[0], asset=name)]

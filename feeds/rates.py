@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
+from ..common.text import fold, quoted
 from .cash_returns import per_bar_rates
 from .cells.date_column import show
-from .cells.labelled_columns import DatedSheet, listed
-from .cells.vocabulary import Role, fold, is_yield_name
+from .cells.labelled_columns import DatedSheet
+from .cells.vocabulary import Role, is_yield_name
 from .files.formats import FilePath
 from .layouts.fields import with_role
 from .layouts.shapes import Layout, find_layout
@@ -74,7 +75,7 @@ def _one_series(dated: DatedSheet, layout: Layout) -> Layout:
     chosen = chosen or [item for item in layout.quotes if fold(item.asset) == "rate"]
     if len(chosen) != 1:
         raise InputError(
-            f"{dated.sheet.source} has {len(names)} series ({listed(names)}), so it is not one "
+            f"{dated.sheet.source} has {len(names)} series ({quoted(names)}), so it is not one "
             "risk-free rate. Give a file of yields, or choose its column with --price-column."
         )
     dated.sheet.note(f"'{chosen[0].asset}' chosen among {len(names)} series")

@@ -1,13 +1,13 @@
 """What the readers return."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from ..common.errors import InputError
+from ..common.names import match_assets
 from ..common.notices import Notice
-from .names import match_assets
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ class Holdings:
     """An account: ``shares`` of each asset (negative if short) and ``cash`` in its currency.
 
     ``left_alone`` names what it also holds but cannot be traded here, such as options and bonds;
-    each has one of the ``notices``. ``notes`` say how the file was read.
+    each has one of the ``notices``. ``notes`` say how the file was read. ``prices`` are what
+    the file says one share of an asset is worth.
     """
 
     shares: dict[str, float]
@@ -84,3 +85,4 @@ class Holdings:
     left_alone: tuple[str, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
     notices: tuple[Notice, ...] = field(default=(), compare=False)
+    prices: Mapping[str, float] = field(default_factory=dict, compare=False)

@@ -7,7 +7,7 @@ from ..common.errors import (
     SolverError,
     UnreachableTargetError,
 )
-from ..common.rates import Years
+from ..common.units import Annual, Years
 from .copulas import CopulaMixture
 from .costs import CostModel
 from .dynamic import FreeCashFlow, LiNg, NoShortSales, TimeConsistent
@@ -20,7 +20,6 @@ from .estimators import (
     LedoitWolf,
     ShrunkMean,
 )
-from .fixed import BuyAndHold, CustomWeights, EqualWeight, GivenWeights
 from .frontiers.records import Frontier, FrontierPoint
 from .frontiers.trace import trace_frontier
 from .limits import Group, Limits
@@ -41,8 +40,11 @@ from .risks.wasserstein import WassersteinMeanVariance
 from .risks.worst_case import WorstCaseCVaR
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
 from .volatility_target import VolatilityTarget
+from .weights import CustomWeights, EqualWeight, GivenWeights
+from .wrappers import BuyAndHold
 
 __all__ = [
+    "Annual",
     "BlackLitterman",
     "BoxUncertainty",
     "BuyAndHold",

@@ -1,9 +1,14 @@
 """The one cost model, which the ledger, the order sizing and the optimizer share."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+# One number for all assets, one for each in order, or some by name.
+ByAsset = float | Sequence[float] | np.ndarray | pd.Series | Mapping[Any, float]
 
 
 @dataclass(frozen=True, eq=False)

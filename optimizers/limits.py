@@ -2,40 +2,48 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
-from .market import Market, by_asset, floats, number
+from ..common.units import SWITCH, Annual, Count, Each, Fraction, Listed, PerBar
+from .costs import ByAsset
+from .market import Market, by_asset
+from .parts import Assets, Part
 from .solving.conflicts import check_sums, percent
 from .solving.limit_terms import Leverage, Share, Turnover
 from .solving.region import DUST, NO_BOUND, Region
 from .solving.terms import Rule
 from .solving.tracking import tracking_rule
 
+_SAY = "a fraction of wealth: 0.3 for 30%"
+_WEIGHT = Fraction(_SAY, above=-5, below=5, unclear=1.001)
+_SHARE = Fraction(_SAY, least=0, most=1, unclear=1.001)
+_NAMES = Listed(Hashable, "names", "A group sums plain weights, so it takes no scores.")
+_TRACKING = PerBar(least=0, most=1, unclear=0.25, is_risk=True)
+_REFERENCE = Each(replace(_WEIGHT, unclear=5.0), one=False, in_order=True)
+_Bounds = float | Mapping[Any, float] | None
+
 
 @dataclass(frozen=True)
-class Group:
+class Group(Part):
     """Bounds on the summed weight of some assets, such as a sector."""
 
     name: str
-    assets: Sequence[Any]
-    lower: float | None = None
-    upper: float | None = None
+    assets: Annotated[Sequence[Hashable], _NAMES, Assets("group '{0.name}'", listed=True)]
+    lower: Annotated[float | None, _WEIGHT] = None
+    upper: Annotated[float | None, _WEIGHT] = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.assets, str) or not all(isinstance(a, Hashable) for a in self.assets):
-            raise InputError(f"The assets of group '{self.name}' must be a list of names.")
+        super().__post_init__()
         if self.lower is None and self.upper is None:
             raise InputError(f"Group '{self.name}' needs a lower or an upper bound.")
-        _check_fractions([self.lower, self.upper], f"A bound of group '{self.name}'")
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limits(Part):
     """What every period of a plan must respect, in fractions of wealth.
 
     Attributes:
@@ -54,63 +62,40 @@ class Limits:
         reference: The weights that are tracked, by name; by default equal weights.
     """
 
-    lower: float | Mapping[Any, float] | None = None
-    upper: float | Mapping[Any, float] | None = None
-    groups: Sequence[Group] = ()
-    turnover: float | None = None
-    free_entry: bool = False
-    min_cash: float = 0.0
-    max_cash: float | None = None
-    short: bool = False
-    leverage: float | None = None
-    max_assets: int | None = None
-    min_position: float | None = None
-    tracking_error: float | None = None
-    reference: Mapping[Any, float] | Sequence[float] | None = None
+    lower: Annotated[_Bounds, Each(_WEIGHT), Assets("the lower bounds")] = None
+    upper: Annotated[_Bounds, Each(_WEIGHT), Assets("the upper bounds")] = None
+    groups: Annotated[Sequence[Group], Listed(Group, "Group(name, assets, upper=0.2)")] = ()
+    turnover: Annotated[float | None, Fraction(_SAY, least=0, below=5, unclear=2.001)] = None
+    free_entry: Annotated[bool, SWITCH] = False
+    min_cash: Annotated[float, _SHARE] = 0.0
+    max_cash: Annotated[float | None, replace(_WEIGHT, least=0)] = None
+    short: Annotated[bool, SWITCH] = False
+    leverage: Annotated[float | None, Fraction(least=0)] = None
+    max_assets: Annotated[int | None, Count()] = None
+    min_position: Annotated[float | None, _SHARE] = None
+    tracking_error: Annotated[float | Annual | None, _TRACKING] = None
+    reference: Annotated[ByAsset | None, _REFERENCE, Assets()] = None
 
     def __post_init__(self) -> None:
-        for name in ("lower", "upper", "reference"):
-            given = getattr(self, name)
-            values = [given]
-            if isinstance(given, pd.Series | Mapping):
-                given = dict(given.items())
-                values = list(given.values())
-            elif name == "reference" and given is not None:
-                given = values = tuple(floats(given, name).flat)
-            _check_fractions(values, name)
-            object.__setattr__(self, name, given)
-        fractions = ("min_cash", "min_position", "tracking_error")
-        for name in ("turnover", "max_cash", "leverage", *fractions):
-            value = getattr(self, name)
-            if value is not None and number(value, name) < 0:
-                raise InputError(f"{name} cannot be negative.")
-        _check_fractions([self.turnover, self.max_cash], "turnover or max_cash")
-        for name in fractions:
-            if (getattr(self, name) or 0) > 1:
-                raise InputError(f"{name} must be a fraction of wealth from 0 to 1.")
-        most = self.max_assets
-        if most is not None and (
-            isinstance(most, bool) or not isinstance(most, Integral) or most < 1
-        ):
-            raise InputError(f"max_assets must be a whole number, at least 1, not {most!r}.")
+        super().__post_init__()
         if self.reference is not None and self.tracking_error is None:
             raise InputError("reference is what tracking_error tracks. Give tracking_error too.")
 
-    def without(self, absent: Collection[Any]) -> "Limits":
-        """Return the same limits with no mention of the ``absent`` assets."""
+    @property
+    def sells_short(self) -> bool:
+        """Whether any asset may be sold short."""
+        if isinstance(self.lower, Mapping):
+            return self.short or min(self.lower.values(), default=0) < 0
+        return self.short if self.lower is None else self.lower < 0
 
-        def keep(bound: Any) -> Any:
-            if not isinstance(bound, Mapping):
-                return bound
-            return {asset: value for asset, value in bound.items() if asset not in absent}
-
-        groups = [replace(g, assets=[a for a in g.assets if a not in absent]) for g in self.groups]
-        reference = keep(self.reference)
-        if isinstance(self.reference, Mapping) and (rest := sum(reference.values())) > 0:
-            share = sum(self.reference.values()) / rest
-            reference = {asset: share * weight for asset, weight in reference.items()}
-        lower, upper = keep(self.lower), keep(self.upper)
-        return replace(self, lower=lower, upper=upper, groups=groups, reference=reference)
+    def without(self, absent: Collection[Hashable]) -> Self:
+        """Return these limits with no mention of the ``absent`` assets."""
+        fewer, whole = super().without(absent), self.reference
+        rest = fewer.reference
+        if not isinstance(whole, Mapping) or not isinstance(rest, Mapping) or rest is whole:
+            return fewer
+        share = sum(whole.values()) / total if (total := sum(rest.values())) > 0 else 1.0
+        return replace(fewer, reference={asset: share * weight for asset, weight in rest.items()})
 
     def region(
         self, columns: pd.Index, kept: np.ndarray, max_cash: float | None, entering: bool
@@ -153,19 +138,15 @@ class Limits:
         reference = self._tracked(market.columns, market.kept)
         if reference is None or self.tracking_error is None:
             return region
-        rule, notices = tracking_rule(market, reference, float(self.tracking_error))
+        rule, notices = tracking_rule(
+            market, reference, market.per_bar(self.tracking_error, is_risk=True)
+        )
         return replace(region, rules=(*region.rules, rule), notices=notices)
 
     def _tracked(self, columns: pd.Index, kept: np.ndarray) -> np.ndarray | None:
         if self.reference is not None:
             return by_asset(self.reference, columns, "reference", missing=0.0)
         return None if self.tracking_error is None else kept / kept.sum()
-
-
-def _check_fractions(values: Sequence[Any], name: str) -> None:
-    for value in values:
-        if value is not None and abs(number(value, name)) >= 5:
-            raise InputError(f"{name} is {value}. Give a fraction of wealth: 0.3 for 30%.")
 
 
 def _bound(bound: Any, columns: pd.Index, name: str, default: float) -> np.ndarray:
@@ -181,7 +162,7 @@ def _members(group: Group, columns: pd.Index, kept: np.ndarray) -> np.ndarray:
     for asset in group.assets:
         if asset not in columns:
             raise unknown(f"asset in group '{group.name}'", asset, columns)
-    return columns[kept].isin(group.assets).astype(float)
+    return columns[kept].isin(list(group.assets)).astype(float)
 
 
 def _sum_rules(

@@ -1,19 +1,20 @@
 """The arguments of ``plan``, checked and turned into arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
 from ..common.notices import Notice
-from ..common.rates import Years, in_bars, infer_bars_per_year
+from ..common.rates import in_bars, infer_bars_per_year, per_bar
 from ..common.sizes import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
-from .costs import CostModel
+from ..common.units import Annual, Count, Years, number
+from .costs import ByAsset, CostModel
 from .window_checks import check_scale, drop_gaps
 
 
@@ -27,6 +28,19 @@ class Moments:
 
     mean: Any
     covariance: Any
+
+
+@runtime_checkable
+class Fitted(Protocol):
+    """An estimator in the manner of scikit-learn."""
+
+    def fit(self, returns: pd.DataFrame, /) -> Any: ...
+
+
+Returns = pd.DataFrame | pd.Series | np.ndarray | Sequence[Sequence[float]] | Moments
+Cost = ByAsset | CostModel
+HORIZON = Count(1, MAX_HORIZON, "periods", "Use a shorter horizon or longer bars.")
+Horizon = Annotated[int, HORIZON]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +82,13 @@ class Market:
     def bars(self, span: float) -> float:
         """Return a span, which may be in ``Years``, as a number of this market's bars."""
         return in_bars(span, self.bars_per_year) if isinstance(span, Years) else span
+
+    def per_bar(self, figure: float | Annual, is_risk: bool = False) -> float:
+        """Return a return or a volatility, which may be ``Annual``, as that of one bar."""
+        if not isinstance(figure, Annual):
+            return float(figure)
+        year = self.bars_per_year
+        return figure.fraction / year**0.5 if is_risk else per_bar(figure.fraction, year)
 
     @cached_property
     def assets(self) -> pd.Index:
@@ -151,19 +172,6 @@ def _read_cost(
     if short_fee.min() < 0 or short_fee.max() >= 1:
         raise InputError("short_fee must be a fraction per bar, such as 0.0001.")
     return rates, impact if impact.any() else None, short_fee if short_fee.any() else None
-
-
-def number(value: Any, name: str) -> float:
-    """Return ``value`` as a finite float."""
-    if isinstance(value, int | float | np.number) and math.isfinite(value):
-        return float(value)
-    raise InputError(f"{name} must be a finite number, not {value!r}.")
-
-
-def check_horizon(horizon: Any) -> None:
-    if isinstance(horizon, bool) or not isinstance(horizon, int | np.integer) or horizon < 1:
-        raise InputError(f"horizon must be a whole number of bars, at least 1, not {horizon!r}.")
-    refuse_over(int(horizon), MAX_HORIZON, "periods", "Use a shorter horizon or longer bars.")
 
 
 def by_asset(

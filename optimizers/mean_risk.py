@@ -3,27 +3,34 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, UnreachableTargetError, unknown
-from ..common.notices import Notice
-from ..common.rates import Years
+from ..common.errors import InputError, UnreachableTargetError
+from ..common.notices import Notice, not_used
+from ..common.text import quoted
+from ..common.units import PAYBACK, RETURN, SWITCH, Annual, Choice, Instance, Years
 from .estimators import estimate_mean, estimator_notices
+from .estimators.estimate import Mean, bold_forecasts
 from .limits import Limits
-from .market import Market, by_asset, check_horizon, number, read_market
+from .market import Horizon, Market
 from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn
-from .plan import Plan
+from .plan import BaseOptimizer, Plan
 from .solving.planner import Planner
 from .solving.solvers import OPTIONS
 from .solving.terms import Fit
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
 
+_Uncertainty = BoxUncertainty | EllipsoidalUncertainty
+_UNCERTAINTY = Instance(_Uncertainty, "BoxUncertainty() or EllipsoidalUncertainty()")
+_LIMITS = Instance(Limits, "a Limits, such as Limits(upper=0.3)")
+OBJECTIVE = Instance(Objective, "MinimumRisk(), RiskAversion(x), MaximumRatio() or RiskParity()")
+
 
 @dataclass(frozen=True)
-class MeanRisk(ABC):
+class MeanRisk(BaseOptimizer, ABC):
     """Minimise a summed risk over ``horizon`` bars, subject to a return in each.
 
     Attributes:
@@ -43,34 +50,23 @@ class MeanRisk(ABC):
     """
 
     has_norms: ClassVar[bool] = False
-    takes_cost_model: ClassVar[bool] = True
 
-    horizon: int = 1
+    horizon: Horizon = 1
     _: KW_ONLY
-    target: float | None = None
-    payback: float | None = None
-    objective: Objective | None = None
-    cash: bool | None = None
-    limits: Limits = field(default_factory=Limits)
-    mean: Any = None
-    uncertainty: BoxUncertainty | EllipsoidalUncertainty | None = None
-    solver: str = "CLARABEL"
-    amortize: bool | None = None
+    target: Annotated[float | Annual | None, RETURN] = None
+    payback: Annotated[float | None, PAYBACK] = None
+    objective: Annotated[Objective | None, OBJECTIVE] = None
+    cash: Annotated[bool | None, SWITCH] = None
+    limits: Annotated[Limits, _LIMITS] = field(default_factory=Limits)
+    mean: Mean = None
+    uncertainty: Annotated[_Uncertainty | None, _UNCERTAINTY] = None
+    solver: Annotated[str, Choice(OPTIONS)] = "CLARABEL"
+    amortize: Annotated[bool | None, SWITCH] = None
 
     def __post_init__(self) -> None:
-        check_horizon(self.horizon)
-        if self.target is not None and not -1 < number(self.target, "target") < 1:
-            raise InputError(f"target is {self.target}; give a net return per bar, such as 0.0005.")
-        if self.payback is not None and number(self.payback, "payback") <= 0:
-            raise InputError(f"payback must be a positive number of bars, not {self.payback}.")
-        if self.objective is not None and not isinstance(self.objective, Objective):
-            raise InputError("objective must be MinimumRisk(), RiskAversion(x) or MaximumRatio().")
+        super().__post_init__()
         if self.objective is not None and self.target is not None:
             raise InputError("Give a target or an objective, not both.")
-        if not isinstance(self.limits, Limits):
-            raise InputError("limits must be a Limits, such as Limits(upper=0.3).")
-        if str(self.solver).upper() not in OPTIONS:
-            raise unknown("solver", self.solver, OPTIONS)
         has_norms = self.has_norms or isinstance(self.uncertainty, EllipsoidalUncertainty)
         has_norms |= self.limits.tracking_error is not None
         if has_norms and self.solver.upper() == "HIGHS":
@@ -80,25 +76,11 @@ class MeanRisk(ABC):
     def fit_risk(self, market: Market) -> Fit:
         """Return this model's risk term for a window."""
 
-    def plan(
-        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
-    ) -> Plan:
-        """Return the optimal plan, checked against its constraints.
-
-        Args:
-            returns: Simple per-bar returns, a column per asset; or ``Moments``.
-            holdings: Current fractions of wealth; by default all cash.
-            risk_free: The return of cash per bar.
-            cost: The fee per unit traded: one rate, or one per asset; or a ``CostModel``.
-
-        Raises:
-            InputError: The arguments cannot be used, or the limits contradict each other.
-            UnreachableTargetError: The given target is above the best reachable return.
-            SolverError: No solver gave an answer that passed the checks.
-        """
-        planner = self.planner(read_market(returns, holdings, risk_free, cost))
+    def plan_in(self, market: Market) -> Plan:
+        planner = self.planner(market)
+        target = None if self.target is None else market.per_bar(self.target)
         try:
-            outcome = (self.objective or TargetReturn(self.target)).pursue(planner)
+            outcome = (self.objective or TargetReturn(target)).pursue(planner)
         except UnreachableTargetError:
             if not isinstance(self.objective, MaximumRatio) or self.cash is False:
                 raise
@@ -114,13 +96,25 @@ class MeanRisk(ABC):
         region = self.limits_for(market).in_market(market, self._max_cash)
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
-        if notices := estimator_notices(self, market):
+        if notices := estimator_notices(self, market) + bold_forecasts(self.mean, mean, market):
             fit = replace(fit, notices=(*fit.notices, *notices))
         if self.uncertainty is not None:
             fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))
         return Planner(
             market, mean, fit, region, self._payback, self.solver.upper(), self.amortizes
         )
+
+    @property
+    def unused(self) -> list[Notice]:
+        is_blind = isinstance(self.objective, MinimumRisk) and self.objective.omega is None
+        idle = {
+            ("payback", "MinimumRisk weighs fees only with an omega"): self.payback and is_blind,
+            ("amortize", "there is no payback"): self.amortize and not self._payback,
+            ("free_entry", "there is no turnover limit"): self.limits.free_entry
+            and self.limits.turnover is None,
+            ("max_cash", "cash is False"): self.cash is False and self.limits.max_cash,
+        }
+        return [not_used(*why) for why, is_idle in idle.items() if is_idle]
 
     @property
     def amortizes(self) -> bool:
@@ -134,21 +128,7 @@ class MeanRisk(ABC):
         """Raise if the settings do not fit these assets, or the limits plainly cannot hold."""
         columns = pd.Index(list(assets))
         self.limits.region(columns, np.ones(len(assets), dtype=bool), self._max_cash, entering=True)
-        for name, given in (("mean", self.mean), ("width", getattr(self.uncertainty, "width", 0))):
-            if isinstance(given, dict):
-                by_asset(given, columns, name, others_allowed=True)
-        for part in self._naming_assets("check_assets").values():
-            part.check_assets(columns)
-
-    def without(self, absent: Collection[Any]) -> Self:
-        """Return this optimizer for a window that lacks some assets which its settings name."""
-        parts = self._naming_assets("without")
-        fewer = {name: part.without(absent) for name, part in parts.items()}
-        return replace(self, limits=self.limits.without(absent), **fewer)
-
-    def _naming_assets(self, method: str) -> dict[str, Any]:
-        parts = {"mean": self.mean, "objective": self.objective}
-        return {name: part for name, part in parts.items() if hasattr(type(part), method)}
+        super().check_assets(assets)
 
     @property
     def _max_cash(self) -> float | None:
@@ -185,6 +165,7 @@ def report(planner: Planner, outcome: Outcome) -> Plan:
             f"Another choice of assets may improve the objective, by {planner.gap:.2%} at most."
         )
         notices.append(Notice("best found", message))
+    notices += _still_held(planner.market, path.weights[0])
     if not path.weights.any():
         notices.append(Notice("all cash", "No risky portfolio is worth its risk in this window."))
     return path.plan(
@@ -196,3 +177,17 @@ def report(planner: Planner, outcome: Outcome) -> Plan:
         notices=tuple(notices),
         diagnostics=diagnostics,
     )
+
+
+def _still_held(market: Market, weights: np.ndarray) -> list[Notice]:
+    """Remark on a holding that is riskless only because its price is stale."""
+    held = np.flatnonzero(weights)
+    if market.sample is None or not len(held := held[market.sample[-1, held] == 0]):
+        return []
+    if not len(still := held[~market.sample[:, held].any(axis=0)]):
+        return []
+    message = (
+        f"The plan puts {weights[still].sum():.0%} into {quoted(market.assets[still].tolist())}, "
+        "whose price never moves in this window and so seems to have no risk."
+    )
+    return [Notice("price never moves", message)]

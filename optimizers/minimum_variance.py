@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated
 
 from ..common.errors import ConflictingLimitsError
 from .estimators import LedoitWolf
+from .estimators.estimate import Covariance
 from .limits import Limits
-from .market import Market, read_market
+from .market import Market
+from .mean_risk import OBJECTIVE
 from .objectives import MinimumRisk, Objective
 from .plan import Plan
 from .risks.variance import MeanVariance
@@ -23,16 +25,15 @@ class MinimumVariance(MeanVariance):
     ``trim=False``, as it counts only the fees of its own trades.
     """
 
-    covariance: Any = field(default_factory=LedoitWolf)
-    objective: Objective | None = field(default_factory=lambda: MinimumRisk(omega=2.5))
+    covariance: Covariance = field(default_factory=LedoitWolf)
+    objective: Annotated[Objective | None, OBJECTIVE] = field(
+        default_factory=lambda: MinimumRisk(omega=2.5)
+    )
 
-    def plan(
-        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
-    ) -> Plan:
+    def plan_in(self, market: Market) -> Plan:
         try:
-            return super().plan(returns, holdings, risk_free, cost)
+            return super().plan_in(market)
         except ConflictingLimitsError as error:
-            market = read_market(returns, holdings, risk_free, cost)
             used = self.limits_for(market)
             own = [b for b in ("lower", "upper") if getattr(used, b) != getattr(self.limits, b)]
             if not own or not re.search("bound|caps", str(error)):

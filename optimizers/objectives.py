@@ -1,16 +1,16 @@
 """What a model aims for: a target return, or one of the objectives beside it."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ..common.errors import InputError, SolverError, UnreachableTargetError
 from ..common.notices import Notice
-from ..common.rates import Years
+from ..common.units import POSITIVE, Years
 from .ledger import Path
 from .limits import Limits
-from .market import number
+from .parts import Part
 from .solving.objective_terms import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
 from .solving.planner import Planner
 from .solving.solvers import InfeasibleError, UnboundedError
@@ -31,7 +31,7 @@ class Outcome:
     status: str = "optimal"
 
 
-class Objective:
+class Objective(Part):
     """The base of all objectives. ``invests_fully`` is the default where ``cash`` is not given.
 
     One that ``holds_least_cash`` does not depend on scale, so it invests all that it may.
@@ -109,11 +109,7 @@ class MinimumRisk(Objective):
 
     invests_fully = True
 
-    omega: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.omega is not None:
-            _check_aversion(self.omega)
+    omega: Annotated[float | None, POSITIVE] = None
 
     @property
     def payback(self) -> float | None:
@@ -129,10 +125,7 @@ class MinimumRisk(Objective):
 class RiskAversion(Objective):
     """The most of ``sum_t G_t - c_t / payback - omega * risk(u_t)``, all per bar."""
 
-    omega: float
-
-    def __post_init__(self) -> None:
-        _check_aversion(self.omega)
+    omega: Annotated[float, POSITIVE]
 
     def pursue(self, planner: Planner) -> Outcome:
         return Outcome(_solve(planner, Tradeoff(_reward(planner, self.omega))))
@@ -177,11 +170,6 @@ def midpoint_target(planner: Planner) -> float:
         region = Limits().region(market.columns, market.kept, max_cash=0.0, entering=True)
         high = Planner(free, mean[None], planner.fit, region, None, planner.chosen).best_return()
     return float(low + high) / 2
-
-
-def _check_aversion(omega: float) -> None:
-    if number(omega, "omega") <= 0:
-        raise InputError(f"The risk aversion must be above zero, not {omega}.")
 
 
 def _reward(planner: Planner, omega: float) -> float:

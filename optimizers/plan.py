@@ -1,13 +1,18 @@
 """What an optimizer returns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from datetime import datetime
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from ..common.errors import InputError
 from ..common.notices import Notice
+from .costs import ByAsset
+from .market import Cost, Market, Returns, floats, read_market
+from .parts import Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,8 @@ class Plan:
         diagnostics: What the model estimated on the way, such as a radius or copula fits.
         feedback: For a dynamic policy, a function from the wealth seen on each bar since the
             plan was made (starting at 1) to the weights for the latest of those bars.
+        first_weights: Set if the portfolio is left to drift, and never traded back to. Money
+            that is paid in or out then moves it towards these weights, one for each column.
     """
 
     weights: pd.DataFrame
@@ -47,6 +54,7 @@ class Plan:
     notices: tuple[Notice, ...] = ()
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
     feedback: Callable[[Sequence[float]], np.ndarray] | None = None
+    first_weights: np.ndarray | None = None
 
     @property
     def cash(self) -> pd.Series:
@@ -54,9 +62,37 @@ class Plan:
         return 1.0 - self.weights.sum(axis=1)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ForeignPlan(Plan):
+    """A user's own kind of plan, whose other attributes can still be read."""
+
+    answer: object
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(object.__getattribute__(self, "answer"), name)
+
+
+def as_plan(answer: object) -> Plan:
+    """Return any optimizer's ``answer`` as a ``Plan``. It needs only ``weights``."""
+    weights = getattr(answer, "weights", None)
+    if not isinstance(weights, pd.DataFrame) or weights.empty:
+        raise InputError("A plan's weights must be a DataFrame with a row per period.")
+    if not np.isfinite(floats(weights, "weights")).all():
+        raise InputError("The plan's weights are not all finite.")
+    if isinstance(answer, Plan) and isinstance(answer.trades, np.ndarray):
+        return answer
+    known = {item.name: getattr(answer, item.name, None) for item in fields(Plan)}
+    if known["trades"] is None:
+        known["status"] = "given"
+    blank: dict[str, Any] = dict.fromkeys(("holdings", "trades"), np.full(weights.shape, np.nan))
+    blank |= {"costs": np.full(len(weights), np.nan), "wealth": np.full(len(weights) + 1, np.nan)}
+    blank |= {name: value for name, value in known.items() if value is not None}
+    return _ForeignPlan(answer=answer, **blank)
+
+
 @runtime_checkable
 class Optimizer(Protocol):
-    """Anything that turns a window of returns into a plan."""
+    """Anything with a ``plan`` like that of ``BaseOptimizer``, whose other members it may have."""
 
     def plan(
         self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
@@ -64,3 +100,67 @@ class Optimizer(Protocol):
         """Plan from per-bar ``returns``, current ``holdings`` (fractions of wealth), the per-bar
         ``risk_free`` rate and the ``cost`` per unit traded (one rate, or one per asset)."""
         ...
+
+
+class BaseOptimizer(Part):
+    """All that a strategy asks of an optimizer, with the usual answers."""
+
+    @property
+    def takes_cost_model(self) -> bool:
+        """Whether ``cost`` may be a ``CostModel``, and not only rates."""
+        return True
+
+    @property
+    def needs_history(self) -> bool:
+        """Whether its plans depend on past returns, as given weights do not."""
+        return True
+
+    @property
+    def plans_once(self) -> bool:
+        """Whether its first purchase is held to the end."""
+        return False
+
+    @property
+    def replan_dates(self) -> Sequence[datetime]:
+        """The dates on which it wants to plan, whatever the schedule."""
+        return ()
+
+    @property
+    def unused(self) -> list[Notice]:
+        """A notice for each of its settings that can change nothing."""
+        return []
+
+    @property
+    def core(self) -> "BaseOptimizer":
+        """The optimizer inside all wrappers, or else this one."""
+        return self
+
+    def with_core(self, core: "BaseOptimizer") -> "BaseOptimizer":
+        """Return the same wrappers around another ``core``."""
+        return core
+
+    def plan(
+        self,
+        returns: Returns,
+        holdings: ByAsset | None = None,
+        risk_free: float = 0.0,
+        cost: Cost = 0.01,
+    ) -> Plan:
+        """Return the plan for the coming bars.
+
+        Args:
+            returns: Simple per-bar returns, a column per asset; or ``Moments``.
+            holdings: Current fractions of wealth; by default all cash.
+            risk_free: The return of cash per bar.
+            cost: The fee per unit traded: one rate, or one per asset; or a ``CostModel``.
+
+        Raises:
+            InputError: The arguments cannot be used, or the limits contradict each other.
+            UnreachableTargetError: The given target is above the best reachable return.
+            SolverError: No solver gave an answer that passed the checks.
+        """
+        return self.plan_in(read_market(returns, holdings, risk_free, cost))
+
+    def plan_in(self, market: Market) -> Plan:
+        """Return the plan for a ``market``, which holds the checked arguments of ``plan``."""
+        raise NotImplementedError

@@ -1,23 +1,27 @@
 """Risk parity: each asset bears its share of the risk."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
-from ..common.errors import ConflictingLimitsError, InputError, SolverError
+from ..common.errors import ConflictingLimitsError, InputError, RisklessAssetError, SolverError
+from ..common.units import Each, Fraction
+from .costs import ByAsset
 from .estimators import estimate_covariance
 from .ledger import Path
-from .market import by_asset, floats
+from .market import by_asset
 from .objectives import MinimumRisk, Objective, Outcome
+from .parts import Assets
 from .risks.variance import Variance
 from .solving.low_rank import LowRank
 from .solving.parity_terms import Parity, ParityAndFees, balance
 from .solving.planner import Planner
 from .solving.region import Region
 
+_BUDGETS = Each(Fraction(least=0), one=False, in_order=True)
 _AVERSION = 2.5  # the worth of a unit of variance, in fees
 
 
@@ -36,25 +40,10 @@ class RiskParity(Objective):
     invests_fully = True
     holds_least_cash = True
 
-    budgets: Any = None
-
-    def __post_init__(self) -> None:
-        if self.budgets is None:
-            return
-        named = isinstance(self.budgets, Mapping | pd.Series)
-        budgets = dict(self.budgets.items()) if named else self.budgets
-        sizes = floats(list(budgets.values()) if named else budgets, "budgets")
-        if sizes.ndim != 1 or not np.isfinite(sizes).all() or (sizes < 0).any():
-            raise InputError("budgets must be a number from 0 up for each asset.")
-        object.__setattr__(self, "budgets", budgets if named else tuple(sizes.tolist()))
+    budgets: Annotated[ByAsset | None, _BUDGETS, Assets()] = None
 
     def check_assets(self, assets: Collection[Any]) -> None:
         self._shares(pd.Index(list(assets)), np.ones(len(assets), dtype=bool))
-
-    def without(self, absent: Collection[Any]) -> Self:
-        if not isinstance(self.budgets, dict):
-            return self
-        return replace(self, budgets={a: b for a, b in self.budgets.items() if a not in absent})
 
     def pursue(self, planner: Planner) -> Outcome:
         market = planner.market
@@ -84,12 +73,9 @@ def _without_fees(planner: Planner, budgets: np.ndarray) -> Path:
     market, held, guess = planner.market, budgets > 0, budgets.copy()
     covariance = _matrix(planner)
     spreads = np.ptp(market.rows, 0) if market.moments is None else market.moments.covariance.any(0)
-    still = (spreads if covariance is None else covariance.diagonal()) < 1e-14
-    if (still & held).any():
-        raise InputError(
-            f"'{market.assets[still & held][0]}' never moves in this window, so it can bear no "
-            "risk. Leave it out, or give it a budget of 0."
-        )
+    still = (spreads < 1e-14) | (covariance is not None and covariance.diagonal() < 1e-14)
+    if (still & held).any():  # a shrunk covariance hides that
+        raise RisklessAssetError(market.assets[still & held].tolist())
     if covariance is not None:
         weights = balance(covariance[np.ix_(held, held)], budgets[held])
         if weights is None:

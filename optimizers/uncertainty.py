@@ -1,68 +1,61 @@
 """Sets of means that a plan must meet its target under, whichever is true."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import cvxpy as cp
 import numpy as np
 
-from ..common.errors import InputError
-from .market import Market, by_asset, number
+from ..common.units import Annual, Each, Number, PerBar
+from .costs import ByAsset
+from .estimators.estimate import Covariance
+from .market import Market, by_asset
+from .parts import Assets, Part
 from .solving.covariance import Deviation, read_covariance
 from .solving.terms import Duals, Haircut, Prices, each_period
 
+_Errors = Annotated[float, Number("a number of standard errors", least=0)]
+_WIDTH = Each(PerBar(least=0, unclear=1.0), in_order=True, keeps=True)
+
 
 @dataclass(frozen=True, eq=False)
-class BoxUncertainty:
-    """Each mean may be off by ``size`` of its standard errors, or by a given per-bar ``width``.
+class BoxUncertainty(Part):
+    """Each mean may be off by ``size`` of its standard errors, or of a given per-bar ``width``.
 
     The expected gain falls by ``sum_i width_i |u_i|``.
     """
 
-    size: float = 1.0
-    width: Any = None
-
-    def __post_init__(self) -> None:
-        _check_size(self.size)
+    size: _Errors = 1.0
+    width: Annotated[ByAsset | Annual | None, _WIDTH, Assets(covers=True)] = None
 
     def haircut(self, market: Market) -> Haircut:
         if self.width is None:
             errors = market.rows.std(axis=0, ddof=1) / np.sqrt(len(market.rows))
             return Box(self.size * errors)
-        width = by_asset(self.width, market.assets, "width", others_allowed=True)
-        if width.min() < 0:
-            raise InputError("width cannot be negative.")
-        return Box(width)
+        width = self.width
+        if isinstance(width, Mapping):
+            width = {asset: market.per_bar(one) for asset, one in width.items()}
+        width = market.per_bar(width) if isinstance(width, Annual) else width
+        return Box(self.size * by_asset(width, market.assets, "width", others_allowed=True))
 
 
 @dataclass(frozen=True, eq=False)
-class EllipsoidalUncertainty:
+class EllipsoidalUncertainty(Part):
     """The means lie within ``size`` standard errors of their estimate, in every direction.
 
     The expected gain falls by ``size * sqrt(u' C u)``, where ``C`` is the ``covariance`` of the
     estimate: by default the sample covariance over the number of rows.
     """
 
-    size: float = 1.0
-    covariance: Any = None
-
-    def __post_init__(self) -> None:
-        _check_size(self.size)
-        if isinstance(self.covariance, str):
-            raise InputError(
-                "The ellipsoid's covariance must be a matrix: that of the mean's error."
-            )
+    size: _Errors = 1.0
+    covariance: Covariance = None
 
     def haircut(self, market: Market) -> Haircut:
         covariance = read_covariance(self.covariance, market)
         if self.covariance is None:
             covariance = covariance / len(market.rows)
         return Ellipsoid(Deviation.of(covariance).times(self.size))
-
-
-def _check_size(size: float) -> None:
-    if number(size, "size") < 0:
-        raise InputError("size is a number of standard errors and cannot be negative.")
 
 
 @dataclass

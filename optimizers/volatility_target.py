@@ -1,32 +1,36 @@
 """Any optimizer, scaled down in wild markets."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property, partial
-from typing import Any, Self
+from functools import partial
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, MeanRiskError
 from ..common.notices import Notice
-from ..common.rates import Years
+from ..common.units import PROPORTION, Annual, Fraction, PerBar, Years
+from .costs import ByAsset
 from .estimators import estimate_mean
-from .estimators.decay import check_halflife, halflife_in_bars
-from .fixed import CustomWeights, EqualWeight, GivenWeights, as_optimizer
+from .estimators.decay import HALFLIFE, halflife_in_bars
 from .ledger import follow
 from .limits import Limits
-from .market import Market, by_asset, number, read_market
+from .market import Cost, Market, Returns, by_asset, read_market
 from .mean_risk import MeanRisk
-from .plan import Optimizer, Plan
+from .plan import BaseOptimizer, Plan, as_plan
+from .solving.region import DUST
+from .weights import CustomWeights, EqualWeight, GivenWeights, hold
+from .wrappers import OptimizerLike, Wrapper
 
 _A_MONTH, _FEWEST_BARS = Years(1 / 12), 3.0
+_A_YEAR = Fraction("a fraction above zero: 0.1 for 10%", above=0, most=1, unclear=1.0)
+_PER_BAR = PerBar(**vars(_A_YEAR), is_risk=True)
 _BLIND = (CustomWeights, EqualWeight, GivenWeights)  # to what is held
-_DUST = 1e-7  # a share of wealth that is a solver's rounding
 
 
 @dataclass(frozen=True)
-class VolatilityTarget:
+class VolatilityTarget(Wrapper):
     """An optimizer's weights times ``target / recent volatility``, at most 1. The rest is cash.
 
     Both volatilities are those of the planned portfolio. The optimizer's limits hold for its own
@@ -42,62 +46,42 @@ class VolatilityTarget:
         strength: How much of the cut is made: 0.5 goes half of the way.
     """
 
-    optimizer: Any
-    target: float | None = None
+    optimizer: OptimizerLike
+    target: Annotated[float | Annual | None, _PER_BAR] = None
     _: KW_ONLY
-    annual_target: float | None = None
-    halflife: float | None = None
-    strength: float = 1.0
+    annual_target: Annotated[float | None, _A_YEAR] = None
+    halflife: Annotated[float | None, HALFLIFE] = None
+    strength: Annotated[float, PROPORTION] = 1.0
 
     def __post_init__(self) -> None:
-        as_optimizer(self.optimizer)
+        super().__post_init__()
         if self.target is not None and self.annual_target is not None:
             raise InputError("Give a target per bar or an annual_target, not both.")
-        for name, value in (("target", self.target), ("annual_target", self.annual_target)):
-            if value is not None and not 0 < number(value, name) <= 1:
-                raise InputError(f"{name} is {value}. Give a fraction above zero: 0.1 for 10%.")
-        if self.halflife is not None:
-            check_halflife(self.halflife)
-        if not 0 <= number(self.strength, "strength") <= 1:
-            raise InputError(f"strength must be from 0 to 1, not {self.strength}.")
-
-    @cached_property
-    def _inner(self) -> Any:
-        return as_optimizer(self.optimizer)
 
     @property
-    def takes_cost_model(self) -> bool:
-        return getattr(self._inner, "takes_cost_model", False)
-
-    @property
-    def replan_dates(self) -> list[Any]:
-        """The dates on which given weights change."""
-        return getattr(self._inner, "replan_dates", [])
-
-    def check_assets(self, assets: Collection[Any]) -> None:
-        if hasattr(self._inner, "check_assets"):
-            self._inner.check_assets(assets)
-
-    def without(self, absent: Collection[Any]) -> Self:
-        if not hasattr(self._inner, "without"):
-            return self
-        return replace(self, optimizer=self._inner.without(absent))
+    def needs_history(self) -> bool:
+        return True
 
     def plan(
-        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
+        self,
+        returns: Returns,
+        holdings: ByAsset | None = None,
+        risk_free: float = 0.0,
+        cost: Cost = 0.01,
     ) -> Plan:
         """Return the scaled plan. ``diagnostics`` has the ``scale`` and the ``unscaled`` plan."""
         market = read_market(returns, holdings, risk_free, cost)
         share = self._share(returns, market)
         holdings = pd.Series((market.widen(market.holdings) + market.exits) / share, market.columns)
-        inner = self._inner.plan(returns, holdings, risk_free, cost)
+        inner = as_plan(self.inner.plan(returns, holdings, risk_free, cost))
         weights = _weights(inner, market)
         scale = float(self._scales(market, weights[0])[-1])
-        untouched = scale == share == 1 and isinstance(inner, Plan)
+        untouched = scale == share == 1 and type(inner) is Plan
         plan = inner if untouched else _scaled(inner, weights, scale, market)
+        notices = (*plan.notices, *self._doubts(market), *self._broken(market, plan, scale))
         return replace(
             plan,
-            notices=(*plan.notices, *self._doubts(market), *self._broken(market, plan, scale)),
+            notices=tuple(dict.fromkeys(notices)),
             diagnostics={**plan.diagnostics, "scale": scale, "unscaled": inner},
         )
 
@@ -108,14 +92,13 @@ class VolatilityTarget:
         usual = max(market.bars(_A_MONTH), _FEWEST_BARS)
         halflife = usual if self.halflife is None else halflife_in_bars(self.halflife, market)
         recent = np.sqrt(squares.ewm(halflife=halflife).mean().to_numpy())
-        target = self.target or float(squares.mean()) ** 0.5
-        if self.annual_target:
-            target = self.annual_target / market.bars_per_year**0.5
+        given = Annual(self.annual_target) if self.annual_target else self.target
+        target = market.per_bar(given, is_risk=True) if given else float(squares.mean()) ** 0.5
         wild = recent > target * (1 + 1e-9) + 1e-14
         scales = np.divide(target, recent, out=np.ones(len(recent)), where=wild)
         return 1 - self.strength * (1 - scales)
 
-    def _share(self, returns: Any, market: Market) -> float:
+    def _share(self, returns: Returns, market: Market) -> float:
         """Return the part of the account that the optimizer is to take for its whole.
 
         Shown the cash that an earlier scale set aside, one that weighs fees would spend it on
@@ -123,16 +106,19 @@ class VolatilityTarget:
         inferred: what is invested over what the optimizer would invest, which may take a second
         plan, but no less than any scale in the window.
         """
-        invested = float(market.holdings.sum() + market.exits.sum())
-        if isinstance(self._inner, _BLIND) or not _DUST < invested < 1 - _DUST:
+        held = np.append(market.holdings, market.exits)
+        invested, is_long = float(np.abs(held).sum()), held.min() >= 0
+        if isinstance(self.inner, _BLIND) or invested <= DUST or (is_long and invested >= 1 - DUST):
             return 1.0
-        least = float(self._scales(market, market.holdings / invested).min())
-        if least == 1:
+        if is_long and self._scales(market, market.holdings / invested).min() == 1:
             return 1.0
-        return max(invested / max(_exposure(self._inner, returns, market), invested), least)
+        share = invested / max(_exposure(self.inner, returns, market), invested)
+        return max(share, float(self._scales(market, market.holdings / share).min()))
 
     def _doubts(self, market: Market) -> tuple[Notice, ...]:
-        yearly = (self.target or 0.0) * market.bars_per_year**0.5
+        yearly = (
+            0.0 if isinstance(self.target, Annual) else self.target or 0.0
+        ) * market.bars_per_year**0.5
         if yearly < 0.75:
             return ()
         message = f"It is per bar, and so {yearly:.0%} a year. Give a yearly one as annual_target."
@@ -140,9 +126,10 @@ class VolatilityTarget:
 
     def _broken(self, market: Market, plan: Plan, scale: float) -> tuple[Notice, ...]:
         """Remark on a limit of the user's that holds for the invested part but not the account."""
-        if scale == 1 or not isinstance(self._inner, MeanRisk) or self._inner.limits == Limits():
+        core = self.core
+        if scale == 1 or not isinstance(core, MeanRisk) or core.limits == Limits():
             return ()
-        weights, limits = _weights(plan, market), self._inner.limits
+        weights, limits = _weights(plan, market), core.limits
         region = limits.in_market(market, limits.max_cash)
         path = follow(weights, market, estimate_mean(None, market, len(weights)))
         least = np.abs(weights[weights != 0]).min(initial=np.inf)
@@ -153,9 +140,14 @@ class VolatilityTarget:
         return (Notice("limit scaled", message),)
 
 
-def _exposure(optimizer: Optimizer, returns: Any, market: Market) -> float:
-    """Return how much an optimizer would invest if trades were free."""
-    if isinstance(optimizer, MeanRisk) and not optimizer.cash and optimizer.limits.max_cash is None:
+def _exposure(optimizer: BaseOptimizer, returns: Returns, market: Market) -> float:
+    """Return how much an optimizer would hold, long and short, if trades were free."""
+    if (
+        isinstance(optimizer, MeanRisk)
+        and not optimizer.limits.sells_short
+        and not optimizer.cash
+        and optimizer.limits.max_cash is None
+    ):
         full = optimizer.objective is not None and optimizer.objective.invests_fully
         if full or optimizer.cash is False:
             return 1.0 - optimizer.limits.min_cash
@@ -163,31 +155,33 @@ def _exposure(optimizer: Optimizer, returns: Any, market: Market) -> float:
         plan = optimizer.plan(returns, pd.Series(0.0, market.columns), market.risk_free, 0.0)
     except MeanRiskError:  # it cannot start from cash, so it is shown the account as it is
         return 0.0
-    return float(_weights(plan, market)[0].sum())
+    return float(np.abs(_weights(as_plan(plan), market)[0]).sum())
 
 
-def _weights(plan: Any, market: Market) -> np.ndarray:
-    weights = getattr(plan, "weights", None)
-    if not isinstance(weights, pd.DataFrame) or weights.empty:
-        raise InputError("A plan's weights must be a DataFrame with a row per period.")
-    rows = (weights.iloc[period] for period in range(len(weights)))
+def _weights(plan: Plan, market: Market) -> np.ndarray:
+    rows = (plan.weights.iloc[period] for period in range(len(plan.weights)))
     return np.array([by_asset(row, market.assets, "weights", missing=0.0) for row in rows])
 
 
-def _scaled(inner: Any, weights: np.ndarray, scale: float, market: Market) -> Plan:
-    mean = estimate_mean(None, market, len(weights))
-    plan = follow(scale * weights, market, mean).plan(market)
-    if isinstance(inner, Plan) and inner.weights.columns.equals(market.columns):
+def _scaled(inner: Plan, weights: np.ndarray, scale: float, market: Market) -> Plan:
+    first, feedback = inner.first_weights, inner.feedback
+    if first is not None and weights[0].sum() > (most := max(first.sum(), 1.0)):
+        weights = weights * most / weights[0].sum()  # a withdrawal is paid by sales, not a loan
+    plan = hold(scale * weights, market)
+    if inner.weights.columns.equals(market.columns):
         # Cash makes the weights drift a little differently, which is no reason for a later order.
-        plan.trades[1:][np.abs(inner.trades[1:]) <= _DUST] = 0.0
-    feedback = getattr(inner, "feedback", None)
+        plan.trades[1:][np.abs(inner.trades[1:]) <= DUST] = 0.0
+    if first is not None:
+        named = pd.Series(first, inner.weights.columns)
+        first = scale * by_asset(named, market.columns, "weights", missing=0.0)
     return replace(
         plan,
-        status=getattr(inner, "status", "given"),
-        solver=getattr(inner, "solver", None),
-        notices=tuple(dict.fromkeys([*plan.notices, *getattr(inner, "notices", ())])),
-        diagnostics=getattr(inner, "diagnostics", {}),
+        status=inner.status,
+        solver=inner.solver,
+        notices=(*plan.notices, *inner.notices),
+        diagnostics=inner.diagnostics,
         feedback=feedback and partial(_scaled_feedback, feedback, scale, market.risk_free),
+        first_weights=first,
     )
 
 

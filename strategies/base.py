@@ -7,15 +7,17 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
+from ..common.dates import as_date
 from ..common.errors import InputError, MeanRiskError
 from ..common.notices import Notice
-from ..optimizers.fixed import as_optimizer
+from ..common.units import SCHEDULE, SWITCH
+from ..optimizers.plan import Plan
+from ..optimizers.solving.region import DUST
+from ..optimizers.wrappers import Foreign, as_optimizer
 from .rebalancer import Rebalancer
 from .schedule import Dates, Schedule
 from .trading.cashier import Deposits
 from .trading.sizing import OrderRules
-
-_DUST = 1e-7  # a planned trade smaller than this share of wealth is a solver's rounding
 
 
 class RebalanceStrategy(bt.Strategy):
@@ -74,13 +76,15 @@ class RebalanceStrategy(bt.Strategy):
         )
         self.adopt()
         self._deposits = Deposits(p.deposit, p.deposit_every, self.rebalancer.history.calendar)
-        self._first = datetime.min if p.start is None else pd.Timestamp(p.start).to_pydatetime()
-        self._last = datetime.max if p.end is None else pd.Timestamp(p.end).to_pydatetime()
+        self._first = datetime.min if p.start is None else as_date(p.start, "start")
+        self._last = datetime.max if p.end is None else as_date(p.end, "end", end=True)
         #: The plan being followed, if any.
-        self.plan: Any = None
+        self.plan: Plan | None = None
         #: Whether analyzers count this bar: not before the first plan or after ruin, nor where
         #: only a feed that is not traded has a price.
         self.counts_bar = False
+        #: Why no bar counted, if the run ended so.
+        self.never_traded = ""
         self._has_begun = self._has_ended = False
         self._period = 0
         self._wealth: list[float] = []
@@ -92,15 +96,18 @@ class RebalanceStrategy(bt.Strategy):
         p, desk = self.p, self.rebalancer
         for name, value in params.items():
             setattr(p, name, value)
-        self.optimizer = optimizer = as_optimizer(self.make_optimizer())
-        if hasattr(optimizer, "check_assets"):
-            getattr(optimizer, "check_assets")(desk.assets)  # noqa: B009
+        given = self.make_optimizer()
+        self._optimizer = optimizer = as_optimizer(given).on_assets(desk.assets)
+        self.optimizer = given if isinstance(optimizer, Foreign) else optimizer
+        optimizer.check_assets(desk.assets)
+        for notice in optimizer.unused:
+            desk.journal.note(notice.kind, notice.message, once=True)
+        p.trim, p.strict = SWITCH.take(p.trim, "trim"), SWITCH.take(p.strict, "strict")
+        p.every = SCHEDULE.take(p.every, "every")
         desk.executor.follow(OrderRules(p.whole_shares, p.band, p.min_order))
         self._schedule = Schedule(p.every, desk.history.calendar)
-        self._own_dates = Dates(getattr(optimizer, "replan_dates", ()))
-        self._plans_once = getattr(optimizer, "plans_once", False)
-        self._trades_between = not (isinstance(p.every, str) or self._plans_once)
-        self._has_planned = False
+        self._own_dates = Dates(optimizer.replan_dates)
+        self._has_bought = False
 
     @property
     def notices(self) -> list[Notice]:
@@ -123,6 +130,7 @@ class RebalanceStrategy(bt.Strategy):
         if not self._has_begun:
             if date >= self._last or (window := self._window()) is None:
                 return
+            self._optimizer.check_units(window, desk.history.calendar.bars_per_year())
             self.counts_bar = self._has_begun = self.broker.pays_interest = True
         if date <= self._last and (amount := self._deposits.due(date)):
             desk.pay_in(amount)
@@ -134,26 +142,30 @@ class RebalanceStrategy(bt.Strategy):
     def _decide(self, date: datetime, window: pd.DataFrame | None) -> None:
         come = self._own_dates.due(date)
         due = self._schedule.due(date) or come.stop > come.start
-        if due and not (self._plans_once and self._has_planned):
+        plans_once = self._optimizer.plans_once
+        is_held = plans_once or (self.plan is not None and self.plan.first_weights is not None)
+        if due and not (plans_once and self._has_bought):
             self._replan(self._window() if window is None else window)
-        elif self._trades_between:
-            self._period += 1
-        else:
+        elif is_held or isinstance(self.p.every, str):
             return
+        else:
+            self._period += 1
         if self.plan is not None:
-            self._follow(self._period)
+            self._follow(self.plan, self._period)
 
     def _window(self) -> pd.DataFrame | None:
         desk, lookback = self.rebalancer, self.p.lookback
-        if not getattr(self.optimizer, "needs_history", True) and desk.history.count > lookback:
+        if not self._optimizer.needs_history and desk.history.count > lookback:
             lookback = min(lookback, 2)
         return desk.window(lookback)
 
     def _stop(self) -> None:
         note = self.rebalancer.journal.note
         if not self._has_begun:
-            message = f"No asset had {self.p.lookback} returns in time. Shorten the lookback."
-            note("never traded", message)
+            self.never_traded = (
+                f"No asset had {self.p.lookback} returns in time. Shorten the lookback."
+            )
+            note("never traded", self.never_traded)
         elif self.rebalancer.is_open and (message := self._deposits.left_out()):
             note("deposits left out", message)
         super()._stop()
@@ -165,28 +177,30 @@ class RebalanceStrategy(bt.Strategy):
         try:
             if window is None:
                 raise InputError("No asset has a full window.")
-            self.plan = desk.plan(self.optimizer, window)
+            self.plan = plan = desk.plan(self._optimizer, window)
         except Exception as error:  # a user's optimizer may raise anything
             if self.p.strict:
                 raise
             reason = error if isinstance(error, MeanRiskError) else repr(error)
             desk.journal.note("optimization failed", f"Holdings kept. {reason}")
             return
-        self._has_planned = True
-        self._columns = desk.places(self.plan.weights.columns)
-        self._rows = self.plan.weights.to_numpy(dtype=float)
+        self._columns = desk.places(plan.weights.columns)
+        self._rows = plan.weights.to_numpy(dtype=float)
+        self._has_bought = bool(self._rows[0].any())
 
-    def _follow(self, period: int) -> None:
+    def _follow(self, plan: Plan, period: int) -> None:
         """Aim at the plan's row. Without trimming, only where the plan itself trades."""
-        desk, feedback = self.rebalancer, getattr(self.plan, "feedback", None)
-        if not (self.p.trim or feedback or period < len(self._rows)):
+        desk, feedback = self.rebalancer, plan.feedback
+        trim = self.p.trim and plan.first_weights is None
+        if not (trim or feedback or period < len(self._rows)):
             return
         row = feedback(self._growth()) if feedback else self._rows[min(period, len(self._rows) - 1)]
         weights = np.zeros(len(desk.journal.assets))
+        traded = np.full(len(weights), trim or period == 0)
+        if not trim:
+            traded[self._columns] = planned = self._planned_trades(plan, period)
+            row = row if plan.first_weights is None or planned.any() else plan.first_weights
         weights[self._columns] = row
-        traded = np.full(len(weights), self.p.trim or period == 0)
-        if not self.p.trim:
-            traded[self._columns] = self._planned_trades(period)
         if traded.any() or period == 0 or desk.date in desk.journal.flows:
             desk.rebalance(weights, traded)
 
@@ -202,16 +216,16 @@ class RebalanceStrategy(bt.Strategy):
         self._last_wealth = wealth
         return self._wealth.copy()
 
-    def _planned_trades(self, period: int) -> np.ndarray:
+    def _planned_trades(self, plan: Plan, period: int) -> np.ndarray:
         """Tell which of its assets the plan itself trades in a period."""
-        rows, trades = self._rows, getattr(self.plan, "trades", None)
+        rows = self._rows
         if period >= len(rows):
             return np.zeros(rows.shape[1], dtype=bool)
-        if trades is None or getattr(self.plan, "status", None) == "given":
-            return (np.abs(rows[period] - rows[period - 1]) > _DUST) | (period == 0)
-        planned, least = trades[period], _DUST
+        if plan.status == "given":
+            return (np.abs(rows[period] - rows[period - 1]) > DUST) | (period == 0)
+        planned, least = plan.trades[period], DUST
         if period:
             # An order that would mostly undo the drift since the plan is not the plan's own.
             drift = rows[period] - planned - self.rebalancer.weights[self._columns]
-            least = np.maximum(np.abs(drift), _DUST)
+            least = np.maximum(np.abs(drift), DUST)
         return (np.abs(planned) > least) | ((rows[period] == 0) & (planned != 0))

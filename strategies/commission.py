@@ -7,8 +7,8 @@ import backtrader as bt
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.units import number
 from ..optimizers.costs import CostModel
-from ..optimizers.market import number
 
 _AMOUNTS = ("share_fee", "order_fee", "min_fee", "impact")
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, MeanRiskWarning, unknown
-from ..common.sizes import MAX_SCENARIOS, refuse_over
-from ..optimizers.fixed import as_optimizer
-from ..optimizers.market import by_asset, number
-from ..optimizers.plan import Plan
+from ..common.errors import InputError, MeanRiskWarning, RisklessAssetError, unknown
+from ..common.text import quoted
+from ..common.units import LOOKBACK, Listed, number
+from ..optimizers.market import Cost, by_asset
+from ..optimizers.plan import BaseOptimizer, Plan, as_plan
+from ..optimizers.wrappers import OptimizerLike, as_optimizer
 from .trading.account import Account
 from .trading.cashier import Cashier
 from .trading.executor import Executor
@@ -22,6 +23,8 @@ from .trading.hooks import BarHook, JournalAnalyzer
 from .trading.sizing import OrderRules
 from .trading.universe import Universe
 from .venues.choice import choose_venue
+
+_NAMES = Listed(Hashable, "names")
 
 
 class Rebalancer:
@@ -61,6 +64,7 @@ class Rebalancer:
         self._attached = False
         self._target: np.ndarray | None = None
         self._flow = 0.0
+        self._matched: BaseOptimizer | None = None
         #: True while the strategy is on a new bar for which every traded feed has reported.
         self.is_new_bar = False
         #: True once wealth has fallen to zero; all positions are then closed for good.
@@ -101,38 +105,38 @@ class Rebalancer:
 
         Return None until one asset has, and on ticks that are not a new bar.
         """
-        if not isinstance(lookback, int | np.integer) or lookback < 2:
-            raise InputError(f"lookback must be a whole number from 2 up, not {lookback!r}.")
-        refuse_over(int(lookback), MAX_SCENARIOS, "bars of lookback", "Use a shorter window.")
+        lookback = LOOKBACK.take(lookback, "lookback")
         if not self.is_new_bar or not self.is_open:
             return None
         members = self._universe.members(lookback)
         return self.history.returns(lookback, members) if members.any() else None
 
-    def plan(self, optimizer: Any, returns: pd.DataFrame) -> Plan:
+    def plan(self, optimizer: OptimizerLike, returns: pd.DataFrame) -> Plan:
         """Run ``optimizer`` on a window, with the account's holdings and the broker's terms."""
         account = self._venue.account(self.history.closes)
         places = self.places(returns.columns)
         # Rounded, so that a solver gets the same numbers in whatever order the books were summed.
         holdings = (account.shares * account.prices / account.wealth)[places].round(12)
-        optimizer = as_optimizer(optimizer)
-        if len(places) < len(self.assets) and hasattr(optimizer, "without"):
-            optimizer = getattr(optimizer, "without")(self.assets.difference(returns.columns))  # noqa: B009
-        plan = optimizer.plan(
-            returns,
-            holdings=pd.Series(holdings, returns.columns, copy=False),
-            risk_free=self._venue.cash_rate(),
-            cost=self._cost_for(optimizer, account, returns.columns),
-        )
-        weights = getattr(plan, "weights", None)
-        if not isinstance(weights, pd.DataFrame) or weights.empty:
-            raise InputError("A plan's weights must be a DataFrame with a row per period.")
-        self.places(weights.columns)
-        if not np.isfinite(weights.to_numpy(dtype=float)).all():
-            raise InputError("The plan's weights are not all finite.")
-        for notice in getattr(plan, "notices", ()):
+        if (own := as_optimizer(optimizer)) is not self._matched:
+            own = self._matched = own.on_assets(self.assets)
+        if len(places) < len(self.assets):
+            own = own.without(self.assets.difference(returns.columns))
+        try:
+            answer = own.plan(
+                returns,
+                holdings=pd.Series(holdings, returns.columns, copy=False),
+                risk_free=self._venue.cash_rate(),
+                cost=self._cost_for(own, account, returns.columns),
+            )
+        except RisklessAssetError as error:
+            message = f"{quoted(error.assets)} can bear no risk, and so is not held."
+            self.journal.note("price never moves", message, once=True)
+            return self.plan(optimizer, returns.drop(columns=error.assets))
+        plan = as_plan(answer)
+        self.places(plan.weights.columns)
+        for notice in plan.notices:
             self.journal.note(notice.kind, notice.message)
-        self.journal.plans[self.history.calendar.date(self.history.bar)] = weights
+        self.journal.plans[self.history.calendar.date(self.history.bar)] = plan.weights
         return plan
 
     def rebalance(self, weights: Any, only: Any = None) -> None:
@@ -159,7 +163,8 @@ class Rebalancer:
         if only is None:
             only = np.ones(len(target), dtype=bool)
         elif getattr(only, "dtype", None) != np.bool_:
-            only = np.isin(np.arange(len(target)), self.places(pd.Index(only)))
+            names = [only] if isinstance(only, str) else _NAMES.take(only, "only")
+            only = np.isin(np.arange(len(target)), self.places(pd.Index(list(names))))
         self._target = target
         self.executor.aim(target, np.asarray(only))
 
@@ -181,7 +186,7 @@ class Rebalancer:
             raise unknown("asset", names[places < 0][0], self.assets)
         return places
 
-    def _cost_for(self, optimizer: Any, account: Account, assets: pd.Index) -> Any:
+    def _cost_for(self, optimizer: BaseOptimizer, account: Account, assets: pd.Index) -> Cost:
         """Return the rates; or the cost model, if there is more and the optimizer takes it."""
         places = self.places(assets)
 
@@ -189,7 +194,7 @@ class Rebalancer:
             values = values[places]
             return float(values[0]) if values.min() == values.max() else pd.Series(values, assets)
 
-        if getattr(optimizer, "takes_cost_model", False) and self._venue.has_more_than_rates:
+        if optimizer.takes_cost_model and self._venue.has_more_than_rates:
             costs, parts = self._venue.plan_costs(account), ("rate", "impact", "short_fee")
             return replace(costs, **{part: chosen(getattr(costs, part)) for part in parts})
         return chosen(account.rates)

@@ -3,24 +3,10 @@
 from datetime import datetime
 from typing import Any
 
-import numpy as np
-
-from ..common.errors import InputError, unknown
+from ..common.units import SCHEDULE
 from .trading.calendar import Calendar
 
-CALENDARS = ("week", "month", "month-end", "quarter", "year")
 _MONTHS = {"month": 1, "month-end": 1, "quarter": 3, "year": 12}
-
-
-def check_every(every: Any, name: str = "every") -> None:
-    if isinstance(every, str):
-        if every not in CALENDARS:
-            raise InputError(f"{unknown(f'calendar for {name}:', every, CALENDARS)} Or give bars.")
-    elif isinstance(every, bool) or not isinstance(every, int | np.integer) or every < 1:
-        raise InputError(
-            f"{name} must be a whole number of bars, at least 1, or one of "
-            f"{', '.join(CALENDARS)}; not {every!r}."
-        )
 
 
 class Schedule:
@@ -31,8 +17,7 @@ class Schedule:
     """
 
     def __init__(self, every: int | str, calendar: Calendar, name: str = "every") -> None:
-        check_every(every, name)
-        self._every, self._calendar = every, calendar
+        self._every, self._calendar = SCHEDULE.take(every, name), calendar
         self._bars = 0
         self._served: int | None = None
 

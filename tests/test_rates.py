@@ -4,7 +4,8 @@ from markets import random_prices
 
 from meanrisk.backtests import Source, load_data
 from meanrisk.common import InputError
-from meanrisk.common.rates import infer_bars_per_year, parse_rate
+from meanrisk.common.rates import infer_bars_per_year
+from meanrisk.common.units import parse_rate
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,18 @@ import pandas as pd
 from ..books import Books, all_books, growth_curves
 from ..curves import bar_returns, cash_returns
 from ..metrics import ranking
-from ..records import EQUAL_WEIGHTS, Backtest
+from ..records import EQUAL_WEIGHTS, Backtest, by_label
 from ..statistics.sharpe_difference import FEWEST_BARS, LEVEL, is_testable, sharpe_tests
+from ..statistics.terms import dividends_caveat, is_price_index, owes_lead, terms_caveat
 from .formats import counted, day, listed, number, percent
 
 
 @dataclass(frozen=True)
 class Difference:
-    """``model`` less ``against`` with its corrected interval, or else why there is no test."""
+    """``model`` less ``against`` with its corrected interval, or else why there is no test.
+
+    ``is_fair`` is False if the side that leads may owe that to its terms, dates or dividends.
+    """
 
     model: str
     against: str
@@ -25,10 +29,11 @@ class Difference:
     high: float = math.nan
     p_value: float = math.nan
     untested: str = ""
+    is_fair: bool = True
 
     @property
     def clear(self) -> bool:
-        return self.p_value <= LEVEL
+        return self.p_value <= LEVEL and self.is_fair
 
 
 def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Difference]:
@@ -39,7 +44,7 @@ def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Differen
         EQUAL_WEIGHTS if EQUAL_WEIGHTS in labels else labels[0],
         *list(curves)[len(labels) :],
     ]
-    sharpe = table["sharpe_annual"].to_dict()
+    sharpe = by_label(table["sharpe_annual"])
     excess, obstacles = _excess_returns(backtest, curves, sharpe)
     rows = [
         Difference(
@@ -47,6 +52,7 @@ def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Differen
             against,
             sharpe[model] - sharpe[against],
             untested=obstacles.get(model) or obstacles.get(against, ""),
+            is_fair=_is_fair(backtest, table, model, against),
         )
         for against in references
         for model in sharpe
@@ -62,6 +68,19 @@ def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Differen
             gap = rows[place].difference
             rows[place] = replace(rows[place], low=gap - margin, high=gap + margin, p_value=p_value)
     return rows
+
+
+def _is_fair(backtest: Backtest, table: pd.DataFrame, model: str, against: str) -> bool:
+    rows = table.to_dict("index")
+    if (
+        rows[model]["bars"] != rows[against]["bars"]
+        and not rows[model]["ruined"] | rows[against]["ruined"]
+    ):
+        return False
+    ahead, behind = sorted((model, against), key=lambda label: -rows[label]["sharpe_annual"])
+    if rows[against]["benchmark"]:
+        return ahead == against or not is_price_index(against)
+    return not owes_lead(backtest.settings, by_label(table["annual_cost"]), ahead, behind)
 
 
 def _excess_returns(
@@ -96,18 +115,34 @@ def conclusions(backtest: Backtest) -> list[str]:
 
 def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     """Return ``conclusions`` from the ranking and its differences."""
-    return [headline(table), *remarks(table, differences), *caveats(backtest, table)]
+    models = [row for row in differences if not table.loc[row.against, "benchmark"]]
+    fees, first = by_label(table["annual_cost"]), table.index[0]
+    unequal = [terms_caveat(backtest.settings, fees, row.against) for row in models[:1]]
+    doubted = any(not row.is_fair and first in (row.model, row.against) for row in models)
+    opening = headline(table)
+    opening = (
+        opening.replace(" came first,", " came first on unequal terms,") if doubted else opening
+    )
+    return [
+        opening,
+        *filter(None, unequal),
+        *remarks(table, differences),
+        *caveats(backtest, table),
+    ]
 
 
 def caveats(backtest: Backtest, table: pd.DataFrame) -> list[str]:
     """Say what the list of assets and the money that moved do to the ranking."""
     lines = [backtest.survivors] if backtest.survivors else []
-    books = all_books(backtest)
-    for label, own in books.items():
+    short = {
+        run.label for run in backtest.runs if any(n.kind == "account empty" for n in run.notices)
+    }
+    for label, own in all_books(backtest).items():
         benchmark, end = table.loc[label, "benchmark"], day(own.wealth.index[-1])
+        lines += [dividends_caveat(label)] if benchmark and is_price_index(label) else []
         if own.emptied and benchmark:
             lines.append(f"With the same withdrawals, {label} would have run dry on {end}.")
-        elif own.emptied:
+        elif own.emptied or label in short:
             lines.append(f"{label} ran dry on {end}, and its figures end there.")
         lines += [] if benchmark else _drained(label, own)
     return lines
@@ -151,26 +186,33 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     lines = []
     rows = {str(label): row for label, row in table.to_dict("index").items()}
     for against in dict.fromkeys(row.against for row in differences):
-        gaps = {row.model: row.difference for row in differences if row.against == against}
-        ahead = [model for model, gap in gaps.items() if gap > 1e-9]
-        if math.isnan(rows[against]["sharpe_annual"]):
+        gaps = [row for row in differences if row.against == against]
+        leads = [row for row in gaps if row.difference > 1e-9]
+        ahead = [row.model for row in leads if row.is_fair]
+        if math.isnan(rows[against]["sharpe_annual"]) or (leads and not ahead):
             continue
         name = "equal weights" if against == EQUAL_WEIGHTS else against
         name = f"the benchmark, {against}" if rows[against]["benchmark"] else name
         who = listed(ahead) if 0 < len(ahead) <= 3 else f"{len(ahead)} of {len(gaps)} models"
         who = "Every model" if len(ahead) == len(gaps) > 3 else who
         lines.append(f"{who if ahead else 'No model'} had a higher Sharpe ratio than {name}.")
-    tested = [row for row in differences if not row.untested]
+    fair = [row for row in differences if row.is_fair]
+    tested = [row for row in fair if not row.untested]
     clear = [row for row in tested if row.clear]
     if clear:
         lines.append(f"Unlikely to be luck: {_cases(clear, len(tested))}.")
+        if index := next(
+            (r.against for r in clear if r.difference > 0 and rows[r.against]["benchmark"]), None
+        ):
+            lines.append(f"A lead over {index} holds only if its prices include dividends.")
         if unclear := [row for row in tested if not row.clear and abs(row.difference) > 1e-9]:
             lines.append(f"Could be luck: {_cases(unclear, len(tested))}.")
     elif tested:
+        which = "tested" if len(fair) == len(differences) else "on equal terms"
         lines.append(
-            "Every difference tested could be luck: this run alone does not show which is better."
+            f"Every difference {which} could be luck: this run alone does not show which is better."
         )
-    elif differences:
+    elif fair:
         lines.append("No difference could be tested, so the order may be luck.")
     ruined = [label for label, row in rows.items() if row["ruined"]]
     flat = [label for label, row in rows.items() if math.isnan(row["sharpe"]) and row["bars"] > 1]

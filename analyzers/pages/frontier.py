@@ -33,6 +33,7 @@ def write_frontier_report(frontiers: Frontiers, path: str | os.PathLike[str]) ->
         "frontiers": frontiers,
         "bar": bar_name(frontiers.bars_per_year),
         "overview": overview,
+        "risk_unit": risk_unit(frontiers),
         "landmarks": landmarks(frontiers),
         "sections": sections,
         "asset_legend": legend,
@@ -58,13 +59,27 @@ def scenes(frontiers: Frontiers) -> tuple[dict[str, Any] | None, list[dict[str, 
 def landmarks(frontiers: Frontiers) -> list[dict[str, Any]]:
     """Return the marked portfolios, each once: a cash asset does not change them."""
     found: dict[tuple[Any, ...], dict[str, Any]] = {}
+    year = frontiers.bars_per_year
     for curve in frontiers.curves:
         terms = ", ".join(filter(None, ["short sales" * curve.short_sales, "fees" * curve.fees]))
         for kind in (MINIMUM_RISK, TANGENCY, RULE):
             for row in _listed(curve, kind):
-                row |= {"label": curve.label, "measure": curve.measure, "terms": terms}
+                measure = curve.measure + f", {_risk_span(curve, year)}" * (
+                    not risk_unit(frontiers)
+                )
+                row |= {"label": curve.label, "measure": measure, "terms": terms}
                 found.setdefault((curve.label, terms, kind), row)
     return list(found.values())
+
+
+def risk_unit(frontiers: Frontiers) -> str:
+    """Return "per day" or the like, if that is true of every risk, or else ""."""
+    is_one = all(curve.is_per_bar for curve in frontiers.curves)
+    return f"per {bar_name(frontiers.bars_per_year)}" * is_one
+
+
+def _risk_span(curve: Curve, bars_per_year: float) -> str:
+    return f"per {bar_name(bars_per_year)}" if curve.is_per_bar else "over the window"
 
 
 def _listed(curve: Curve, kind: str) -> list[dict[str, Any]]:
@@ -135,12 +150,13 @@ def _section(frontiers: Frontiers, curves: Sequence[Curve]) -> dict[str, Any]:
         assets=_by_name(first.assets[_OWN], year),
         rules=_by_name(first.portfolios[_OWN], year),
         cash=rate * year if any(curve.cash_asset for curve in curves) else None,
-        x_title=f"{first.measure[0].upper()}{first.measure[1:]}, per {bar_name(year)}",
+        x_title=f"{first.measure[0].upper()}{first.measure[1:]}, {_risk_span(first, year)}",
         y_title="Expected return a year",
     )
     return {
         "title": "Dynamic policies" if first.dynamic else first.label,
         "first": first,
+        "risk_span": _risk_span(first, year),
         "payback": next((curve.payback for curve in curves if curve.fees), None),
         "pens": chosen,
         "scene": scene,

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ...common.rates import Years
+from ...common.units import Years
+from ..statistics.terms import models_of, when_traded
 from .formats import listed, setting, span
 
 _RATES = ("cost", "asset_costs", "risk_free", "borrow_rate", "short_fee", "band")
@@ -17,8 +18,8 @@ def when_it_trades(settings: Mapping[str, Any]) -> str:
         return ""
     every, trim = settings["every"], settings.get("trim", True)
     groups: dict[str, list[str]] = {}
-    for label, model in (_models(settings) or {"": {}}).items():
-        schedule = _schedule(model.get("every") or every, trim and model.get("trim", True))
+    for label, model in (models_of(settings) or {"": {}}).items():
+        schedule = when_traded(model.get("every") or every, trim and model.get("trim", True))
         groups.setdefault(schedule, []).append(label)
     usual, *others = sorted(groups, key=lambda schedule: -len(groups[schedule]))
     fill = "the next open" if settings.get("fill") == "open" else "the close"
@@ -28,7 +29,7 @@ def when_it_trades(settings: Mapping[str, Any]) -> str:
 
 def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return the name and text of each setting but the models."""
-    models = _models(settings)
+    models = models_of(settings)
     return [
         (_words(name), _percents(value) if name in _RATES else _text(value))
         for name, value in settings.items()
@@ -39,26 +40,11 @@ def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
 def model_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return each model's label and what it is, such as "MeanVariance with horizon 5"."""
     rows = []
-    for label, model in _models(settings).items():
+    for label, model in models_of(settings).items():
         rules = {name: value for name, value in model.items() if name != "optimizer"}
         parts = [_text(model["optimizer"], outer=True)] if "optimizer" in model else []
         rows.append((label, "; ".join(parts + [_text(rules, outer=True)] * bool(rules))))
     return rows
-
-
-def _models(settings: Mapping[str, Any]) -> Mapping[str, Mapping[str, Any]]:
-    models = settings.get("models")
-    described = isinstance(models, Mapping) and all(isinstance(m, Mapping) for m in models.values())
-    return settings["models"] if described else {}
-
-
-def _schedule(every: int | str, trim: bool) -> str:
-    if isinstance(every, str):
-        bar = "last" if every.endswith("-end") else "first"
-        return f"on the first day and then on the {bar} bar of each {every.removesuffix('-end')}"
-    if every == 1:
-        return "on every bar"
-    return f"on every bar, to a plan made every {every} bars" if trim else f"every {every} bars"
 
 
 def _text(value: Any, outer: bool = False) -> str:

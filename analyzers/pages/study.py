@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..books import wealth_curves
-from ..metrics import DECIMALS, ranking
-from ..records import Study
-from ..statistics.comparisons import compare, independent_stretches, negligible, verdict
+from ..metrics import ranking
+from ..records import Study, by_label
+from ..statistics.comparisons import compare, independent_stretches, negligible, verdict_lines
 from ..statistics.study_summary import Grid, summarize
 from .backtest import wealth_plots
 from .formats import bar_name
@@ -57,14 +57,14 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
         "experiments": grid.experiments,
         "sizes": grid.experiments["assets"].fillna("").astype(str).str.count(r"\|") + 1,
         "stretches": independent_stretches(grid),
-        "verdict": verdict(study),
+        "verdict": verdict_lines(study),
         "summary": summary.to_dict("index"),
         "comparisons": compare(study).to_dict("records"),
         "negligible": negligible(study),
         "yearly_fees": _yearly_fees(study, grid),
         "places": dict(zip(grid.labels, places.tolist(), strict=True)),
         "shown": grid.experiments[:_MOST_ROWS].to_dict("index"),
-        "status": grid.status[:_MOST_ROWS],
+        "status": np.where(grid.emptied, "ran dry", grid.status)[:_MOST_ROWS],
         "tables": [_table(grid, *layout) for layout in _THESIS_TABLES],
         "faults": _faults(study.table),
         "most_reasons": _MOST_REASONS,
@@ -88,12 +88,12 @@ def _yearly_fees(study: Study, grid: Grid) -> dict[str, float]:
     known = study.table["cost"].notna()
     if "annual_cost" not in study.table or study.table["annual_cost"].loc[known].isna().any():
         return {}
-    return pd.DataFrame(grid.values("annual_cost"), columns=pd.Index(grid.labels)).mean().to_dict()
+    return by_label(pd.DataFrame(grid.values("annual_cost"), columns=pd.Index(grid.labels)).mean())
 
 
 def _table(grid: Grid, metric: str, heading: str, factor: float, digits: int) -> _Table:
     values = grid.values(metric)
-    scores = np.where(grid.status == "ok", grid.scores(metric), np.nan)[:_MOST_ROWS].round(DECIMALS)
+    scores = grid.ranked(metric)[:_MOST_ROWS]
     return _Table(
         heading,
         factor,

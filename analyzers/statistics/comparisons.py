@@ -1,6 +1,7 @@
 """Paired differences between the models of a study, and what they add up to."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 
 from ..metrics import DECIMALS
 from ..pages.formats import counted, listed, number
-from ..records import EQUAL_WEIGHTS, Study
+from ..records import EQUAL_WEIGHTS, Study, by_label
 from .overlapping_mean import FEWEST_STRETCHES, Overlap
 from .sharpe_difference import LEVEL
 from .study_summary import HIGHER_IS_BETTER, Grid, summarize
+from .terms import dividends_caveat, is_price_index, owes_lead, terms_caveat
 
 _COLUMNS = (
     *("model", "against", "relation", "pairs", "left_out", "ruined", "stretches"),
@@ -34,8 +36,9 @@ def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
         ahead: The share of pairs in which ``model`` is better; for a risk or a cost, lower.
         low, high, p_value: Corrected (Bonferroni) for all rows, so the intervals hold jointly at
             95%. They and ``p_uncorrected`` are NaN with fewer than four stretches.
-        finding: "better", "worse", "unclear" or "untested". A side that was ruined in an
-            experiment is never called better.
+        finding: "better", "worse", "unclear", "untested" or "unequal terms": a lead that may be
+            due to a cheaper schedule, or to an index without dividends. A side that was ruined
+            in an experiment, or ran dry more often, is never called better.
     """
     grid = Grid(study)
     scores, sign = grid.scores(metric), 1 if metric in HIGHER_IS_BETTER else -1
@@ -51,13 +54,18 @@ def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
         ruined = grid.status[:, sides] == "ruined"
         counts = (int(used.sum()), int((~used).sum()), int(ruined.any(axis=1).sum()))
         ahead = float((gains[used] > 0).mean()) if used.any() else math.nan
-        rows.append(((model, against, relation, *counts), ahead, ruined.any(axis=0)))
+        dry = grid.emptied[:, sides].sum(axis=0)
+        rows.append(
+            ((model, against, relation, *counts), ahead, ruined.any(axis=0) | (dry > dry.min()))
+        )
     family = max(1, sum(math.isfinite(test.error) for test in tests))
-    records = []
+    records, fees = [], by_label(study.table.groupby("model")["cost"].mean())
     for (head, ahead, ruined), test in zip(rows, tests, strict=True):
         margin, p_value = test.margin(LEVEL / family), float(np.minimum(family * test.p_value(), 1))
         interval = (test.mean - margin, test.mean + margin)
         finding = _finding(sign * test.mean, p_value, ruined)
+        if finding in ("better", "worse") and _is_owed(study, fees, head[:3], finding == "better"):
+            finding = "unequal terms"
         records.append(
             (*head, test.stretches, test.mean, ahead, *interval, p_value, test.p_value(), finding)
         )
@@ -65,8 +73,29 @@ def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
 
 
 def verdict(study: Study) -> str:
-    """Say in one sentence what the study's Sharpe ratios show, and in another what survivors do."""
-    return f"{_sentence(study)} {study.survivors}".rstrip()
+    """Say what the Sharpe ratios of a ``study`` show, and all that qualifies it."""
+    return " ".join(verdict_lines(study))
+
+
+def verdict_lines(study: Study) -> list[str]:
+    """Return the sentences of the ``verdict``. Accounts that ran out come first."""
+    summary = summarize(study)
+    emptied = [
+        f"{row['emptied']:,} of {counted(row['experiments'], 'experiment')} for {label}"
+        for label, row in summary.to_dict("index").items()
+        if row["emptied"]
+    ]
+    fees = by_label(summary["cost"] * study.bars_per_year / study.days)
+    if "annual_cost" in study.table:
+        fees |= by_label(study.table.groupby("model")["annual_cost"].mean().dropna())
+    lines = [
+        f"The money ran out in {listed(emptied)}." if emptied else "",
+        _sentence(study),
+        terms_caveat(study.settings, fees, EQUAL_WEIGHTS),
+        dividends_caveat(study.benchmark),
+        study.survivors,
+    ]
+    return [line for line in lines if line]
 
 
 def _sentence(study: Study) -> str:
@@ -128,6 +157,17 @@ def _pairs(study: Study, labels: list[str]) -> dict[tuple[str, str], str]:
     return pairs
 
 
+def _is_owed(
+    study: Study, fees: Mapping[str, float], pair: tuple[str, str, str], leads: bool
+) -> bool:
+    """Tell whether a lead may be due to the terms. Twins are meant to differ in those."""
+    model, against, relation = pair
+    if relation == "benchmark":
+        return leads and is_price_index(against)
+    ahead, behind = (model, against) if leads else (against, model)
+    return relation != "twin" and owes_lead(study.settings, fees, ahead, behind)
+
+
 def _finding(gain: float, p_value: float, ruined: np.ndarray) -> str:
     if math.isnan(p_value):
         return "untested"
@@ -144,6 +184,8 @@ def _conclusions(rows: list[Any], slight: float) -> str:
             if max(abs(row["low"]), abs(row["high"])) < slight:
                 against += ", though negligibly so"
             groups.setdefault((row["finding"], against), []).append(row["model"])
+    if not groups and any(row["finding"] == "unequal terms" for row in rows):
+        return "no model is shown to be better on equal terms"
     if not groups:
         return (
             "no difference in Sharpe ratio is shown to be more than chance, "

@@ -28,7 +28,7 @@ def sharpe_ratios(excess: pd.DataFrame) -> pd.Series:
 def best(excess: pd.DataFrame) -> str:
     """Return the column with the highest Sharpe ratio. Of equals, or if none has one, the first."""
     ratios = np.nan_to_num(sharpe_ratios(excess).to_numpy(), nan=-np.inf)
-    return str(excess.columns[np.argmax(ratios >= ratios.max() - _TIE)])
+    return str(excess.columns[int(np.argmax(ratios >= ratios.max() - _TIE))])
 
 
 def pick_dates(dates: Any, warm_up: int) -> pd.DatetimeIndex:

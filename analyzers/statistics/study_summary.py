@@ -26,6 +26,7 @@ class Grid:
         labels: The models, the benchmark among them, in the table's order.
         experiments: ``start``, ``end`` and ``assets`` by experiment number.
         status: "ok", "ruined" or "failed"; a row that is missing from the table has failed.
+        emptied: Whether withdrawals took all that the account had.
     """
 
     def __init__(self, study: Study) -> None:
@@ -36,6 +37,9 @@ class Grid:
         self.labels: list[str] = list(labels)
         self.status = np.full((len(numbers), len(labels)), "failed", dtype=object)
         self.status[self._rows, self._columns] = self._table["status"].to_numpy()
+        self.emptied = np.zeros(self.status.shape, dtype=bool)
+        counted = self._table["message"].astype(str).str.contains(r"(?:^|; )account empty: \d")
+        self.emptied[self._rows, self._columns] = counted.to_numpy(dtype=bool, na_value=False)
         facts = self._table[["experiment", "start", "end", "assets"]].assign(
             start=pd.to_datetime(self._table["start"]), end=pd.to_datetime(self._table["end"])
         )
@@ -60,13 +64,17 @@ class Grid:
             raise unknown("metric", metric, METRICS)
         return self.values(metric) * (1 if metric in HIGHER_IS_BETTER else -1)
 
+    def ranked(self, metric: str) -> np.ndarray:
+        """Return the ``scores`` of the runs that lasted to their end."""
+        lasted = (self.status == "ok") & ~self.emptied
+        return np.where(lasted, self.scores(metric), np.nan).round(DECIMALS)
+
     def places(self, metric: str) -> np.ndarray:
         """Count, as models by places, how often each came first, second and so on.
 
-        Tied models share their places evenly. A run that is ruined or has no figure has no place.
+        Tied models share their places evenly. Only a run with ``ranked`` scores has a place.
         """
-        scores = np.where(self.status == "ok", self.scores(metric), np.nan).round(DECIMALS)
-        frame = pd.DataFrame(scores)
+        frame = pd.DataFrame(self.ranked(metric))
         first = frame.rank(axis=1, method="min", ascending=False).to_numpy()
         last = frame.rank(axis=1, method="max", ascending=False).to_numpy()
         shares = [
@@ -79,8 +87,9 @@ class Grid:
 def summarize(study: Study) -> pd.DataFrame:
     """Return a row per model, the benchmark included, highest mean Sharpe ratio first.
 
-    Columns: ``benchmark``; the counts ``experiments``, ``failed``, ``ruined`` and ``undefined``
-    (finished without a Sharpe ratio); each metric's mean over the experiments where it is defined;
+    Columns: ``benchmark``; the counts ``experiments``, ``failed``, ``ruined``, ``emptied`` (by
+    withdrawals) and ``undefined`` (finished without a Sharpe ratio);
+    each metric's mean over the experiments where it is defined;
     ``wins`` (times with the highest Sharpe ratio, ties shared); ``mean_rank`` (by Sharpe ratio, a
     run without one counting as last); and the totals ``failed_plans`` and ``notices``. Models that
     were ever ruined come last, as their means leave those runs out.
@@ -94,6 +103,7 @@ def summarize(study: Study) -> pd.DataFrame:
         "experiments": count,
         "failed": (grid.status == "failed").sum(axis=0),
         "ruined": (grid.status == "ruined").sum(axis=0),
+        "emptied": grid.emptied.sum(axis=0),
         "undefined": ((grid.status == "ok") & np.isnan(grid.values("sharpe"))).sum(axis=0),
         **{metric: np.asarray(pd.DataFrame(grid.values(metric)).mean()) for metric in METRICS},
         "wins": places[:, 0],

@@ -57,6 +57,8 @@ class Tearsheet(Recorder):
 
     def stop(self) -> None:
         super().stop()
+        if reason := getattr(self.strategy, "never_traded", ""):
+            raise InputError(f"There is nothing to put in a tearsheet. {reason}")
         wealth, rate, benchmark = self._wealth(), self.p.risk_free, self.p.benchmark
         if rate is None:
             rate = getattr(self.strategy.broker, "rate", 0.0)

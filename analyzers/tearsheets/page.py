@@ -16,6 +16,7 @@ from ..pages.formats import bar_name, day
 from ..pages.palette import pens
 from ..pages.shell import write_page
 from ..periods import drawdown_spells
+from ..statistics.terms import dividends_caveat
 from . import quantstats_copy
 from .tables import Column, calendar, metric_rows
 
@@ -55,6 +56,7 @@ def write_tearsheet(
             remarks.append(f"The benchmark is left out: it begins on {day(prices.index[0])}.")
         else:
             curves.append(prices.reindex(dates, method="ffill"))
+            remarks += filter(None, [dividends_caveat(prices.name)])
         if prices.index[-1] < dates[-1]:
             remarks.append(f"The benchmark ends on {day(prices.index[-1])} and is flat after that.")
     stated = per_year if len(dates) > 1 else None

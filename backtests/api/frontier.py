@@ -8,12 +8,12 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ...analyzers import Frontiers, plot_frontiers
-from ...analyzers.pages.frontier import landmarks
+from ...analyzers.pages.frontier import landmarks, risk_unit
+from ...common.fields import build
 from ...common.notices import Notice
 from ...common.options import FrontierOptions, Prices, Traced
 from ..frontier import DEFAULT_MODELS, run_frontiers, save_frontiers
 from ..setup.frontier_variants import Variants
-from ..setup.values import build
 from ..storage.folder import FilePath
 from .keywords import command
 from .request import Request
@@ -60,7 +60,13 @@ class FrontierResult(Result[Frontiers]):
             ]
             for row in landmarks(record)
         ]
-        headings = ["Model", "Portfolio", "Measure", "Risk\nper bar", "Return\na year"]
+        headings = [
+            "Model",
+            "Portfolio",
+            "Measure",
+            f"Risk\n{risk_unit(record)}".strip(),
+            "Return\na year",
+        ]
         return [
             f"{len(record.dates):,} returns to {record.dates[-1]:%Y-%m-%d} "
             f"({record.bars_per_year:g} a year), cash at {record.risk_free:.2%}",

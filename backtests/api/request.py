@@ -10,20 +10,23 @@ import pandas as pd
 
 from ...analyzers import when_it_trades
 from ...common.errors import InputError
+from ...common.fields import build
+from ...common.notices import Notice, not_used
 from ...common.options import NARROWER, File, options_of
+from ...common.rates import infer_bars_per_year
 from ...feeds import ReadOptions, match_assets, read_flows
 from ...feeds.cash_returns import is_per_bar
-from ..setup.asset_names import weighted_names
 from ..setup.data import MarketData, Source, load_data
 from ..setup.models import Model, get_models
 from ..setup.settings import Settings
 from ..setup.toml_file import Config, read_config
-from ..setup.values import build, check_type, names, split_names
+from ..setup.values import check_type, names, split_names
 from ..storage.folder import check_folder, unused_folder
 from .keywords import check_keywords
 from .listener import LISTENER
 
 _MOST_SOURCES = 12
+_OF_FILES = ("price_column", "sheet", "dividends")
 
 
 class Request:
@@ -66,7 +69,7 @@ class Request:
         named = self.config.models(self.settings.seed)
         usual = list(dict.fromkeys(["EW", *named]) if named else default)
         chosen = get_models(self.get(key, usual), self.settings.seed, named, self.spelling)
-        self._weighted = [name for model in chosen for name in weighted_names(model.optimizer)]
+        self._weighted = [name for model in chosen for name in model.weighted]
         return chosen
 
     def data(self, until: Any = None) -> MarketData:
@@ -81,7 +84,27 @@ class Request:
         matched = zip(match_assets(costs, known, "asset in the costs"), costs.values(), strict=True)
         varies = self.get("vary_rate", is_per_bar(data.risk_free))
         self.settings = replace(self.settings, asset_costs=dict(matched), vary_rate=varies)
-        return data
+        return replace(data, notices=(*data.notices, *self._doubts(data)))
+
+    def _doubts(self, data: MarketData) -> Iterator[Notice]:
+        """Remark on options that the others leave nothing to do, or that the dates belie."""
+        get, dates = self.get, data.prices.close.index
+        has_file = isinstance(data.risk_free, pd.Series)
+        if get("vary_rate") and not has_file:
+            yield not_used("--vary-rate", "the risk-free rate is constant")
+        if get("rate_unit") and not has_file:
+            yield not_used("--rate-unit", "--risk-free names no file")
+        if get("trim") and isinstance(self.settings.every, str):
+            yield not_used("--trim", f"--every {self.settings.every} never trades between plans")
+        if get("payback") and get("fees") == "without":
+            yield not_used("--payback", "the frontiers are without fees")
+        for name in () if get("prices") is not None else _OF_FILES:
+            if get(name):
+                yield not_used(f"--{name.replace('_', '-')}", "no file of prices was given")
+        stated = self.settings.bars_per_year if len(dates) > 1 else None
+        if stated and not 0.6 < stated / (found := infer_bars_per_year(dates)) < 1.6:
+            message = f"Yearly figures take {stated:g} bars for a year; the dates have {found:g}."
+            yield Notice("bars a year", message)
 
     def ready(self, models: Sequence[Model], data: MarketData) -> list[Model]:
         """Return the models under the data's names of assets, and say when they will trade."""
@@ -104,7 +127,7 @@ class Request:
     def _from_file(self) -> dict[str, Any]:
         """Return the file's values, less the terms that mean nothing to this command."""
         values, own = self.config.options(self.command), self.config.sections.get(self.command, {})
-        unused = set(names(Settings)) - options_of(self.command).keys()
+        unused = {*names(Settings), "models", "workers"} - options_of(self.command).keys()
         if idle := sorted(unused & own.keys()):
             self.say(f"Ignored in [{self.command}]: {', '.join(idle)}. {NARROWER[self.command]}")
         if self.command == "trade":  # those of [run] describe a simulated account
@@ -155,7 +178,10 @@ def _costs(cost: Any, by_asset: Any, earlier: Mapping[str, Any]) -> dict[str, An
     elif isinstance(cost, str):
         parts = [part.rpartition("=") for part in split_names(cost, "cost")]
         general = [rate for name, _, rate in parts if not name]
-        by_asset = {**by_asset, **{name: rate for name, _, rate in parts if name}}
+        named = {name: rate for name, _, rate in parts if name}
+        if len(named) + len(general) < len(parts):
+            raise InputError(f"--cost: '{cost}' names an asset twice. Keep one rate.")
+        by_asset = {**by_asset, **named}
     if len(general) > 1:
         raise InputError(f"--cost: '{cost}' has several rates. Use a decimal point: 0.5%.")
     costs = {"asset_costs": {**earlier.get("asset_costs", {}), **by_asset}}

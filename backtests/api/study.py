@@ -7,15 +7,15 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ...analyzers import Study, compare, plot_study, summarize, verdict
+from ...analyzers import Study, compare, plot_study, summarize
+from ...analyzers.statistics.comparisons import verdict_lines
 from ...common.errors import InputError
+from ...common.fields import build
 from ...common.notices import Notice
 from ...common.options import Models, Prices, StudyOptions
-from ..setup.asset_names import weighted_names
 from ..setup.data import MarketData
 from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS, Design
 from ..setup.models import THESIS_MODELS, Model
-from ..setup.values import build
 from ..storage.folder import FilePath
 from ..study import run_study, save_study
 from .keywords import command
@@ -64,15 +64,18 @@ class StudyResult(Result[Study]):
         known = ran.loc[ran["model"] != self.record.benchmark, "annual_cost"].notna().all()
         is_long = known and is_a_year(self.record.days, self.record.bars_per_year)
         columns = _COLUMNS | (_YEARLY if is_long else {"Fees": ("cost", ".2%")})
+        columns |= (
+            {"Ran\ndry": ("emptied", "d")} if self.metrics["emptied"].to_numpy().any() else {}
+        )
         rows = [
             [str(label), *cells(row, columns)]
-            for label, row in self.metrics.assign(**yearly).to_dict("index").items()
+            for label, row in self.metrics.join(yearly).to_dict("index").items()
         ]
         count = self.metrics["experiments"].max()
         return [
             f"Means over {count:,} experiments of {self.record.days} bars",
             Table(["Model", *columns], rows),
-            verdict(self.record),
+            *verdict_lines(self.record),
         ]
 
     def warnings(self) -> list[str]:
@@ -136,5 +139,5 @@ def _partly_drawn(models: list[Model], data: MarketData, design: Design) -> list
             f"cash. To draw only dates, give --min-assets {count} --max-assets {count}.",
         )
         for model in models
-        if design.min_assets < count and weighted_names(model.optimizer)
+        if design.min_assets < count and model.weighted
     ]

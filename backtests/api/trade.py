@@ -74,9 +74,11 @@ class TradeResult(Result[Orders]):
             if row["before"] or row["after"]
         ]
         outlook = [
-            [title, *(figure(value, spec) for value in record.outlook.loc[name])]
+            [title, *(figure(value, spec) for value in record.outlook.T[name])]
             for name, (title, spec) in _OUTLOOK.items()
         ]
+        paid = record.deposit
+        moved = "paid in" if paid > 0 else "taken out"
         alone = ", ".join(record.left_alone)
         headings = ["Side", "Asset", "Shares", "Price", "Value", "Fee"]
         return [
@@ -85,6 +87,7 @@ class TradeResult(Result[Orders]):
             Table(headings, orders, left=2) if orders else "No orders.",
             Table(["", "Before", "After"], outlook + weights),
             "Return and risk are those of these weights over the window, not a promise.",
+            *[f"Before counts the {abs(paid):,.2f} that is {moved}."] * bool(paid),
             *[f"Left alone, and not counted: {alone}."] * bool(alone),
         ]
 
@@ -115,7 +118,7 @@ def trade(
     folder, chosen = request.out("orders"), request.models((), "model")
     if len(chosen) > 1:
         raise InputError(f"trade follows one --model, not {len(chosen)}.")
-    terms = request.some("cash", "account", "deposit")
+    terms = request.some("cash", "account")
     held = read_account(request.get("holdings"), request.spelling, **terms)
     data = request.data()
     if not chosen[0].needs_history:  # Then the window only serves the outlook.
@@ -123,7 +126,10 @@ def trade(
         request.settings = replace(request.settings, lookback=request.get("lookback", bars))
     for note in held.notes:
         request.say(note)
-    result = TradeResult(plan_orders(data, held, request.ready(chosen, data)[0], request.settings))
+    (model,) = request.ready(chosen, data)
+    result = TradeResult(
+        plan_orders(data, held, model, request.settings, **request.some("deposit"))
+    )
     if folder:
         result.save(folder, **request.some("overwrite"))
     return result

@@ -1,24 +1,29 @@
 """The prices and terms of a run, and the Cerebro that is built from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import backtrader as bt
+import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, unknown
 from ...common.rates import infer_bars_per_year
 from ...feeds import PriceTable, rates_for_bars
 from ...feeds.cerebro import add_clock
-from ...optimizers.fixed import as_optimizer
+from ...optimizers.plan import BaseOptimizer
+from ...optimizers.wrappers import as_optimizer
 from ...strategies import Commission
+from ...strategies.trading.liquidity import liquidity_bars
+from ...strategies.trading.universe import LEAST_COVERAGE
 from ...strategies.venues.panel import PanelBroker
 from ..setup.data import MarketData
 from ..setup.models import Model
 from ..setup.settings import Settings
 
 _LONGEST_GAP_DAYS = 21
+_BARS_INSPECTED = 250  # for the scale of returns
 _SHARE_RULES = ("whole_shares", "share_fee")
 
 
@@ -36,7 +41,12 @@ class Stage:
     @classmethod
     def cut(cls, data: MarketData, first: int, last: int, settings: Settings) -> "Stage":
         """Return the stage for the rows ``first`` to ``last`` of the prices."""
-        table, rows = data.prices, slice(first - settings.lookback, last + 1)
+        table, before = data.prices, settings.lookback
+        dates = table.close.index[first - before : last + 1]
+        per_year = settings.bars_per_year or infer_bars_per_year(dates, before * (last > first))
+        if settings.impact:
+            before = min(max(before, liquidity_bars(per_year)), first)
+        rows = slice(first - before, last + 1)
         close, opens, volume = (
             None if part is None else part.iloc[rows]
             for part in (table.close, table.open, table.volume)
@@ -49,9 +59,6 @@ class Stage:
             recent[-2:] = True
             close = close.copy()
             close.iloc[0] = earlier[recent].ffill().iloc[-1]
-        per_year = settings.bars_per_year or infer_bars_per_year(
-            close.index, settings.lookback if last > first else 0
-        )
         prices = PriceTable(close, opens, volume=volume, from_returns=table.from_returns)
         start = table.close.index[first]
         rates = rates_for_bars(data.risk_free, close.index, per_year)
@@ -65,8 +72,9 @@ class Stage:
         return stage
 
     def check_window(self) -> None:
-        window = self.prices.close.iloc[: self.settings.lookback + 1].notna().to_numpy()
-        if not (window[0] & window[-1] & (window[1:].mean(axis=0) >= 0.5)).any():
+        priced = self.prices.close.loc[: self.start].notna().to_numpy()
+        earlier, window = np.split(priced, [-self.settings.lookback])
+        if not (earlier.any(axis=0) & window[-1] & (window.mean(axis=0) >= LEAST_COVERAGE)).any():
             raise InputError(
                 f"Too little history: no asset that has a price on {self.start:%Y-%m-%d} has "
                 f"{self.settings.lookback:,} returns before it. Start later or shorten --lookback."
@@ -74,12 +82,12 @@ class Stage:
 
     @property
     def dates(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self.prices.close.index[self.settings.lookback :], name="Date")
+        return pd.DatetimeIndex(self.prices.close.loc[self.start :].index, name="Date")
 
     def params(self, model: Model, settings: Settings) -> dict[str, Any]:
         """Return the strategy's params that say what to plan, when, and which orders to send."""
         return {
-            "optimizer": restricted(model, self.others),
+            "optimizer": restricted(model, self.prices.close.columns.tolist(), self.others),
             "lookback": settings.lookback,
             "every": settings.every if model.every is None else model.every,
             "trim": model.trim and settings.trim,
@@ -114,9 +122,9 @@ class Stage:
         return cerebro
 
 
-def restricted(model: Model, absent: tuple[str, ...]) -> Any:
-    optimizer: Any = as_optimizer(model.optimizer)
-    return optimizer.without(absent) if absent and hasattr(optimizer, "without") else optimizer
+def restricted(model: Model, assets: Sequence[str], absent: Sequence[str]) -> BaseOptimizer:
+    """Return a model's optimizer for ``assets``, though it may name ``absent`` ones too."""
+    return as_optimizer(model.optimizer).on_assets([*assets, *absent]).without(absent)
 
 
 def check_terms(data: MarketData, models: list[Model], settings: Settings) -> None:
@@ -125,11 +133,14 @@ def check_terms(data: MarketData, models: list[Model], settings: Settings) -> No
         if name not in (*data.assets, *data.others):
             raise unknown("asset in the costs", name, data.assets)
     _check_data(data, settings)
+    close = data.prices.close.iloc[-_BARS_INSPECTED:]
+    returns = close / close.shift() - 1
+    per_year = settings.bars_per_year or (infer_bars_per_year(close.index) if len(close) > 1 else 1)
     for model in models:
-        optimizer = restricted(model, data.others)
         try:
-            if hasattr(optimizer, "check_assets"):
-                optimizer.check_assets(data.assets)
+            optimizer = restricted(model, data.assets, data.others)
+            optimizer.check_assets(data.assets)
+            optimizer.check_units(returns, per_year)
         except InputError as error:
             raise InputError(f"Model '{model.label}': {error}") from error
 

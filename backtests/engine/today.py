@@ -22,30 +22,34 @@ class Decision:
     """
 
     orders: pd.DataFrame
-    plan: Plan
-    window: pd.DataFrame
+    plan: Plan | None
+    paid_in: float
     notices: tuple[Notice, ...]
 
 
 class _Once(RebalanceStrategy):
-    """Keeps its window; without ``decides`` it does nothing else."""
+    """Starts with money paid in; without ``decides`` it only keeps its window."""
 
-    params = (("decides", True),)
+    params = (("decides", True), ("paid_in", 0.0))
 
     def next(self) -> None:
         if self.p.decides:
+            self.rebalancer.pay_in(self.p.paid_in)
             super().next()
+        else:
+            self.window = self._window()
         self._has_begun = True
-        self.window = self._window()
 
 
-def decide(stage: Stage, model: Model, shares: Mapping[str, float], cash: float) -> Decision:
+def decide(
+    stage: Stage, model: Model, shares: Mapping[str, float], cash: float, deposit: float
+) -> Decision:
     """Return what a backtest would do at the close of a one-bar stage, from this account.
 
     Nothing is borrowed, and a failed optimization raises.
     """
     stage = replace(stage, settings=replace(stage.settings, fill="close", strict=True))
-    params = stage.params(model, stage.settings)
+    params = {**stage.params(model, stage.settings), "paid_in": deposit}
     cerebro = stage.prepare(_Once, params, cash=cash, shares=shares, leverage=None)
     try:
         strategy = cerebro.run()[0]
@@ -55,7 +59,7 @@ def decide(stage: Stage, model: Model, shares: Mapping[str, float], cash: float)
         raise MeanRiskError(f"Model '{model.label}' failed: {error!r}") from error
     journal = strategy.rebalancer.journal
     orders = order_table(journal.baskets, journal.assets)
-    return Decision(orders, strategy.plan, strategy.window, tuple(journal.notices))
+    return Decision(orders, strategy.plan, sum(journal.flows.values()), tuple(journal.notices))
 
 
 def last_window(stage: Stage) -> tuple[pd.DataFrame, list[Notice]]:

@@ -18,7 +18,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from ...common.errors import InputError, MeanRiskError
-from ..setup.settings import check_count
+from ...common.units import Count
 
 WORKER_DIED = "A worker died, perhaps for lack of memory. Try fewer --workers."
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -39,7 +39,7 @@ def run_each(
     ``workers`` defaults to all cores.
     """
     if workers is not None:
-        check_count(workers, "workers", 1)
+        Count().take(workers, "workers")
     items = list(items)
     count = min(workers or loky.cpu_count(), len(items))
     if scheduler is not None and items:

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.notices import Notice
+from ...common.units import number
 from ...feeds import Holdings, ReadOptions, match_asset, match_assets, read_holdings
-from ...optimizers.market import number
 from .data import MarketData
 from .dating import bar_days
 
 _OLDEST_PRICE_DAYS = 14
+_A_MOVE, _A_SPLIT = 1.03, 1.4  # ratios of two prices for one share
 
 
 def read_account(
@@ -20,32 +22,24 @@ def read_account(
     spelling: ReadOptions,
     cash: float | None = None,
     account: str | None = None,
-    deposit: float = 0.0,
 ) -> Holdings:
-    """Return the holdings of a file, or of shares by name beside "cash", after a ``deposit``."""
+    """Return the holdings of a file, or of shares by name beside "cash"."""
     cash = None if cash is None else number(cash, "cash")
     if isinstance(given, str | os.PathLike):
-        held = read_holdings(given, spelling, cash=cash, account=account)
-    elif account is not None:
+        return read_holdings(given, spelling, cash=cash, account=account)
+    if account is not None:
         raise InputError("account chooses among those of a file, and these holdings are no file.")
-    elif isinstance(given, Holdings):
-        held = given if cash is None else replace(given, cash=cash)
-    elif hasattr(given, "items") and not isinstance(given, pd.DataFrame):
+    if isinstance(given, Holdings):
+        return given if cash is None else replace(given, cash=cash)
+    if hasattr(given, "items") and not isinstance(given, pd.DataFrame):
         shares = {
             str(name): number(count, f"The holding of {name}") for name, count in given.items()
         }
         own = shares.pop("cash", shares.pop("Cash", None))
         if (cash := own if cash is None else cash) is None:
             raise InputError("The holdings need an entry 'cash', even if it is 0, or give cash=.")
-        held = Holdings(shares, cash)
-    else:
-        raise InputError("holdings must be a file, or a dict such as {'AAPL': 40, 'cash': 500}.")
-    if not number(deposit, "deposit"):
-        return held
-    note = (
-        f"Cash is counted after {abs(deposit):,.2f} is {'paid in' if deposit > 0 else 'taken out'}."
-    )
-    return replace(held, cash=held.cash + deposit, notes=(*held.notes, note))
+        return Holdings(shares, cash)
+    raise InputError("holdings must be a file, or a dict such as {'AAPL': 40, 'cash': 500}.")
 
 
 def shares_held(data: MarketData, holdings: Holdings) -> pd.Series:
@@ -70,3 +64,29 @@ def shares_held(data: MarketData, holdings: Holdings) -> pd.Series:
                 "the holdings."
             )
     return pd.Series(list(given.values()), names, dtype=float).reindex(close.columns, fill_value=0)
+
+
+def compare_prices(data: MarketData, holdings: Holdings) -> list[Notice]:
+    """Check the last closes against what the broker says a share is worth.
+
+    A gap like that of another unit or a split raises, and a smaller one gets a notice.
+    """
+    closes, gaps = data.prices.close.ffill().iloc[-1].dropna(), {}
+    for name, theirs in holdings.prices.items():
+        if (asset := match_asset(name, closes.index)) is not None:
+            ratio = max(theirs / closes[asset], closes[asset] / theirs)
+            gaps[f"{name} at {theirs:,.6g} and the prices at {closes[asset]:,.6g}"] = ratio
+    wide = sorted((text for text in gaps if gaps[text] > _A_MOVE), key=lambda text: -gaps[text])
+    if not wide:
+        return []
+    others = f" The two differ for {len(wide) - 1} more." if wide[1:] else ""
+    if gaps[wide[0]] > _A_SPLIT:
+        raise InputError(
+            f"The holdings value {wide[0]}, as with another unit (pence for pounds), another "
+            f"currency or a split.{others} Give prices of the same date and unit as the holdings."
+        )
+    message = (
+        f"The holdings value {wide[0]}.{others} Orders are sized at the prices: check that both "
+        "are of the same date and currency."
+    )
+    return [Notice("prices differ", message)]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...common.errors import DownloadError, InputError, unknown
 from ...common.notices import Notice
-from ...common.rates import parse_rate
+from ...common.units import parse_rate
 from ...feeds import (
     PriceTable,
     ReadOptions,

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
-from ...common.errors import InputError, unknown
+from ...common.fields import Checked
+from ...common.units import PAYBACK, Choice
 from ...optimizers import Limits, MeanRisk
-from ...optimizers.frontiers.trace import POINTS, check_points
-from ...optimizers.market import number
+from ...optimizers.frontiers.trace import POINT_COUNT, POINTS
 
 _CHOICES = {"without": (False,), "with": (True,), "both": (False, True)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Variants:
+class Variants(Checked):
     """Each switch is "with", "without" or "both". A dynamic policy heeds none of them.
 
     Attributes:
@@ -27,20 +27,11 @@ class Variants:
         points: How many each frontier has.
     """
 
-    cash_asset: str | None = None
-    short_sales: str | None = None
-    fees: str = "without"
-    payback: float | None = None
-    points: int = POINTS
-
-    def __post_init__(self) -> None:
-        for name in ("cash_asset", "short_sales", "fees"):
-            value = getattr(self, name)
-            if value not in _CHOICES and (value is not None or name == "fees"):
-                raise unknown(f"value of --{name.replace('_', '-')}:", value, _CHOICES)
-        if self.payback is not None and number(self.payback, "payback") <= 0:
-            raise InputError(f"payback must be a positive number of bars, not {self.payback}.")
-        check_points(self.points)
+    cash_asset: Annotated[str | None, Choice(_CHOICES, "value of --cash-asset:")] = None
+    short_sales: Annotated[str | None, Choice(_CHOICES, "value of --short-sales:")] = None
+    fees: Annotated[str, Choice(_CHOICES, "value of --fees:")] = "without"
+    payback: Annotated[float | None, PAYBACK] = None
+    points: Annotated[int, POINT_COUNT] = POINTS
 
     @property
     def charged(self) -> tuple[bool, ...]:
@@ -60,19 +51,12 @@ class Variants:
         variants = {}
         for fees, bounds, held in product(self.charged, limits, cash):
             variant = replace(model, cash=held, limits=bounds)
-            variants[has_cash(variant), sells_short(variant), fees] = (variant, fees)
+            variants[has_cash(variant), variant.limits.sells_short, fees] = (variant, fees)
         return list(variants.values())
 
 
 def has_cash(model: MeanRisk) -> bool:
     return model.cash is not False and model.limits.max_cash != 0
-
-
-def sells_short(model: MeanRisk) -> bool:
-    lower: Any = model.limits.lower
-    if isinstance(lower, Mapping):
-        return model.limits.short or min(lower.values(), default=0) < 0
-    return model.limits.short if lower is None else lower < 0
 
 
 def _shorting(limits: Limits, allowed: bool, leverage: float) -> Limits:

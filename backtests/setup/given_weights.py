@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.rates import parse_rate
+from ...common.units import parse_rate
 from ...feeds import ReadOptions, read_weights
 from ...feeds.accounts.fixed_weights import read_fixed_weights
 from ...feeds.tables.data_rows import NoDatesError

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
 from ...common.errors import InputError, unknown
+from ...common.fields import Checked
+from ...common.units import AMOUNT, BAND, SCHEDULE, SWITCH
 from ...feeds import ReadOptions
 from ...optimizers import (
     BuyAndHold,
@@ -32,8 +34,8 @@ from ...optimizers import (
     Years,
     recommended,
 )
-from ...optimizers.fixed import as_optimizer
-from .asset_names import on_assets
+from ...optimizers.weights import GivenWeights
+from ...optimizers.wrappers import OptimizerLike, as_optimizer, on_assets
 from .given_weights import from_text, given_weights, is_weight, join_weights
 from .plugins import load_object
 
@@ -42,7 +44,7 @@ COST_AWARE, VOLATILITY_TARGET = "-CA", "-VT"
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Checked):
     """An optimizer under a label, with the way in which its plans are traded.
 
     Attributes:
@@ -53,13 +55,14 @@ class Model:
     """
 
     label: str
-    optimizer: Any
-    trim: bool = True
-    every: int | str | None = None
-    band: float | None = None
-    min_order: float | None = None
+    optimizer: OptimizerLike
+    trim: Annotated[bool, SWITCH] = True
+    every: Annotated[int | str | None, SCHEDULE] = None
+    band: Annotated[float | None, BAND] = None
+    min_order: Annotated[float | None, AMOUNT] = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.label, str) or not self.label.strip() or self.label == "Date":
             raise InputError(f"{self.label!r} cannot be a model's label.")
         as_optimizer(self.optimizer)
@@ -67,24 +70,31 @@ class Model:
     @property
     def core(self) -> Any:
         """The optimizer inside a volatility target, or else the optimizer itself."""
-        scaled = isinstance(self.optimizer, VolatilityTarget)
-        return self.optimizer.optimizer if scaled else self.optimizer
+        own = self.optimizer
+        return own.optimizer if isinstance(own, VolatilityTarget) else own
 
     @property
     def needs_history(self) -> bool:
         """Whether its plans depend on past returns, as given weights do not."""
-        return getattr(as_optimizer(self.optimizer), "needs_history", True)
+        return as_optimizer(self.optimizer).needs_history
+
+    @property
+    def weighted(self) -> list[str]:
+        """The names in its given weights, if it has any."""
+        core = as_optimizer(self.optimizer).core
+        return list(map(str, core.weights.keys())) if isinstance(core, GivenWeights) else []
 
     def with_core(self, core: Any) -> "Model":
-        scaled = isinstance(self.optimizer, VolatilityTarget)
-        return replace(self, optimizer=replace(self.optimizer, optimizer=core) if scaled else core)
+        own = self.optimizer
+        new = replace(own, optimizer=core) if isinstance(own, VolatilityTarget) else core
+        return replace(self, optimizer=new)
 
     def cost_aware(self) -> "Model":
         """Return this model with a payback of a year and no trimming between plans."""
-        core = self.core
-        if isinstance(core, MeanRisk) and core.payback is None:
-            core = replace(core, payback=Years(1))
-        return replace(self.with_core(core), label=self.label + COST_AWARE, trim=False)
+        optimizer, own = self.optimizer, as_optimizer(self.optimizer)
+        if isinstance(core := own.core, MeanRisk) and core.payback is None:
+            optimizer = own.with_core(replace(core, payback=Years(1)))
+        return replace(self, label=self.label + COST_AWARE, optimizer=optimizer, trim=False)
 
     def volatility_target(self, annual: float | None = None) -> "Model":
         """Return this model scaled down when its volatility is above ``annual``, or its usual."""
@@ -94,7 +104,7 @@ class Model:
     def on_assets(self, assets: Sequence[str]) -> "Model":
         """Return this model with its assets under the names that the prices use."""
         try:
-            return self.with_core(on_assets(self.core, assets))
+            return replace(self, optimizer=on_assets(self.optimizer, assets))
         except InputError as error:
             raise InputError(f"Model '{self.label}': {error}") from error
 

@@ -2,45 +2,38 @@
 
 import re
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...common.dates import Day, as_date, not_a_date
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.rates import infer_bars_per_year, rate_as_of
+from ...common.units import Count
 from .data import MarketData
 from .dating import bar_days
-from .settings import check_count
 
 DEFAULT_DAYS = 100
 _OLD_RATE_DAYS = 45
 
 
-def as_date(value: Any, name: str) -> pd.Timestamp:
+def _year_first(value: Day, name: str, end: bool = False) -> pd.Timestamp:
     """Read a date. Text must begin with the year, since 03/04/2020 could be either day."""
-    try:
-        if isinstance(value, str) and not re.match(r"\d{4}", value.strip()):
-            raise ValueError(value)
-        date = pd.Timestamp(str(value) if isinstance(value, int) else value)
-        if not isinstance(date, pd.Timestamp):
-            raise ValueError(value)
-        return date.tz_localize(None).as_unit("ns")
-    except (ValueError, TypeError):
-        raise InputError(f"{name}: '{value}' is not a date. Write it like 2019-06-28.") from None
+    if isinstance(value, str) and not re.match(r"\d{4}", value.strip()):
+        raise not_a_date(value, name)
+    return as_date(value, name, end)
 
 
 def row_from(dates: Any, value: Any, name: str) -> int:
     """Return the first row on or after a date."""
-    return int(dates.searchsorted(as_date(value, name)))
+    return int(dates.searchsorted(_year_first(value, name)))
 
 
 def row_until(dates: Any, value: Any, name: str) -> int:
     """Return the last row on or before a date. A year or a month counts to its end."""
-    date = as_date(value, name)
-    if re.fullmatch(r"\d{4}(-\d\d?)?", text := str(value).strip()):
-        date = as_date(cast(pd.Period, pd.Period(text)).end_time.date(), name)
+    date = _year_first(value, name, end=True)
     if date != date.normalize():
         return int(dates.searchsorted(date, side="right")) - 1
     return int(dates.searchsorted(date + pd.Timedelta(days=1))) - 1
@@ -77,7 +70,7 @@ def choose_rows(
     """Return the first and last row. Without a start, the run is the last ``days`` bars."""
     dates: Any = data.prices.close.index
     if days is not None:
-        check_count(days, "days", 1)
+        Count().take(days, "days")
     if not any(value is None for value in (start, days, end)):
         raise InputError("Give at most two of --start, --days and --end.")
     last = window_end(data, lookback, end, after=1)

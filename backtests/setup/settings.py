@@ -2,19 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from ...common.errors import InputError, unknown
-from ...optimizers.market import number
-from ...strategies.schedule import check_every
+from ...common.fields import Checked
+from ...common.units import (
+    AMOUNT,
+    BAND,
+    FEE,
+    LOOKBACK,
+    POSITIVE,
+    SCHEDULE,
+    SEED,
+    SWITCH,
+    YEARLY_FEE,
+    YEARLY_RATE,
+    Choice,
+    Each,
+    Number,
+)
 from ...strategies.trading.cashier import read_deposit
-from ...strategies.trading.sizing import OrderRules
 
 FILLS = ("close", "open")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Checked):
     """Rates are annual fractions and amounts are in the prices' currency.
 
     Attributes:
@@ -41,56 +53,32 @@ class Settings:
         strict: Stop at a failed optimization, instead of recording it.
     """
 
-    lookback: int = 1000
-    every: int | str = 5
-    trim: bool = True
-    cost: float = 0.01
-    asset_costs: Mapping[str, float] = field(default_factory=dict)
-    order_fee: float = 0.0
-    share_fee: float = 0.0
-    min_fee: float = 0.0
-    short_fee: float = 0.0
-    impact: float = 0.0
-    cash: float = 10_000.0
+    lookback: Annotated[int, LOOKBACK] = 1000
+    every: Annotated[int | str, SCHEDULE] = 5
+    trim: Annotated[bool, SWITCH] = True
+    cost: Annotated[float, FEE] = 0.01
+    asset_costs: Annotated[Mapping[str, float], Each(FEE, one=False)] = field(default_factory=dict)
+    order_fee: Annotated[float, AMOUNT] = 0.0
+    share_fee: Annotated[float, AMOUNT] = 0.0
+    min_fee: Annotated[float, AMOUNT] = 0.0
+    short_fee: Annotated[float, YEARLY_FEE] = 0.0
+    impact: Annotated[float, AMOUNT] = 0.0
+    cash: Annotated[float, Number("the first deposit as cash, if there is no other", above=0)] = (
+        10_000.0
+    )
     deposit: Any = 0.0
-    deposit_every: int | str = "month"
-    vary_rate: bool = False
-    fill: str = "close"
-    whole_shares: bool = False
-    band: float = 0.0
-    min_order: float = 0.0
-    leverage: float = 2.0
-    borrow_rate: float | None = None
-    bars_per_year: float | None = None
-    seed: int = 0
-    strict: bool = False
+    deposit_every: Annotated[int | str, SCHEDULE] = "month"
+    vary_rate: Annotated[bool, SWITCH] = False
+    fill: Annotated[str, Choice(FILLS)] = "close"
+    whole_shares: Annotated[bool, SWITCH] = False
+    band: Annotated[float, BAND] = 0.0
+    min_order: Annotated[float, AMOUNT] = 0.0
+    leverage: Annotated[float, Number(least=1)] = 2.0
+    borrow_rate: Annotated[float | None, YEARLY_RATE] = None
+    bars_per_year: Annotated[float | None, POSITIVE] = None
+    seed: Annotated[int, SEED] = 0
+    strict: Annotated[bool, SWITCH] = False
 
     def __post_init__(self) -> None:
-        for name, least in (("lookback", 2), ("seed", 0)):
-            check_count(getattr(self, name), name, least)
-        check_every(self.every)
-        check_every(self.deposit_every, "deposit_every")
+        super().__post_init__()
         read_deposit(self.deposit)
-        for name in ("order_fee", "share_fee", "min_fee", "short_fee", "impact"):
-            if number(getattr(self, name), name) < 0:
-                raise InputError(f"{name} cannot be negative, but is {getattr(self, name)}.")
-        for rate in (self.cost, *self.asset_costs.values()):
-            if not 0 <= number(rate, "cost") < 0.5:
-                raise InputError(f"cost must be from 0% to under 50%, not {rate:.4%}.")
-        for name in ("cash", "bars_per_year"):
-            value = getattr(self, name)
-            if value is not None and number(value, name) <= 0:
-                hint = " Start with the first deposit as cash." * (name == "cash" and value == 0)
-                raise InputError(f"{name} must be above zero, not {value}.{hint}")
-        if number(self.leverage, "leverage") < 1:
-            raise InputError(f"leverage must be at least 1, not {self.leverage}.")
-        if self.borrow_rate is not None and not abs(number(self.borrow_rate, "borrow_rate")) < 1:
-            raise InputError("borrow_rate must be an annual fraction under 100%.")
-        if self.fill not in FILLS:
-            raise unknown("fill", self.fill, FILLS)
-        OrderRules(self.whole_shares, self.band, self.min_order)
-
-
-def check_count(value: object, name: str, least: int) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or number(value, name) < least:
-        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}.")

@@ -11,8 +11,8 @@ from typing import Any
 
 from ...common.errors import InputError
 from ...common.options import COMMANDS, options_of
-from ...common.rates import Years
 from ...common.sizes import refuse_over
+from ...common.units import Years
 from ...feeds import ReadOptions
 from ..storage.folder import FilePath
 from .data import Source

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError, unknown
-from ...common.rates import parse_rate
+from ...common.fields import build, read_fields
+from ...common.units import parse_rate
 from ...feeds import ReadOptions, read_forecasts, read_table
 from ...optimizers import (
     BlackLitterman,
@@ -29,11 +30,11 @@ from ...optimizers import (
     ShrunkMean,
 )
 from ...optimizers.dynamic.optimizers import DynamicOptimizer
+from ...optimizers.wrappers import as_optimizer
 from .given_weights import given_weights
 from .models import Model, get_model
 from .plugins import load_object
-from .settings import Settings
-from .values import build, check_keys, check_type, convert, names
+from .values import check_keys, check_type, names
 
 _TRADING = ["trim", "every", "band", "min_order"]
 _ANY_MODEL = ["base", *_TRADING, "volatility_target"]
@@ -84,11 +85,14 @@ def read_model(
         source = str(folder / base) if (folder / base).is_file() else base
         model = get_model(source, seed, named, spelling)
         values = check_keys(table, model_keys(model), f"a model based on {base}")
-        own = [key for key in _own_keys(model) if key in values]
+        own, core = (
+            [key for key in _own_keys(model) if key in values],
+            as_optimizer(model.optimizer).core,
+        )
         if parts := {key: _part(key, values[key], seed, folder, spelling) for key in own}:
-            model = model.with_core(replace(model.core, **(parts | convert(model.core, parts))))
-    trading = convert(Model, {key: values.get(key) for key in _TRADING})
-    Settings(**trading)
+            core = replace(core, **(parts | read_fields(type(core), parts)))
+            model = replace(model, optimizer=as_optimizer(model.optimizer).with_core(core))
+    trading = read_fields(Model, {key: values.get(key) for key in _TRADING})
     return replace(_scaled(model, values.get("volatility_target")), label=label, **trading)
 
 
@@ -98,7 +102,8 @@ def model_keys(model: Model) -> list[str]:
 
 
 def _own_keys(model: Model) -> list[str]:
-    return names(model.core) if isinstance(model.core, MeanRisk | DynamicOptimizer) else []
+    core = as_optimizer(model.optimizer).core
+    return names(core) if isinstance(core, MeanRisk | DynamicOptimizer) else []
 
 
 def _weights(value: Any, base: str | None, folder: Path, spelling: ReadOptions | None) -> Any:
@@ -150,6 +155,8 @@ def _factors(table: dict[str, Any], folder: Path, spelling: ReadOptions | None) 
     if len(given) != 1:
         raise InputError("A factor covariance needs either a number of factors or a file.")
     if not isinstance(given[0], str):
+        if "returns" in table:
+            raise InputError("returns gives the unit of a file of factors, and there is no file.")
         return FactorCovariance(given[0])
     close = read_table(folder / given[0], spelling, returns=table.get("returns")).close
     return FactorCovariance(

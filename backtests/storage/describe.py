@@ -17,6 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.units import Annual
+
 _BLOCK = 200_000  # numbers hashed at a time, so that large tables are not copied whole
 _DATA = (Number, str, date, list, tuple, set, dict, pd.DataFrame, pd.Series, np.ndarray)
 _LIBRARIES = ("meanrisk", "backtrader", "clarabel", "cvxpy", "numpy", "pandas", "scipy")
@@ -59,6 +61,8 @@ def describe(value: Any, depth: int = 0) -> Any:
         return str(value)
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if isinstance(value, Annual):
+        return str(value)
     if isinstance(value, date):
         return f"{value:%Y-%m-%d}"
     if isinstance(value, pd.DataFrame | pd.Series | np.ndarray):
@@ -87,6 +91,15 @@ def without_reads(described: Any) -> Any:
     if isinstance(described, dict):
         return {key: without_reads(item) for key, item in described.items() if key != "reads"}
     return list(map(without_reads, described)) if isinstance(described, list) else described
+
+
+def bare_weights(described: Any) -> Any:
+    """Return a description in which a dict of weights and its ``GivenWeights`` are the same."""
+    if not isinstance(described, dict):
+        return list(map(bare_weights, described)) if isinstance(described, list) else described
+    if described.get("type") == "GivenWeights" and len(described) == 2:
+        return described["weights"]
+    return {key: bare_weights(item) for key, item in described.items()}
 
 
 def _reads(function: Any) -> list[Any]:

@@ -6,24 +6,38 @@ below, whenever the same settings and data come to give other figures.
 
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
+
 from ...common.notices import Notice
-from ...common.rates import Years
+from ...common.units import Years
+from ...feeds.cash_returns import is_per_bar
 from ...optimizers import CopulaMixture, WorstCaseCVaR
+from ...optimizers.mean_risk import MeanRisk
+from ...optimizers.uncertainty import BoxUncertainty
+from ...optimizers.volatility_target import VolatilityTarget
+from ...optimizers.wrappers import Wrapper, as_optimizer
+from ...strategies.trading.liquidity import liquidity_bars
+from ..setup.dating import bar_days
 from ..setup.models import Model
 from ..setup.settings import Settings
 
-REVISION = 2
+REVISION = 3
 _COPULAS = (CopulaMixture, type(None))
 
 
 def revision_notices(
-    revisions: Sequence[int], models: Sequence[Model], settings: Settings, bars_per_year: float
+    revisions: Sequence[int],
+    models: Sequence[Model],
+    settings: Settings,
+    bars_per_year: float,
+    risk_free: float | pd.Series = 0.0,
 ) -> list[Notice]:
     """Say if rows were stored under rules that have since changed for these models."""
-    earlier = sum(revision < REVISION for revision in revisions)
-    changes = list(_changes(models, settings, bars_per_year))
-    if not earlier or not changes:
+    found = [*_second(models, settings, bars_per_year)] if min(revisions) < 2 else []
+    third = [*_third(models, settings, bars_per_year, risk_free)] if min(revisions) < 3 else []
+    if not (changes := found + third):
         return []
+    earlier = sum(revision < (3 if third else 2) for revision in revisions)
     rest = "The later ones follow" if earlier < len(revisions) else "Any that you add will follow"
     message = (
         f"An earlier release made {earlier:,} of the {len(revisions):,} experiments, and their "
@@ -33,7 +47,7 @@ def revision_notices(
     return [Notice("earlier release", message)]
 
 
-def _changes(models: Sequence[Model], settings: Settings, bars_per_year: float) -> Iterator[str]:
+def _second(models: Sequence[Model], settings: Settings, bars_per_year: float) -> Iterator[str]:
     for model in models:
         optimizer = model.optimizer
         payback = getattr(optimizer, "payback", None)
@@ -49,3 +63,26 @@ def _changes(models: Sequence[Model], settings: Settings, bars_per_year: float) 
             yield f"{model.label} weighs its fees differently over the horizon"
     if settings.whole_shares:
         yield "whole shares put spare cash to use"
+
+
+def _third(
+    models: Sequence[Model], settings: Settings, bars_per_year: float, risk_free: float | pd.Series
+) -> Iterator[str]:
+    for model in models:
+        own = as_optimizer(model.optimizer)
+        core = own.core
+        if isinstance(own, Wrapper) and (own.inner is not core or isinstance(core, MeanRisk)):
+            plain = isinstance(own, VolatilityTarget) and not (own.target or own.annual_target)
+            if not (plain and isinstance(own.inner, MeanRisk) and not own.inner.limits.sells_short):
+                yield f"{model.label} passes on all costs and holdings to the optimizer inside it"
+        box = core.uncertainty if isinstance(core, MeanRisk) else None
+        if isinstance(box, BoxUncertainty) and box.width is not None and box.size != 1:
+            yield f"{model.label} multiplies its width by its size"
+    if settings.impact and settings.lookback < liquidity_bars(bars_per_year):
+        yield "market impact is estimated on a quarter from the first bar"
+    if (
+        isinstance(risk_free, pd.Series)
+        and is_per_bar(risk_free)
+        and bar_days(risk_free.index) > 520 / bars_per_year
+    ):
+        yield "cash earns exactly the return of each period of RF"

@@ -13,7 +13,7 @@ from ...common.errors import InputError
 from ..engine.workers import run_each
 from ..setup.data import MarketData
 from ..setup.settings import Settings
-from .describe import digest, versions, without_reads
+from .describe import bare_weights, digest, versions, without_reads
 from .folder import FORMAT, check_folder, write_json
 from .revisions import REVISION
 
@@ -138,10 +138,14 @@ def _check_same(header: Path, kind: str, identity: Mapping[str, Any]) -> None:
         if name in _LONG or name.endswith("_sha256")
         else f"{name} ({settings.get(name, 'default')} then, {identity.get(name, 'default')} now)"
         for name in {**settings, **identity}
-        if settings.get(name) not in (identity.get(name), without_reads(identity.get(name)))
+        if bare_weights(settings.get(name)) not in _forms(identity.get(name))
     ]
     if changes:
         raise InputError(
             f"{header.parent} holds a {kind} that differs in: {', '.join(changes)}. Repeat its "
             "settings and data to continue it, or choose another --out."
         )
+
+
+def _forms(described: object) -> tuple[object, object]:
+    return bare_weights(described), bare_weights(without_reads(described))

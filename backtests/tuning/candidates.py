@@ -10,13 +10,15 @@ from itertools import product
 from typing import Any
 
 from ...common.errors import InputError, unknown
+from ...common.fields import read_fields
 from ...common.sizes import MAX_CANDIDATES, refuse_over
 from ...optimizers import GivenWeights
+from ...optimizers.wrappers import as_optimizer
 from ..setup.models import Model, get_model
 from ..setup.settings import Settings
 from ..setup.toml_file import Config
 from ..setup.toml_models import model_keys, read_model
-from ..setup.values import convert, names
+from ..setup.values import names
 from ..storage.describe import describe
 from .grid import Grid, as_text
 
@@ -151,7 +153,7 @@ class _Family:
                 raise InputError(f"Candidate '{label}': {error}") from error
 
     def _member(self, label: str, point: Table, texts: dict[str, str]) -> Candidate:
-        trading = convert(Settings, {key: point.get(key) for key in TRADING})
+        trading = read_fields(Settings, {key: point.get(key) for key in TRADING})
         changes = self._changes(point)
         table = None if self.table is None else {**self.table, **changes}
         stated = table if table and "arguments" in changes else {"base": "this", **changes}
@@ -181,7 +183,7 @@ class _Family:
         for source in (table, *(found for _, found in ancestors(table, self.config))):
             for value in (v for name, v in source.items() if name.replace("-", "_") == key):
                 return deepcopy(value) if isinstance(value, dict) else {"kind": value}
-        if key in describe(self.model.core):
+        if key in describe(as_optimizer(self.model.optimizer).core):
             raise InputError(
                 f"The grid would lose the rest of this model's {key}. List whole values of {key}, "
                 "or state them in a [models.NAME] table."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ..cells.labelled_columns import Column, Sheet
+from ..cells.numbers import ANY_ERROR
 from ..cells.vocabulary import Role
 from ..files.formats import FilePath, contents, load
 from ..layouts.fields import with_role
@@ -27,15 +28,19 @@ def read_fixed_weights(path: FilePath, options: ReadOptions | None = None) -> di
         raise unclear
     (grid,) = loaded.values()
     cells, lines, top = grid.cells, grid.lines, grid.row(0)
-    headed = not has_numbers(["", *top], 0)
-    if headed and len(cells) == 2 and all(has_numbers(["", c], 0) for c in grid.row(1)):
+    headed = not has_numbers(["", *top], 0) and not any(map(ANY_ERROR.fullmatch, top))
+    if (
+        headed
+        and len(cells) == 2
+        and all(has_numbers(["", c], 0) or ANY_ERROR.fullmatch(c) for c in grid.row(1))
+    ):
         cells, lines, headed = cells.T, np.full(len(top), lines[1]), False
     labels = top if headed else [""] * cells.shape[1]
     columns = [Column(label, cells[int(headed) :, at]) for at, label in enumerate(labels)]
     if len(columns) < 2 or len(cells) == headed:
         raise unclear
     sheet = Sheet(grid.source, "", columns, lines[int(headed) :], options.decimal)
-    sheet.over_time = False
+    sheet.over_time, sheet.gaps_count = False, True
     symbols = next(iter(with_role(columns, Role.ASSET)), columns[0])
     values, weights = fractions(sheet, weight_column(sheet, symbols)), {}
     for row, (name, value) in enumerate(zip(symbols.texts(), values, strict=True)):

@@ -10,7 +10,8 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
-from ..cells.labelled_columns import Sheet, listed
+from ...common.text import quoted
+from ..cells.labelled_columns import Sheet
 from ..files.formats import FilePath, contents, load
 from ..files.raw_cells import Grid, from_rows
 from ..options import ReadOptions
@@ -48,7 +49,8 @@ def read_holdings(
     held, amount = _added_up(shares, sheet), _cash(money, cash, sheet)
     names = tuple(_left_alone(item, why, sheet) for item, why in left if item.money != 0)
     note = "; ".join([f"{len(held)} position(s)", *sheet.notes])
-    return Holdings(held, amount, names, (f"{sheet.title}: {note}.",), tuple(sheet.notices))
+    prices = {item.name: item.share_price for item in shares if item.share_price > 0}
+    return Holdings(held, amount, names, (f"{sheet.title}: {note}.",), tuple(sheet.notices), prices)
 
 
 def _grid(path: Path, options: ReadOptions) -> Grid:
@@ -61,7 +63,7 @@ def _grid(path: Path, options: ReadOptions) -> Grid:
     if not found:
         raise InputError(f"{path} has no columns of assets and shares. {EXAMPLE}")
     if len(found) > 1:
-        raise InputError(f"{path} has positions in {listed(list(found))}. Choose with --sheet.")
+        raise InputError(f"{path} has positions in {quoted(list(found))}. Choose with --sheet.")
     (grid,) = found.values()
     refuse_over(len(grid.cells), 100 * MAX_ASSETS, f"rows in {path}", "Export only the positions.")
     return grid
@@ -125,7 +127,7 @@ def _added_up(positions: list[Position], sheet: Sheet) -> dict[str, float]:
         shares[name] = shares.get(name, 0.0) + item.shares
     refuse_over(len(shares), MAX_ASSETS, f"positions in {sheet.source}", "List fewer.")
     if repeated := [name for name, n in Counter(item.name for item in positions).items() if n > 1]:
-        sheet.note(f"the rows of {listed(repeated)} added up")
+        sheet.note(f"the rows of {quoted(repeated)} added up")
     return shares
 
 

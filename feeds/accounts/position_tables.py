@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ...common.errors import InputError
+from ...common.text import fold, words
 from ..cells import numbers
-from ..cells.vocabulary import Role, fold, rank, role, words
+from ..cells.vocabulary import Role, rank, role
 from ..files.raw_cells import Grid
 
 # For each field, an earlier header is preferred to a later one.
@@ -18,6 +19,9 @@ _HEADERS = {
     "value": words("""
         marketvalue mktvalmarketvalue currentvalue totalvalue positionvalue value amount balance
         betrag wert montant valor endingcash"""),
+    "price": words("""
+        lastprice shareprice closeprice markprice marketprice currentprice price last close kurs
+        cours"""),
     "description": words("description investmentname securitydescription fundname"),
     "account": words(
         "accountnumber account clientaccountid accountid fundaccountnumber plannumber"
@@ -132,7 +136,8 @@ def _is_remark(filled: list[str]) -> bool:
     framing = _FLEX_FRAME.fullmatch(text) is not None
     prose = len(filled) == 1 and (":" in first or len(first.split()) > 2)
     prose |= len(first.split()) > 6 and not numbers.has_number(numbers.tidy(filled))
-    return framing or prose or text.startswith(("#", "```"))
+    comment = text.startswith(("#", "```")) and not numbers.ANY_ERROR.fullmatch(first)
+    return framing or prose or comment
 
 
 def _is_statement(grid: Grid) -> bool:

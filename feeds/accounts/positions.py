@@ -47,6 +47,7 @@ class Position:
     row: Row
     shares: float
     value: float
+    price: float
 
     @property
     def exported(self) -> bool:
@@ -65,6 +66,11 @@ class Position:
     @property
     def money(self) -> float:
         return self.shares if isnan(self.value) else self.value
+
+    @property
+    def share_price(self) -> float:
+        """The value of one share. That of the row wins, as it is in the account's own unit."""
+        return abs(self.value / self.shares) if self.shares and abs(self.value) > 0 else self.price
 
     @property
     def says_total(self) -> bool:
@@ -125,9 +131,17 @@ def read_positions(rows: list[Row], sheet: Sheet) -> list[Position]:
         amounts = sheet.values(values)
     except InputError:  # Only a row with no shares needs its value.
         amounts = sheet.values(Column("value", np.where(np.isnan(counts), values.cells, "")))
-    return [
-        Position(*fields) for fields in zip(rows, counts.tolist(), amounts.tolist(), strict=True)
-    ]
+    columns = (counts.tolist(), amounts.tolist(), _prices(rows, sheet).tolist())
+    return [Position(*fields) for fields in zip(rows, *columns, strict=True)]
+
+
+def _prices(rows: list[Row], sheet: Sheet) -> np.ndarray:
+    cells = np.array([row.floats.get("price", row["price"]) for row in rows], object)
+    try:
+        return sheet.values(Column("price", cells))
+    except InputError:
+        sheet.note("its prices cannot be read, and are not compared")
+        return np.full(len(rows), np.nan)
 
 
 def _is_pending(row: Row) -> bool:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ...common.errors import InputError, MeanRiskWarning
 from ...common.sizes import MAX_ASSETS, refuse_over
+from ...common.text import fold, words
 from ..cells.date_column import show, without_times
 from ..cells.labelled_columns import Column, Sheet
-from ..cells.vocabulary import fold, words
 from ..files.formats import FilePath
 from ..layouts.shapes import is_counter, rows_by_name, symbol_column
 from ..options import ReadOptions
@@ -50,7 +50,7 @@ def read_weights(
         )
     # CASH is also a stock's ticker, so it is cash only if it is the rest.
     rest = (frame.sum(axis=1) - 1).abs() < 0.005
-    for name in [name for name in frame if name.casefold() == "cash"]:
+    for name in [name for name in frame.columns if name.casefold() == "cash"]:
         if rest.all():
             return frame.drop(columns=name)
         if name != "CASH":
@@ -92,11 +92,11 @@ def _dated(
     if isinstance(source, pd.DataFrame):
         dated = from_frame(source, "DataFrame", "", options)
     else:
-        dated = read_one_dated(Path(os.path.expanduser(source)), options)
+        dated = read_one_dated(Path(os.path.expanduser(source)), options, gaps_count=True)
     sheet = dated.sheet
     for notice in sheet.notices:
         warnings.warn(str(notice), MeanRiskWarning, stacklevel=3)
-    sheet.over_time = False
+    sheet.over_time, sheet.gaps_count = False, True
     if any(column.label for column in sheet.columns):
         sheet.columns = [c for c in sheet.columns if c.label.isupper() or not is_counter(c)]
     return sheet, without_times(dated.dates.values)

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 
 from ...common.errors import InputError, unknown
-from ..cells.labelled_columns import Sheet, listed
+from ...common.text import quoted
+from ..cells.labelled_columns import Sheet
 from .position_tables import Row
 from .positions import Kind, Position
 
@@ -35,7 +36,7 @@ def one_account(rows: list[Row], wanted: str | None, sheet: Sheet) -> list[Row]:
         raise unknown("--account", wanted, names.values())
     if len(found) > 1:
         raise InputError(
-            f"{sheet.source} holds the accounts {listed([names[key] for key in found], 30)}. "
+            f"{sheet.source} holds the accounts {quoted([names[key] for key in found], 30)}. "
             "Choose one with --account."
         )
     if len(accounts) > 1:

@@ -101,7 +101,7 @@ class CodedColumn(Column):
 
     @cached_property
     def cells(self) -> np.ndarray:  # pyright: ignore[reportIncompatibleVariableOverride]
-        return self._once.cells[self.distinct[1]]
+        return self._once.cells[self.distinct[1].astype(np.intp)]  # NumPy 2.0 garbles with int32
 
     @property
     def empty(self) -> bool:
@@ -125,8 +125,12 @@ class Sheet:
     """The mark that files of this kind have, for when no number proves one."""
     over_time: bool = True
     """Whether neighbouring rows can be expected to hold similar values."""
+    gaps_count: bool = False
+    """Whether an empty cell has a meaning, such as a weight of 0, that an error must not get."""
     in_percent: bool = False
     """Whether the file says that it holds returns in percent."""
+    is_one_of_several: bool = False
+    """Whether its file is of a kind from which ``--sheet`` chooses."""
     titles: str = ""
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
@@ -148,6 +152,8 @@ class Sheet:
     def values(self, column: Column) -> np.ndarray:
         """Return a column's numbers, with NaN where one is missing. Anything else is an error."""
         values = column.floats
+        if not column.typed:
+            self._check_errors(column)
         if column.tidied.strip():
             mark = self.decimal or self._mark(column)
             row = numbers.first_invalid(column.tidied, mark)
@@ -159,6 +165,20 @@ class Sheet:
         if np.isinf(values).any():
             raise self._not_a_number(column, int(np.isinf(values).argmax()), ".")
         return values
+
+    def _check_errors(self, column: Column) -> None:
+        if "#" not in "".join(texts := column.texts()):
+            return
+        error = numbers.ANY_ERROR if self.gaps_count else numbers.FAILED_FORMULA
+        if not (rows := [row for row, text in enumerate(texts) if error.fullmatch(text)]):
+            return
+        name = f"{column.asset} {column.label}".strip()
+        fault = f"'{texts[rows[0]]}' under '{name}' is a spreadsheet's error"
+        if self.gaps_count:
+            raise InputError(f"{self.where(rows[0])}: {fault}. Correct it, or empty the cell.")
+        message = f"{self.where(rows[0])}: {fault}. {len(rows)} such cell(s) count as empty."
+        if (notice := Notice("errors in cells", message)) not in self.notices:
+            self.notices.append(notice)
 
     def _not_a_number(self, column: Column, row: int, mark: str) -> InputError:
         text = column.texts()[row]
@@ -206,8 +226,3 @@ class DatedSheet:
         """Return the line that says how the table was read."""
         parts = [*first, self.dates.note, *self.sheet.notes]
         return f"{self.sheet.title}: {'; '.join(part for part in parts if part)}."
-
-
-def listed(names: list[str], limit: int = 8) -> str:
-    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(f"'{name}'" for name in names[:limit]) + rest

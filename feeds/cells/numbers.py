@@ -9,9 +9,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+# What a spreadsheet shows where a formula fails. Vendors also write the first for a holiday.
+_ABSENT, _FAILED = r"#(?:n/a.*|na|nv|n/d|n/b)", r"#(?:null|value|wert|ref|div/0|num)!"
+ANY_ERROR, FAILED_FORMULA = re.compile(f"(?i){_ABSENT}|{_FAILED}"), re.compile(f"(?i){_FAILED}")
 _MISSING = (
     r"[-.?*\u2013\u2014]+|n[./]?a\.?|nan|nat|null|none|nil|n[./]?d\.?|n\.v\.|k\.a\.|<na>|missing"
-    r"|#n/a.*|#(?:na|nv|n/d|n/b|null!|value!|wert!|ref!|div/0!|num!)|\\n"
+    rf"|\\n|{_ABSENT}|{_FAILED}"
 )
 _CURRENCY = (
     r"(?:US|R|C|A|CA|AU|HK|NZ|S|NT)?\$|[€£¥₹₩₽₺₪¢円元]|zł|Kč|kr\.?|Fr\.|Rs\.?|GB[Ppx]"

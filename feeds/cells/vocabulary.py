@@ -1,9 +1,10 @@
 """What vendors call their columns and the months, in the usual languages."""
 
 import re
-import unicodedata
 from enum import Enum
 from functools import lru_cache
+
+from ...common.text import fold, words
 
 
 class Role(Enum):
@@ -25,17 +26,6 @@ class Role(Enum):
 
 CLOSES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
 EXTRAS = (Role.VOLUME, Role.DIVIDEND, Role.SPLIT, Role.RETURN, Role.OTHER)
-
-
-@lru_cache(maxsize=8192)
-def fold(text: str) -> str:
-    """Reduce a label to its letters and digits, without case or accents."""
-    plain = unicodedata.normalize("NFKD", text.casefold().replace("\u0131", "i").replace("ł", "l"))
-    return "".join(character for character in plain if character.isalnum())
-
-
-def words(text: str) -> tuple[str, ...]:
-    return tuple(fold(word) for word in text.split())
 
 
 # Within a role, an earlier word is preferred to a later one.

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.notices import Notice
+from ...common.text import fold, quoted
 from ..cells.date_column import typical_gap
-from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
-from ..cells.vocabulary import fold
+from ..cells.labelled_columns import Column, DatedSheet, Sheet
 from ..series.quotes import Quotes
 from .shapes import Layout, rows_by_name, symbol_column
 
@@ -60,18 +60,26 @@ def _coded(sheet: Sheet, column: Column, unit: str | None = None) -> np.ndarray:
 
 
 def _with_delistings(dated: DatedSheet, returns: np.ndarray, unit: str | None) -> np.ndarray:
+    """The old layout has a delisting's return beside the bar's. The new one has it within it."""
     sheet, last = dated.sheet, np.full(len(returns), np.nan)
-    if column := _find(sheet, ["dlret"]):
+    column, lacking = _find(sheet, ["dlret", "delret"]), np.zeros(len(returns), dtype=bool)
+    if column:
         last = _coded(sheet, column, unit)
+    if flags := _find(sheet, ["dlydelflg", "mthdelflg"]):
+        texts, codes = flags.distinct
+        lacking = np.array([text not in ("", "N") for text in texts])[codes] & np.isnan(returns)
+        last = np.where(lacking, last, np.nan)
+    elif reasons := _find(sheet, ["dlstcd"]):
+        lacking = sheet.values(reasons) >= 200
+    if column:
         sheet.note(f"{(~np.isnan(last)).sum()} delisting return(s) from '{column.label}' included")
-    if reasons := _find(sheet, ["dlstcd"]):
-        unknown = np.flatnonzero((sheet.values(reasons) >= 200) & np.isnan(last))
-        if len(unknown):
-            message = (
-                f"{sheet.where(int(unknown[0]))}: {len(unknown)} delisting(s) have no DLRET, so no "
-                "loss is counted. That flatters the results; fill them in if you can."
-            )
-            sheet.notices.append(Notice("missing delisting returns", message))
+    if len(unknown := np.flatnonzero(lacking & np.isnan(last))):
+        message = (
+            f"{sheet.where(int(unknown[0]))}: {len(unknown)} delisting(s) have no "
+            f"{'return' if flags else 'DLRET'}, so no loss is counted. That flatters the results; "
+            "fill them in if you can."
+        )
+        sheet.notices.append(Notice("missing delisting returns", message))
     return np.where(np.isnan(last), returns, (1 + np.nan_to_num(returns)) * (1 + last) - 1)
 
 
@@ -90,7 +98,7 @@ def _names(dated: DatedSheet, groups: dict[str, np.ndarray], ticker: Column) -> 
         alone = found[-1][0] > found[-2][0]
         names |= {permno: f"{name} ({permno})" for _, permno in found[: len(found) - alone]}
     if renamed:
-        dated.sheet.note(f"{listed(renamed)} had other tickers before")
+        dated.sheet.note(f"{quoted(renamed)} had other tickers before")
     if shared:
-        dated.sheet.note(f"several PERMNOs share {listed(list(shared))} and are kept apart")
+        dated.sheet.note(f"several PERMNOs share {quoted(list(shared))} and are kept apart")
     return list(names.values())

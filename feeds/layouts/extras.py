@@ -7,8 +7,9 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ..cells.labelled_columns import Column, Sheet, listed
-from ..cells.vocabulary import Role, fold, role, words
+from ...common.text import fold, quoted, words
+from ..cells.labelled_columns import Column, Sheet
+from ..cells.vocabulary import Role, role
 from ..series.quotes import Quotes
 from .fields import with_role
 
@@ -60,7 +61,7 @@ def add_events(
     only_splits = bool(re.search("(?i)split", price.label)) and "div" not in price.label.lower()
     copied = raw is not None and np.array_equal(raw, quotes.close, equal_nan=True)
     if adjusted and not only_splits and not copied:
-        sheet.note(f"{listed([c.label for c in events])} not applied: '{price.label}' has them")
+        sheet.note(f"{quoted([c.label for c in events])} not applied: '{price.label}' has them")
         return
     if not adjusted and any(column.numeric and is_adjusted(column) for column in fields):
         tell_unapplied(sheet, events, f"'{price.label}' was asked for, and is used as it stands")
@@ -86,7 +87,7 @@ def is_adjusted(column: Column) -> bool:
 def tell_unapplied(sheet: Sheet, columns: Sequence[Column], reason: str) -> None:
     labels = [column.label for column in columns if re.search("[1-9]", "".join(column.distinct[0]))]
     if labels:
-        message = f"{listed(labels)} in {sheet.title} did not change the prices: {reason}."
+        message = f"{quoted(labels)} in {sheet.title} did not change the prices: {reason}."
         sheet.notices.append(Notice("not applied", message))
 
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.errors import InputError
-from ..cells.labelled_columns import Column, Sheet, listed
+from ...common.text import quoted
+from ..cells.labelled_columns import Column, Sheet
 from ..cells.vocabulary import CLOSES, EXTRAS, Role, is_field, rank, role
 
 _RANGE = (Role.OPEN, Role.HIGH, Role.LOW)
@@ -98,7 +99,7 @@ def name_headerless(sheet: Sheet) -> None:
         labels += _adjusted_labels(sheet, columns[3], columns[4:])
     for column, label in zip(columns, labels, strict=False):
         column.label = label
-    sheet.note(f"no header, so the columns were taken as {listed(labels)}")
+    sheet.note(f"no header, so the columns were taken as {quoted(labels)}")
 
 
 def _is_bar(sheet: Sheet, columns: Sequence[Column]) -> bool:

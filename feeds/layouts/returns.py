@@ -9,8 +9,9 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.rates import infer_bars_per_year
+from ...common.text import fold
 from ..cells.labelled_columns import DatedSheet
-from ..cells.vocabulary import Role, fold, is_yield_name, role
+from ..cells.vocabulary import Role, is_yield_name, role
 from ..series.quotes import Quotes
 from ..table import AssetNotice
 from .shapes import Layout

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.sizes import MAX_ASSETS, refuse_over
+from ...common.text import quoted
 from ..cells.date_text import split_date
-from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
+from ..cells.labelled_columns import Column, DatedSheet, Sheet
 from ..cells.vocabulary import CLOSES, EXTRAS, Role, is_field, role
 from ..series.quotes import Quotes
 from . import fields
@@ -66,7 +67,7 @@ def _no_numbers(sheet: Sheet, symbols: Column | None) -> InputError:
     for column in sheet.columns:
         if column is not symbols and role(column.label) in CLOSES:
             sheet.values(column)
-    labels = listed([column.label for column in sheet.columns])
+    labels = quoted([column.label for column in sheet.columns])
     return InputError(
         f"{sheet.source} has dates but no numbers" + (labels and f" in {labels}") + "."
     )
@@ -138,7 +139,7 @@ def _by_asset(dated: DatedSheet, columns: list[Column], wanted: str | None) -> L
             price, item = choose_prices(dated, own, wanted)
             used.append(price)
         quotes.append(replace(item, asset=asset))
-    labels = listed(list(dict.fromkeys(column.label for column in used)))
+    labels = quoted(list(dict.fromkeys(column.label for column in used)))
     return Layout(quotes, f"{_count(quotes)}, read from column {labels}", used)
 
 
@@ -152,7 +153,7 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
     own = [c for c in columns if (found := _OWN_EVENT.fullmatch(c.label)) and found[1] in labels]
     if own:
         raise InputError(
-            f"{sheet.source}: {listed([c.label for c in own])} cannot be told from prices. Head "
+            f"{sheet.source}: {quoted([c.label for c in own])} cannot be told from prices. Head "
             "each asset's columns like A.Close and A.Dividend, or give a row for each asset."
         )
     kept = [c for c in columns if c not in dropped and (c.numeric or c.label)]
@@ -169,7 +170,7 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
     for column in ignored:
         _check_ignorable(dated, column)
     if ignored:
-        sheet.note(f"ignored {listed([column.label for column in ignored])}")
+        sheet.note(f"ignored {quoted([column.label for column in ignored])}")
     quotes = [
         Quotes(c.label or sheet.name, sheet.source, dated.dates.values, sheet.values(c))
         for c in kept

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.errors import InputError, unknown
-from ..cells.labelled_columns import Column, DatedSheet, Sheet, listed
-from ..cells.vocabulary import CLOSES, EXTRAS, Role, fold, role
+from ...common.text import fold, quoted
+from ..cells.labelled_columns import Column, DatedSheet, Sheet
+from ..cells.vocabulary import CLOSES, EXTRAS, Role, role
 from ..series.quotes import Quotes
 from .extras import add_events, is_adjusted, read_volume
 from .fields import with_role
@@ -29,7 +30,7 @@ def choose_prices(
         _account_for_others(sheet, fields, price)
     else:
         raise InputError(
-            f"{sheet.source}: none of {listed([column.label for column in columns])} is known as "
+            f"{sheet.source}: none of {quoted([column.label for column in columns])} is known as "
             "a closing price. Choose one with --price-column."
         )
     quotes = Quotes(sheet.name, sheet.source, dated.dates.values, sheet.values(price))
@@ -85,4 +86,4 @@ def _account_for_others(sheet: Sheet, fields: Sequence[Column], price: Column) -
     unused = (c for c in fields if c.numeric and c is not price)
     strangers = [c.label for c in unused if role(c.label) in (None, Role.RETURN)]
     if strangers:
-        sheet.note(f"ignored {listed(strangers)}")
+        sheet.note(f"ignored {quoted(strangers)}")

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...common.text import quoted
 from ..cells.date_column import DAY
-from ..cells.labelled_columns import listed
 from ..table import AssetNotice
 from .quotes import Quotes
 
@@ -27,7 +27,7 @@ class Adjuster:
 
     @property
     def notes(self) -> list[str]:
-        return [f"{what} {listed(assets)}." for what, assets in self.done.items()]
+        return [f"{what} {quoted(assets)}." for what, assets in self.done.items()]
 
     def adjust(self, bars: Quotes, rows: Quotes) -> Quotes:
         """Rebase the ordered ``bars`` for the events in ``rows``. The last close stays as it is.

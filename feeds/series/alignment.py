@@ -9,8 +9,8 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
+from ...common.text import quoted
 from ..cells.date_column import without_times
-from ..cells.labelled_columns import listed
 from ..table import AssetNotice, PriceTable
 from . import price_checks as checks
 from .adjustment import Adjuster
@@ -53,7 +53,7 @@ def assemble(
             found += bad_opens + checks.suspicions(whole)
         kept.append(whole)
     if not kept:
-        raise InputError(f"There is no price for {listed(list(groups))} in {quotes[0].source}.")
+        raise InputError(f"There is no price for {quoted(list(groups))} in {quotes[0].source}.")
     found += adjuster.notices + _similar_names([item.asset for item in kept])
     close, opens, volume = _aligned(kept)
     notes = (*notes, *adjuster.notes)

@@ -80,7 +80,8 @@ def _could_be_dates(texts: list[str], plain: list[str], column: int) -> bool:
         return False
     steps = np.diff([float(text) for text in plain])
     ordered = len(plain) > 1 and steps.any() and ((steps >= 0).all() or (steps <= 0).all())
-    unmistakable = len(plain[0]) >= 8 or (column == 0 and len(plain[0]) >= 5)
+    years = len(plain[0]) == 4 and (np.abs(steps) == 1).all()
+    unmistakable = len(plain[0]) >= 8 or (column == 0 and (years or len(plain[0]) >= 5))
     return bool(ordered and unmistakable and len(plain) >= 0.5 * len(texts))
 
 

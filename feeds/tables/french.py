@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import InputError, unknown
+from ...common.text import quoted
 from ..cells.date_text import split_any
-from ..cells.labelled_columns import as_text, listed
+from ..cells.labelled_columns import as_text
 from ..files.raw_cells import Grid
 
 _MARKS = re.compile(r"(?i)(CRSP|Bloomberg) database|indicated by -99|Weighted Returns --")
@@ -44,7 +45,7 @@ def one_table(grid: Grid, wanted: str | None) -> Grid:
         raise InputError(f"{grid.source}: '{title}' holds no returns. Choose another --sheet.")
     notes = [f"table '{title}'"] if re.search("(?i)returns --|factors:", title) else []
     if others := [other[0] for other in tables if other is not chosen]:
-        notes.append(f"other tables not read: {listed(others, 12)} (--sheet chooses)")
+        notes.append(f"other tables not read: {quoted(others, 12)} (--sheet chooses)")
     rows = slice(top, stop if chosen is not tables[-1] else None)
     cut = {name: getattr(grid, name)[rows] for name in ("cells", "lines", "lengths")}
     return replace(grid, **cut, notes=grid.notes + notes)

@@ -10,10 +10,11 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.text import fold, quoted
 from ..cells.date_column import parse_repeated
 from ..cells.date_text import split_date
-from ..cells.labelled_columns import Column, DatedSheet, Sheet, as_text, listed
-from ..cells.vocabulary import Role, fold, role
+from ..cells.labelled_columns import Column, DatedSheet, Sheet, as_text
+from ..cells.vocabulary import Role, role
 from ..files.formats import contents, load, load_ends, stem
 from ..files.raw_cells import Grid
 from ..options import ReadOptions
@@ -24,11 +25,11 @@ from .headers import Header, find_header
 from .regular import ASSUMED_POINT, fill_in_bulk
 
 
-def read_dated(path: Path, options: ReadOptions) -> list[DatedSheet]:
+def read_dated(path: Path, options: ReadOptions, in_bulk: bool = True) -> list[DatedSheet]:
     """Return the table in a file: several if they stand side by side, each with its own dates."""
     data = contents(path)
     with suppress(InputError):  # The careful reader names the fault, or finds none.
-        if regular := _regular(path, data, options):
+        if in_bulk and (regular := _regular(path, data, options)):
             return [regular]
     loaded = load(str(path), data, options)
     del data
@@ -38,7 +39,7 @@ def read_dated(path: Path, options: ReadOptions) -> list[DatedSheet]:
     if len(loaded) == 1 and ((french := is_french(first)) or has_factors(first)):
         grid = one_table(first, options.sheet if "" in loaded else None)
         dated = _dated(grid, find_body(grid), stem(path), options)
-        dated.sheet.in_percent = french
+        dated.sheet.in_percent, dated.sheet.is_one_of_several = french, True
         return [dated]
     found, errors = {}, []
     for name, grid in loaded.items():
@@ -52,13 +53,17 @@ def read_dated(path: Path, options: ReadOptions) -> list[DatedSheet]:
     sizes = {name: len(dated_rows(*found[name])[0]) for name in found} if len(found) > 1 else {}
     tables = [n for n in found if not sizes or sizes[n] > 3 or max(sizes.values()) <= 10]
     if len(tables) > 1:
-        raise InputError(f"{path} has dated sheets {listed(tables)}. Choose one with --sheet.")
+        raise InputError(f"{path} has dated sheets {quoted(tables)}. Choose one with --sheet.")
     grid, body = found[tables[0]]
-    return [_dated(part, at, stem(path), options) for part, at in _side_by_side(grid, body)]
+    parts = [_dated(part, at, stem(path), options) for part, at in _side_by_side(grid, body)]
+    parts[0].sheet.is_one_of_several = "" not in loaded
+    return parts
 
 
-def read_one_dated(path: Path, options: ReadOptions) -> DatedSheet:
-    first, *others = read_dated(path, options)
+def read_one_dated(path: Path, options: ReadOptions, gaps_count: bool = False) -> DatedSheet:
+    """Return a file's only table. If its ``gaps_count``, an error in a cell is no gap."""
+    first, *others = read_dated(path, options, not gaps_count or b"#" not in contents(path))
+    first.sheet.gaps_count = gaps_count
     if others:
         raise InputError(f"{path} has several columns of dates. Keep one.")
     return first
@@ -148,7 +153,7 @@ def _sheet(
     sheet.titles = " ".join(cell for row in titles for cell in grid.row(row))
     if titles or skipped:
         lines = [str(grid.lines[row]) for row in titles + skipped]
-        sheet.note(f"skipped line {listed(lines)}".replace("'", ""))
+        sheet.note(f"skipped line {quoted(lines)}".replace("'", ""))
     return sheet, places, Column("", cells[:, body.column])
 
 

@@ -17,8 +17,8 @@ import pandas as pd
 from ...common.errors import DownloadError, InputError
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, refuse_over
+from ...common.text import quoted
 from ..cells.date_column import STAMP, weekdays
-from ..cells.labelled_columns import listed
 from ..cells.vocabulary import is_yield_name
 from ..files.formats import FilePath
 from ..series.alignment import assemble
@@ -62,9 +62,9 @@ def download_prices(
 def _mixed(currencies: dict[str, list[str]]) -> list[Notice]:
     if len(currencies) < 2:
         return []
-    quoted = ", ".join(f"{name} ({listed(tickers, 3)})" for name, tickers in currencies.items())
+    found = ", ".join(f"{name} ({quoted(tickers, 3)})" for name, tickers in currencies.items())
     message = (
-        f"The tickers are quoted in {quoted}. Nothing is converted: returns leave out exchange "
+        f"The tickers are quoted in {found}. Nothing is converted: returns leave out exchange "
         "rates, and numbers of shares are wrong. Choose listings in one currency."
     )
     return [Notice("mixed currencies", message)]

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Annotated, Any
 
 from ...common.errors import InputError, unknown
+from ...common.fields import Checked
 from ...common.notices import Notice
 from ...common.sizes import MAX_SCENARIOS, refuse_over
+from ...common.units import SEED, Choice, Count, Fraction
 from .adapter import CopulaeFamily
 from .archimedean import Clayton, Frank, Gumbel
 from .candidate import Candidate
@@ -30,7 +31,7 @@ _MAX_VALUES = 100_000_000
 
 
 @dataclass(frozen=True)
-class CopulaMixture:
+class CopulaMixture(Checked):
     """Call it on a window of simple returns to get ``size`` scenarios from each kept family.
 
     Each of ``families`` is fitted to the window's ranks, and kept if its p-value is above
@@ -41,21 +42,14 @@ class CopulaMixture:
     """
 
     families: Sequence[str | CopulaeFamily] = tuple(_FAMILIES)
-    size: int = 1000
-    selection: Literal["hotelling", "dependence"] = "hotelling"
-    level: float = 0.05
-    seed: int = 0
+    size: Annotated[int, Count(1, MAX_SCENARIOS, "scenarios", "Lower the mixture's size.")] = 1000
+    selection: Annotated[str, Choice(_TESTS, "copula selection")] = "hotelling"
+    level: Annotated[float, Fraction("a p-value, such as 0.05", least=0, below=1)] = 0.05
+    seed: Annotated[int, SEED] = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "families", _checked_families(self.families))
-        for name, value, least in (("size", self.size, 1), ("seed", self.seed, 0)):
-            if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-                raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
-        refuse_over(self.size, MAX_SCENARIOS, "scenarios", "Lower the copula mixture's size.")
-        if not isinstance(self.selection, str) or self.selection not in _TESTS:
-            raise unknown("copula selection", self.selection, _TESTS)
-        if not isinstance(self.level, Real) or not 0 <= self.level < 1:
-            raise InputError(f"level must be from 0 to below 1, such as 0.05, not {self.level!r}.")
 
     def __call__(self, returns: Any) -> ScenarioSets:
         window = Window.of(returns)

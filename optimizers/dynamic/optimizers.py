@@ -1,19 +1,21 @@
 """The dynamic policies as optimizers, whose plans react to realised wealth."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.units import AMOUNT, POSITIVE, RETURN, SWITCH, Annual
 from ..estimators import estimate_covariance, estimate_mean, estimator_notices
+from ..estimators.estimate import Covariance, Mean, bold_forecasts
 from ..ledger import follow
-from ..market import Market, Moments, check_horizon, floats, number, read_market
-from ..plan import Plan
+from ..market import Horizon, Market, Moments, floats
+from ..plan import BaseOptimizer, Plan
 from .cash_flow import free_cash_flow_policy
 from .li_ng import li_ng_policy
 from .no_short import no_short_sales_policy
@@ -46,7 +48,7 @@ class Feedback:
 
 
 @dataclass(frozen=True)
-class DynamicOptimizer(ABC):
+class DynamicOptimizer(BaseOptimizer, ABC):
     """A policy for ``horizon`` bars from a wealth of 1. It ignores costs and holdings.
 
     Attributes:
@@ -57,50 +59,29 @@ class DynamicOptimizer(ABC):
         mean: An estimator or a forecast of the mean, which may differ by period.
     """
 
-    horizon: int = 5
+    horizon: Horizon = 5
     _: KW_ONLY
-    target: float | None = None
-    target_variance: float | None = None
-    risk_aversion: float | None = None
-    mean: Any = None
+    target: Annotated[float | Annual | None, RETURN] = None
+    target_variance: Annotated[float | None, AMOUNT] = None
+    risk_aversion: Annotated[float | None, POSITIVE] = None
+    mean: Mean = None
 
     def __post_init__(self) -> None:
-        check_horizon(self.horizon)
+        super().__post_init__()
         if [self.target, self.target_variance, self.risk_aversion].count(None) < 2:
             raise InputError("Give at most one of target, target_variance and risk_aversion.")
-        if self.target is not None and not -1 < number(self.target, "target") < 1:
-            raise InputError(f"target is {self.target}; give a net return per bar, such as 0.0005.")
-        if self.target_variance is not None and number(self.target_variance, "target_variance") < 0:
-            raise InputError(f"target_variance cannot be negative, as {self.target_variance} is.")
-        if self.risk_aversion is not None and number(self.risk_aversion, "risk_aversion") <= 0:
-            raise InputError(f"risk_aversion must be above zero, not {self.risk_aversion}.")
-        if not isinstance(getattr(self, "cash", True), bool | np.bool_):
-            raise InputError("cash must be True or False.")
 
     @abstractmethod
     def _policy(self, market: Market, mean: np.ndarray) -> Policy: ...
 
-    def check_assets(self, assets: Collection[Any]) -> None:
-        """Raise if the mean's estimator names an asset that is not among these."""
-        if hasattr(type(self.mean), "check_assets"):
-            self.mean.check_assets(assets)
-
-    def without(self, absent: Collection[Any]) -> Self:
-        """Return this optimizer for a window that lacks some assets which that estimator names."""
-        named = hasattr(type(self.mean), "without")
-        return replace(self, mean=self.mean.without(absent)) if named else self
-
-    def plan(
-        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
-    ) -> Plan:
+    def plan_in(self, market: Market) -> Plan:
         """Return the policy's weights along its expected path, and its feedback for any other.
 
         ``risk`` is the variance of terminal wealth before costs, and ``diagnostics["policy"]`` the
         policy, with its frontier. ``costs`` and ``wealth`` are what those weights would pay.
         """
-        market = read_market(returns, holdings, risk_free, cost)
         mean = estimate_mean(self.mean, market, self.horizon)
-        policy, target, notices = self._aim(self._policy(market, mean), mean)
+        policy, target, notices = self._aim(self._policy(market, mean), mean, market)
         status = "capped" if notices and notices[0].kind == "target capped" else "optimal"
         feedback, weights = None, np.zeros_like(mean)
         if policy.variance > 0:
@@ -115,12 +96,19 @@ class DynamicOptimizer(ABC):
             risk=policy.variance,
             target=target,
             status=status,
-            notices=(*market.notices, *estimator_notices(self, market), *notices),
+            notices=(
+                *market.notices,
+                *estimator_notices(self, market),
+                *bold_forecasts(self.mean, mean, market),
+                *notices,
+            ),
             diagnostics={"policy": policy},
             feedback=feedback,
         )
 
-    def _aim(self, start: Policy, mean: np.ndarray) -> tuple[Policy, float | None, list[Notice]]:
+    def _aim(
+        self, start: Policy, mean: np.ndarray, market: Market
+    ) -> tuple[Policy, float | None, list[Notice]]:
         """Return the policy and its target per bar; off the frontier, stay at its start."""
         if self.risk_aversion is not None:
             return start.aim(risk_aversion=self.risk_aversion), None, []
@@ -132,7 +120,8 @@ class DynamicOptimizer(ABC):
                 message = f"No efficient policy has the variance {asked:.4g}; using {used:.4g}."
                 return start, None, [Notice(_moved(asked, used), message)]
         average = mean.mean(axis=0)
-        asked = float(average.mean() + average.max()) / 2 if self.target is None else self.target
+        midpoint = float(average.mean() + average.max()) / 2
+        asked = midpoint if self.target is None else market.per_bar(self.target)
         try:
             return start.aim(target=(1 + asked) ** self.horizon), asked, []
         except OffFrontierError:
@@ -146,8 +135,8 @@ class DynamicOptimizer(ABC):
 class LiNg(DynamicOptimizer):
     """Li and Ng's policy, with or without ``cash``. ``covariance`` is an estimator."""
 
-    cash: bool = True
-    covariance: Any = None
+    cash: Annotated[bool, SWITCH] = True
+    covariance: Covariance = None
 
     def _policy(self, market: Market, mean: np.ndarray) -> Policy:
         moments = _moments(market, mean, self.covariance)
@@ -158,7 +147,7 @@ class LiNg(DynamicOptimizer):
 class FreeCashFlow(DynamicOptimizer):
     """Li and Ng's policy with free cash flow, which is kept in the account as cash."""
 
-    covariance: Any = None
+    covariance: Covariance = None
 
     def _policy(self, market: Market, mean: np.ndarray) -> Policy:
         moments = _moments(market, mean, self.covariance)
@@ -181,8 +170,8 @@ class NoShortSales(DynamicOptimizer):
 class TimeConsistent(DynamicOptimizer):
     """Chen, Li and Guo's policy, with or without ``cash``. ``covariance`` is an estimator."""
 
-    cash: bool = True
-    covariance: Any = None
+    cash: Annotated[bool, SWITCH] = True
+    covariance: Covariance = None
 
     def _policy(self, market: Market, mean: np.ndarray) -> Policy:
         moments = _moments(market, mean, self.covariance)

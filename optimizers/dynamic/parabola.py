@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.errors import InputError
-from ..market import floats, number
+from ...common.units import number
+from ..market import floats
 
 _ROUNDING = 1e-13
 

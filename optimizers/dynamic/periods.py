@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..market import Moments, check_horizon, number, read_market
+from ...common.units import number
+from ..market import HORIZON, Moments, read_market
 from .funds import Funds, check_periods, read_moments, read_rates
 
 
@@ -53,7 +54,7 @@ class Outlook:
 
     @classmethod
     def read(cls, returns: Any, horizon: int, risk_free: Any, wealth: float) -> Self:
-        check_horizon(horizon)
+        HORIZON.take(horizon, "horizon")
         if number(wealth, "wealth") <= 0:
             raise InputError(f"wealth must be above zero, not {wealth}.")
         if isinstance(returns, Moments):

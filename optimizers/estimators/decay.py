@@ -1,26 +1,24 @@
 """Weights that fade into the past."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
-from ...common.rates import Years
-from ..market import Market, number, read_market
+from ...common.fields import Checked
+from ...common.units import Span, Years
+from ..market import Market, read_market
 
+HALFLIFE = Span(least=1)
 _A_YEAR = Years(1)
 
 
 @dataclass(frozen=True)
-class Exponential:
+class Exponential(Checked):
     """``halflife`` is a number of bars, or ``Years``."""
 
-    halflife: float = _A_YEAR
-
-    def __post_init__(self) -> None:
-        check_halflife(self.halflife)
+    halflife: Annotated[float, HALFLIFE] = _A_YEAR
 
     def weights(self, returns: pd.DataFrame) -> np.ndarray:
         """Return a weight for each row. They sum to 1."""
@@ -31,12 +29,7 @@ class Exponential:
         return weights / weights.sum()
 
 
-def check_halflife(halflife: Any) -> None:
-    if number(halflife, "halflife") < 1:
-        raise InputError(f"halflife must be at least 1 bar, not {halflife}.")
-
-
 def halflife_in_bars(halflife: float, market: Market) -> float:
     bars = market.bars(halflife)
-    check_halflife(round(bars, 6))
+    HALFLIFE.take(round(bars, 6), "halflife")
     return bars

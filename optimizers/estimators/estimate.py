@@ -1,16 +1,32 @@
 """Run whatever was given as an estimator, and check what it gives."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ..market import Market, by_asset, check_covariance, floats
+from ...common.units import Instance
+from ..costs import ByAsset
+from ..market import Fitted, Market, by_asset, check_covariance, floats
+from ..parts import Assets
 from .covariances import sample_covariance
+
+_Function = Callable[[pd.DataFrame], Any]
+_Table = pd.DataFrame | np.ndarray | Sequence[Sequence[float]]
+
+
+_WANTED = "numbers, a function, or an estimator such as ShrunkMean() or LedoitWolf()"
+_ESTIMATOR = Instance(object, _WANTED, barred=str | os.PathLike | type)
+# An estimator, or what it would give. None stands for the sample estimate.
+Mean = Annotated[_Function | ByAsset | _Table | None, _ESTIMATOR, Assets(covers=True)]
+Covariance = Annotated[
+    _Function | Fitted | _Table | None, _ESTIMATOR, Assets(covers=True, square=True)
+]
 
 
 def estimate_mean(estimator: Any, market: Market, horizon: int) -> np.ndarray:
@@ -66,3 +82,17 @@ def estimator_notices(owner: Any, market: Market) -> tuple[Notice, ...]:
     """Return the remarks of the ``mean`` and the ``covariance`` of a model or an estimator."""
     parts = (getattr(owner, name, None) for name in ("mean", "covariance"))
     return tuple(dict.fromkeys(each for part in parts for each in forecast_notices(part, market)))
+
+
+def bold_forecasts(estimator: Mean, mean: np.ndarray, market: Market) -> tuple[Notice, ...]:
+    """Remark on forecasts that dwarf both the assets' own means and their usual moves."""
+    if estimator is None or market.sample is None:
+        return ()
+    given, own = np.abs(mean[0]).mean(), np.abs(market.sample.mean(axis=0)).mean()
+    if given <= 5 * own or given <= market.sample.std(axis=0).mean() / 2:
+        return ()
+    message = (
+        f"The forecasts average {given:.2%} a bar, and the assets' own means {own:.3%}. They are "
+        f"taken per bar: if they are for a year, divide them by {market.bars_per_year:g}."
+    )
+    return (Notice("bold forecasts", message),)

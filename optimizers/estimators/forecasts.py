@@ -1,24 +1,26 @@
 """The user's own forecasts, as they were known on each date."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.units import Instance
 from ..market import Market
+from ..parts import Assets, Part
 
 
 @dataclass(frozen=True, eq=False)
-class DatedForecasts:
+class DatedForecasts(Part):
     """The user's forecasts of per-bar returns, as they were known on each date.
 
     ``table`` has a column per asset and is indexed by date, or by (date, period) where the
     forecast differs by period. A window gets the latest forecast dated on or before its last bar.
     """
 
-    table: pd.DataFrame
+    table: Annotated[pd.DataFrame, Instance(pd.DataFrame, "a DataFrame"), Assets(covers=True)]
 
     def __call__(self, returns: pd.DataFrame) -> pd.DataFrame:
         dates = pd.DatetimeIndex(self.table.index.get_level_values(0))

@@ -1,12 +1,13 @@
 """Estimators of the mean from the window alone."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
-from ..market import number
+from ...common.fields import Checked
+from ...common.units import PROPORTION
 from .covariances import sample_covariance
 from .decay import Exponential
 
@@ -19,18 +20,14 @@ class ExponentialMean(Exponential):
 
 
 @dataclass(frozen=True)
-class ShrunkMean:
+class ShrunkMean(Checked):
     """Sample means pulled towards one common value: ``(1 - k) m + k m_g``.
 
     ``m_g`` is the mean of the minimum-variance portfolio. ``intensity`` is ``k``; the default is
     Jorion's Bayes-Stein ``(N + 2) / (N + 2 + n (m - m_g)' S^-1 (m - m_g))``.
     """
 
-    intensity: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.intensity is not None and not 0 <= number(self.intensity, "intensity") <= 1:
-            raise InputError(f"intensity must be from 0 to 1, not {self.intensity}.")
+    intensity: Annotated[float | None, PROPORTION] = None
 
     def __call__(self, returns: pd.DataFrame) -> np.ndarray:
         rows = returns.to_numpy()

@@ -1,21 +1,27 @@
 """Black and Litterman's blend of the market's expectations with the user's views."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, unknown
 from ...common.notices import Notice
-from ...common.rates import per_bar
-from ..market import Market, by_asset, number, read_market
-from .estimate import estimate_covariance, estimator_notices
+from ...common.units import AMOUNT, PROPORTION, SWITCH, Annual, Each, Fraction, PerBar
+from ..costs import ByAsset
+from ..market import Market, by_asset, read_market
+from ..parts import Assets, Part
+from .estimate import Covariance, estimate_covariance, estimator_notices
+
+_VIEW = PerBar("a fraction: 0.05 for 5%", above=-1, below=1, unclear=1.0, deviations=2)
+_VIEWS = Each(_VIEW, what="returns", one=False)
+_SIZES = Each(Fraction(), in_order=True, keeps=True)
 
 
 @dataclass(frozen=True, eq=False)
-class BlackLitterman:
+class BlackLitterman(Part):
     """The means that would make the market's weights optimal, moved towards some views.
 
     The prior is ``r + risk_aversion S w``. A view ``p'm = q`` has the variance
@@ -32,27 +38,18 @@ class BlackLitterman:
         annual: The views are returns a year.
     """
 
-    views: Mapping[Any, float]
-    confidence: float | Mapping[Any, float] = 0.5
-    market_weights: Any = None
-    risk_aversion: float = 2.5
-    covariance: Any = None
-    annual: bool = False
+    views: Annotated[Mapping[Any, float | Annual], _VIEWS, Assets(pairs=True)]
+    confidence: Annotated[float | Mapping[Any, float], Each(PROPORTION), Assets(pairs=True)] = 0.5
+    market_weights: Annotated[ByAsset | None, _SIZES, Assets(covers=True)] = None
+    risk_aversion: Annotated[float, AMOUNT] = 2.5
+    covariance: Covariance = None
+    annual: Annotated[bool, SWITCH] = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.views, Mapping | pd.Series):
-            raise InputError('views must be returns by name, such as {"A": 0.0004, "B - C": 0}.')
-        object.__setattr__(self, "views", dict(self.views.items()))
-        for view, value in self.views.items():
-            if not -1 < number(value, f"The view on '{view}'") < 1:
-                raise InputError(f"The view on '{view}' is {value}. Give a fraction: 0.05 for 5%.")
-            if not 0 <= number(self._confidence(view), "confidence") <= 1:
-                raise InputError(f"confidence must be from 0 to 1, not {self._confidence(view)}.")
+        super().__post_init__()
         for view in self.confidence if isinstance(self.confidence, Mapping) else ():
             if view not in self.views:
                 raise unknown("view in confidence", view, self.views)
-        if number(self.risk_aversion, "risk_aversion") < 0:
-            raise InputError(f"risk_aversion cannot be negative, as {self.risk_aversion} is.")
 
     def __call__(self, returns: Any, risk_free: float = 0.0) -> pd.Series:
         market = read_market(returns, None, risk_free, 0.0)
@@ -67,8 +64,7 @@ class BlackLitterman:
         trust = np.array([self._confidence(view) for view in self.views], dtype=float)
         used = (trust > 0) & ~picks[:, ~market.kept].any(axis=1)
         picks, trust = picks[used][:, market.kept], trust[used]
-        values = np.array(list(self.views.values()), dtype=float)[used]
-        values = per_bar(values, market.bars_per_year) if self.annual else values
+        values = np.array([market.per_bar(self._dated(view)) for view in self.views.values()])[used]
         spread = picks @ covariance @ picks.T
         spread += np.diag(spread.diagonal() * (1 - trust) / trust)
         gap = values - picks @ prior
@@ -85,18 +81,17 @@ class BlackLitterman:
 
     def check_assets(self, assets: Collection[Any]) -> None:
         """Raise if a view or the market's weights do not fit these assets."""
+        super().check_assets(assets)
         columns = pd.Index(list(assets))
         self._picks(columns)
         self._weights(columns, np.ones(len(columns), dtype=bool))
 
-    def without(self, absent: Collection[Any]) -> Self:
-        """Return this estimator without the views that name an ``absent`` asset."""
-        views = {
-            view: value
-            for view, value in self.views.items()
-            if not any(name in absent for name in _names(view, absent))
-        }
-        return replace(self, views=views, confidence={v: self._confidence(v) for v in views})
+    def check_units(self, returns: pd.DataFrame, bars_per_year: float) -> None:
+        if not self.annual:
+            super().check_units(returns, bars_per_year)
+
+    def _dated(self, view: float | Annual) -> float | Annual:
+        return Annual(view) if self.annual and not isinstance(view, Annual) else view
 
     def _confidence(self, view: Any) -> float:
         given = self.confidence

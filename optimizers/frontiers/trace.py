@@ -2,32 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ...common.errors import InputError
-from ...common.rates import Years
-from ...common.sizes import refuse_over
+from ...common.units import PAYBACK, RETURN, Count, Years
 from ..dynamic.optimizers import DynamicOptimizer
-from ..fixed import as_optimizer
-from ..market import Market, by_asset, number, read_market
+from ..market import Market, by_asset, read_market
 from ..mean_risk import MeanRisk
+from ..plan import Plan, as_plan
 from ..risks.absolute_deviation import MeanAbsoluteDeviation
 from ..risks.cvar import MeanCVaR
 from ..risks.semivariance import MeanSemivariance
 from ..risks.variance import MeanVariance
 from ..risks.wasserstein import WassersteinMeanVariance
 from ..risks.worst_case import WorstCaseCVaR
+from ..wrappers import as_optimizer
 from .of_mean_risk import model_frontier
 from .of_policies import policy_frontier
 from .points import Tracer
 from .records import Frontier, places, tables
 
 POINTS = 30
-MAX_POINTS = 1_000
+POINT_COUNT = Count(2, 1_000, "points")
 _MEASURES = {
     MeanVariance: "standard deviation",
     WassersteinMeanVariance: "worst-case standard deviation",
@@ -65,12 +62,10 @@ def trace_frontier(
             unlimited short sales or loans, somewhat past the best asset.
         portfolios: Named weights to measure beside the frontier.
     """
-    check_points(points)
-    if highest is not None and not -1 < number(highest, "highest") < 1:
-        raise InputError(f"highest is {highest}; give a net return per bar, such as 0.001.")
-    if payback is not None and number(payback, "payback") <= 0:
-        raise InputError(f"payback must be a positive number of bars, not {payback}.")
+    POINT_COUNT.take(points, "points")
+    payback = payback if payback is None else PAYBACK.take(payback, "payback")
     optimizer, market = as_optimizer(optimizer), read_market(returns, holdings, risk_free, cost)
+    highest = highest if highest is None else market.per_bar(RETURN.take(highest, "highest"))
     given = {
         name: by_asset(weights, market.assets, f"the weights of '{name}'", missing=0.0)
         for name, weights in (portfolios or {}).items()
@@ -83,13 +78,9 @@ def trace_frontier(
     if isinstance(optimizer, MeanRisk):
         model = replace(optimizer, payback=payback, amortize=optimizer.amortizes)
         return model_frontier(model, _measure(model), market, points, highest, given)
-    return _one_point(optimizer.plan(returns, holdings, risk_free, cost), market, payback, given)
-
-
-def check_points(points: Any) -> None:
-    if not isinstance(points, Integral) or int(points) < 2:
-        raise InputError(f"points must be a whole number, at least 2, not {points!r}.")
-    refuse_over(int(points), MAX_POINTS, "points", "Ask for fewer.")
+    return _one_point(
+        as_plan(optimizer.plan(returns, holdings, risk_free, cost)), market, payback, given
+    )
 
 
 def _measure(model: MeanRisk) -> str:
@@ -99,13 +90,10 @@ def _measure(model: MeanRisk) -> str:
 
 
 def _one_point(
-    plan: Any, market: Market, payback: float | None, portfolios: Mapping[str, np.ndarray]
+    plan: Plan, market: Market, payback: float | None, portfolios: Mapping[str, np.ndarray]
 ) -> Frontier:
-    weights = getattr(plan, "weights", None)
-    if not isinstance(weights, pd.DataFrame) or weights.empty:
-        raise InputError("A plan's weights must be a DataFrame with a row per period.")
     tracer = Tracer(MeanVariance(payback=payback).planner(market))
-    point = tracer.hold(by_asset(weights.iloc[0], market.assets, "weights", missing=0.0))
+    point = tracer.hold(by_asset(plan.weights.iloc[0], market.assets, "weights", missing=0.0))
     assets = [tracer.hold(row) for row in np.eye(len(market.assets))]
     given = [tracer.hold(row) for row in portfolios.values()]
     return Frontier(
@@ -114,5 +102,5 @@ def _one_point(
         assets=places([(p.expected_return, p.risk) for p in assets], market.assets),
         portfolios=places([(p.expected_return, p.risk) for p in given], list(portfolios)),
         payback=payback,
-        notices=tuple(dict.fromkeys([*market.notices, *getattr(plan, "notices", ())])),
+        notices=tuple(dict.fromkeys([*market.notices, *plan.notices])),
     )

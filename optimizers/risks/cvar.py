@@ -1,28 +1,34 @@
 """Mean-CVaR: SP-MC and MP-MC."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from ...common.errors import InputError
-from ..market import Market, number
+from ...common.notices import Notice
+from ...common.units import Fraction
+from ..market import Market
 from ..mean_risk import MeanRisk
 from ..solving.terms import Fit
 from .tail import tail_risk
+
+Beta = Annotated[
+    float, Fraction("a level of confidence, such as 0.95", above=0, below=1, unclear=1.0)
+]
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeanCVaR(MeanRisk):
     """The risk of a period is the mean loss ``-u' r_k`` over the worst ``1 - beta`` of the rows."""
 
-    beta: float = 0.95
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_beta(self.beta)
+    beta: Beta = 0.95
 
     def fit_risk(self, market: Market) -> Fit:
-        return Fit(tail_risk([market.rows], self.beta))
+        return Fit(tail_risk([market.rows], self.beta), notices=low_beta(self.beta))
 
 
-def check_beta(beta: float) -> None:
-    if not 0 < number(beta, "beta") < 1:
-        raise InputError(f"beta must lie between 0 and 1, such as 0.95, not {beta}.")
+def low_beta(beta: float) -> tuple[Notice, ...]:
+    """Remark on a ``beta`` that is probably the share of the tail."""
+    message = (
+        f"beta is a level of confidence, so the risk is that of the worst {1 - beta:.0%} of the "
+        f"bars. For the worst {beta:.0%}, give {1 - beta:g}."
+    )
+    return (Notice("low beta", message),) if beta < 0.5 else ()

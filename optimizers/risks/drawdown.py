@@ -14,7 +14,7 @@ from ..market import Market
 from ..mean_risk import MeanRisk
 from ..solving.covariance import sample_form
 from ..solving.terms import Duals, Fit, Risk, typical_spread
-from .cvar import check_beta
+from .cvar import Beta, low_beta
 from .variance import Draft
 
 
@@ -27,11 +27,7 @@ class MeanCDaR(MeanRisk):
 
     measure = "CDaR"
 
-    beta: float = 0.95
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_beta(self.beta)
+    beta: Beta = 0.95
 
     def fit_risk(self, market: Market) -> Fit:
         rows, covariance = market.rows, sample_form(market.rows)
@@ -39,7 +35,10 @@ class MeanCDaR(MeanRisk):
         unit = spread * len(rows) ** 0.5
         sums = np.vstack([np.zeros(rows.shape[1]), rows.cumsum(axis=0)])
         history = _History(sums / unit, len(rows) * (1 - self.beta), unit)
-        return Fit(Draft(unit, covariance / spread**2, history.value, history.near))
+        return Fit(
+            Draft(unit, covariance / spread**2, history.value, history.near),
+            notices=low_beta(self.beta),
+        )
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from ..market import Market
 from ..mean_risk import MeanRisk
 from ..solving.covariance import sample_form
 from ..solving.terms import Duals, Fit, Risk, typical_spread
-from .cvar import check_beta
+from .cvar import Beta, low_beta
 from .variance import Draft
 
 _GROUPS = 8
@@ -33,19 +33,21 @@ class MeanEVaR(MeanRisk):
 
     measure = "EVaR"
 
-    beta: float = 0.95
+    beta: Beta = 0.95
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.solver.upper() != "CLARABEL":
             raise InputError(f"{self.solver} has no exponential cones for EVaR. Use CLARABEL.")
-        check_beta(self.beta)
 
     def fit_risk(self, market: Market) -> Fit:
         rows, covariance = market.rows, sample_form(market.rows)
         spread = typical_spread(covariance.diagonal())
         losses = _Losses(rows / (-3 * spread), len(rows) * (1 - self.beta), 3 * spread)
-        return Fit(Draft(losses.unit, covariance / spread**2, losses.value, losses.near))
+        return Fit(
+            Draft(losses.unit, covariance / spread**2, losses.value, losses.near),
+            notices=low_beta(self.beta),
+        )
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from ..estimators.estimate import Covariance
 from ..market import Market
 from ..mean_risk import MeanRisk
 from ..solving.covariance import read_covariance, sample_form
@@ -21,7 +22,7 @@ class MeanVariance(MeanRisk):
     ``covariance`` estimates ``S``; by default it is the sample covariance.
     """
 
-    covariance: Any = None
+    covariance: Covariance = None
 
     def fit_risk(self, market: Market) -> Fit:
         covariance = read_covariance(self.covariance, market)

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Annotated, Any
 
 import cvxpy as cp
 import numpy as np
 
-from ...common.errors import InputError
-from ..market import Market, number
+from ...common.notices import Notice, not_used
+from ...common.units import PROPORTION, SEED, Fraction
+from ..estimators.estimate import Covariance
+from ..market import Market
 from ..mean_risk import MeanRisk
 from ..solving.covariance import Deviation, read_covariance
 from ..solving.terms import Duals, Fit, Risk, typical_spread
@@ -30,17 +32,15 @@ class WassersteinMeanVariance(MeanRisk):
 
     has_norms = True
 
-    radius: float | None = None
-    quantile: float = 0.5
-    seed: int = 0
-    covariance: Any = None
+    radius: Annotated[float | None, Fraction(least=0, unclear=1.0)] = None
+    quantile: Annotated[float, PROPORTION] = 0.5
+    seed: Annotated[int, SEED] = 0
+    covariance: Covariance = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.radius is not None and number(self.radius, "radius") < 0:
-            raise InputError(f"radius cannot be negative, but is {self.radius}.")
-        if not 0 <= number(self.quantile, "quantile") <= 1:
-            raise InputError(f"quantile must be from 0 to 1, not {self.quantile}.")
+    @property
+    def unused(self) -> list[Notice]:
+        is_idle = self.radius is not None and self.quantile != 0.5
+        return super().unused + [not_used("quantile", "the radius is given")] * is_idle
 
     def fit_risk(self, market: Market) -> Fit:
         if self.radius is None:

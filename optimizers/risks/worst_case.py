@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
 from ...common.sizes import MAX_SCENARIOS, refuse_over
+from ...common.units import SEED, Instance
 from ..copulas import CopulaMixture
 from ..market import Market, floats
 from ..solving.terms import Fit
-from .cvar import MeanCVaR
+from .cvar import MeanCVaR, low_beta
 from .tail import tail_risk
+
+_SOURCE = Instance(Callable, "CopulaMixture(), or a function from the window to named tables")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +31,8 @@ class WorstCaseCVaR(MeanCVaR):
             drawn from the fitted copulas, ``CopulaMixture(seed=seed)``.
     """
 
-    scenarios: Callable[[pd.DataFrame], Mapping[str, Any]] | None = None
-    seed: int = 0
+    scenarios: Annotated[Callable[[pd.DataFrame], Mapping[str, Any]] | None, _SOURCE] = None
+    seed: Annotated[int, SEED] = 0
 
     def fit_risk(self, market: Market) -> Fit:
         source = CopulaMixture(seed=self.seed) if self.scenarios is None else self.scenarios
@@ -42,7 +45,8 @@ class WorstCaseCVaR(MeanCVaR):
         if hasattr(given, "fits"):
             diagnostics["copulas"] = getattr(given, "fits")  # noqa: B009
         risk = tail_risk(list(sets.values()), self.beta)
-        return Fit(risk, notices=getattr(given, "notices", ()), diagnostics=diagnostics)
+        notices = (*getattr(given, "notices", ()), *low_beta(self.beta))
+        return Fit(risk, notices=notices, diagnostics=diagnostics)
 
 
 def _read_set(name: str, rows: Any, market: Market) -> np.ndarray:

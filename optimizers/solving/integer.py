@@ -16,20 +16,19 @@ from .solvers import InfeasibleError, solve_stated
 _LARGEST = 150  # assets times periods; HiGHS seldom ends in a few seconds on more
 
 
-def best_choice(
-    problem: Problem, limits: Region, seconds: float
-) -> tuple[float, np.ndarray | None]:
-    """Return a bound on the objective and, if time allowed, 1 for each asset of the best choice.
+def best_choice(problem: Problem, limits: Region, seconds: float) -> tuple[float, list[np.ndarray]]:
+    """Return a bound on the objective and the choices that were found: 1 for each asset held.
 
     There is no bound unless the problem is a small linear one on long positions.
     """
     if problem.mean.size > _LARGEST or not limits.long_only or problem.goal.free_scale:
-        return -np.inf, None
+        return -np.inf, []
     deadline, bound, everything = time.monotonic() + seconds, -np.inf, np.arange(len(problem.held))
+    choices: list[np.ndarray] = []
     while (left := deadline - time.monotonic()) > 0:
         stated = narrow(problem, everything).state()
         if not stated.problem.is_lp():
-            return -np.inf, None
+            return -np.inf, []
         chosen = cp.Variable(len(everything), boolean=True)
         try:
             answer = solve_stated(
@@ -37,15 +36,19 @@ def best_choice(
                 time_limit=left, mip_rel_gap=1e-7, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-8,
             )  # fmt: skip
         except InfeasibleError:
-            return np.inf, None
-        except SolverError:
+            return np.inf, []
+        except SolverError:  # such as the time limit, at which it has its best so far
+            answer = None
+        if chosen.value is not None:
+            choices.append(np.round(np.asarray(chosen.value)))
+        if answer is None:
             break
         bound, holdings = answer.objective, answer.solution[:, :-2]
         closer = problem.risk.refine(holdings) if problem.risk else None
         if closer is None:
-            return bound, np.round(np.asarray(chosen.value))
+            break
         problem = replace(problem, risk=closer)
-    return bound, None
+    return bound, choices
 
 
 def _choosing(stated: Statement, problem: Problem, limits: Region, chosen: Any) -> Statement:

@@ -152,8 +152,8 @@ class Search:
         """Look for better plans, and return a bound below which there is none."""
         problem = replace((self.best or root).found.problem, rules=root.region.rules)
         seconds = min(_HIGHS_SECONDS, self.deadline - time.process_time())
-        bound, assets = best_choice(problem, self.limits, seconds)
-        if assets is not None:
+        bound, choices = best_choice(problem, self.limits, seconds)
+        for assets in choices:
             self._admit(self._holding(root, assets))
         return bound if bound == np.inf or self._beats(bound) else max(bound, self._branch(root))
 

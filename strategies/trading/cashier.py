@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.dates import as_dates
 from ...common.errors import InputError
-from ...optimizers.market import floats, number
+from ...common.units import number
+from ...optimizers.market import floats
 from ..schedule import Dates, Schedule
 from .calendar import Calendar
 from .executor import Executor
@@ -19,14 +21,9 @@ def read_deposit(deposit: Any) -> float | pd.Series:
     if not isinstance(deposit, pd.Series | Mapping):
         return number(deposit, "deposit")
     amounts = pd.Series(deposit)
-    try:
-        if amounts.index.dtype.kind in "iuf":
-            raise ValueError
-        dates = pd.DatetimeIndex(pd.to_datetime(amounts.index, format="ISO8601")).tz_localize(None)
-    except (TypeError, ValueError):
-        raise InputError("Deposits must be given by dates, written like 2020-01-31.") from None
+    dates = as_dates(amounts.index, "Deposits")
     values = floats(amounts, "deposit")
-    if dates.hasnans or not np.isfinite(values).all():
+    if not np.isfinite(values).all():
         raise InputError("Each deposit needs a date and a finite amount.")
     return pd.Series(values, dates).sort_index(kind="stable")
 

@@ -10,6 +10,11 @@ _LEAST_BARS = 12
 GIVE_VOLUMES = "Give prices with a Volume column (read_table keeps it), or leave out impact."
 
 
+def liquidity_bars(bars_per_year: float) -> int:
+    """Return the number of returns from which market impact is estimated."""
+    return max(round(bars_per_year / 4), _LEAST_BARS)
+
+
 class Liquidity:
     """Estimates ``s / sqrt(V)`` for each asset from the last quarter, and at least 12 bars.
 
@@ -28,7 +33,7 @@ class Liquidity:
 
     def _measure(self) -> np.ndarray:
         history = self._history
-        bars = max(round(history.calendar.bars_per_year() / 4), _LEAST_BARS)
+        bars = liquidity_bars(history.calendar.bars_per_year())
         returns, amounts = history.recent(bars)
         traded = np.count_nonzero(amounts, axis=0)
         known = (traded > 0) & (np.count_nonzero(~np.isnan(returns), axis=0) > 1)

@@ -1,12 +1,13 @@
 """From target weights to numbers of shares that the account can pay for."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from ...common.errors import InputError
+from ...common.fields import Checked
+from ...common.units import AMOUNT, BAND, SWITCH
 from ...optimizers.ledger import wealth_after_trade
-from ...optimizers.market import number
 from .account import ROUNDING, Account
 
 _NEGLIGIBLE = 1e-10  # an order for less than this share of wealth is only rounding
@@ -15,7 +16,7 @@ _ROUNDS = 50
 
 
 @dataclass(frozen=True)
-class OrderRules:
+class OrderRules(Checked):
     """Which orders are worth sending. One whose fee exceeds its value never is.
 
     Attributes:
@@ -25,15 +26,9 @@ class OrderRules:
         min_order: Send no order that is worth less than this amount.
     """
 
-    whole_shares: bool = False
-    band: float = 0.0
-    min_order: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not 0 <= number(self.band, "band") < 1:
-            raise InputError(f"band is {self.band}. Give a fraction of wealth: 0.02 for 2%.")
-        if number(self.min_order, "min_order") < 0:
-            raise InputError(f"min_order cannot be negative, but is {self.min_order}.")
+    whole_shares: Annotated[bool, SWITCH] = False
+    band: Annotated[float, BAND] = 0.0
+    min_order: Annotated[float, AMOUNT] = 0.0
 
 
 @dataclass(frozen=True, eq=False)

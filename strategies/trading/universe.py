@@ -7,7 +7,7 @@ import numpy as np
 from .history import History
 from .journal import Journal
 
-_LEAST_COVERAGE = 0.5
+LEAST_COVERAGE = 0.5
 
 
 class Universe:
@@ -23,7 +23,7 @@ class Universe:
     def members(self, lookback: int) -> np.ndarray:
         """Tell which assets have ``lookback`` returns."""
         coverage = self._history.coverage(lookback)
-        members = (coverage >= _LEAST_COVERAGE) & ~self.delisted
+        members = (coverage >= LEAST_COVERAGE) & ~self.delisted
         if not members.any():
             return members
         before = np.ones_like(members) if self._members is None else self._members

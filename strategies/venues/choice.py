@@ -6,6 +6,7 @@ from typing import Any
 from ...common.clock import feed_names
 from ...common.errors import InputError, unknown
 from ...common.sizes import MAX_ASSETS, refuse_over
+from ...common.units import Listed
 from ..trading.hooks import BarHook
 from .feeds import FeedVenue
 from .panel import PanelBroker, PanelVenue
@@ -25,7 +26,8 @@ def _traded_feeds(
 ) -> dict[str, Any]:
     feeds = dict(zip(feed_names(strategy.datas), strategy.datas, strict=True))
     skipped = [benchmark] if isinstance(benchmark, str) else list(benchmark or ())
-    chosen = [assets] if isinstance(assets, str) else list(feeds if assets is None else assets)
+    chosen = [assets] if isinstance(assets, str) else list(feeds) if assets is None else assets
+    chosen = Listed(str, "names", "Weights go to optimizer=.").take(chosen, "assets")
     for name in (*chosen, *skipped):
         if name not in feeds:
             raise unknown("feed", name, feeds)

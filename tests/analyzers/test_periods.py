@@ -5,6 +5,7 @@ from ledgers import backtest_of, curve
 from markets import random_returns
 
 from meanrisk.analyzers import measure, periods, survivors, yearly_returns
+from meanrisk.analyzers.periods import trailing_growth
 
 
 def test_years_compound_to_the_whole_run():
@@ -70,3 +71,13 @@ def test_only_a_long_list_without_failures_is_one_of_survivors():
     assert survivors(close[-500:]) == survivors(close[["C", "D"]]) == ""
     close.iloc[-300:, 2] = np.nan
     assert survivors(close) == ""
+
+
+@pytest.mark.parametrize(
+    ("end", "start"),
+    [("2020-06-30", "2019-12-31"), ("2021-02-26", "2020-08-31"), ("2020-06-29", "2019-12-27")],
+)
+def test_a_run_that_ends_on_a_months_last_bar_counts_from_one(end, start):
+    dates = pd.bdate_range("2019-01-01", end)
+    growth = pd.Series(np.arange(1.0, len(dates) + 1), dates)
+    assert trailing_growth(growth, 6, 252) == growth[end] / growth[start]

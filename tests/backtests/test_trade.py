@@ -1,3 +1,4 @@
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markets import random_prices
 
+import meanrisk
+from meanrisk import optimizers as o
 from meanrisk.backtests import MarketData, Model, Settings, plan_orders, run_backtest
-from meanrisk.feeds import Holdings
+from meanrisk.common import InputError
+from meanrisk.feeds import Holdings, PriceTable
 
 PRICES = random_prices(0, 130, 4)
 TRADE = "trade p.csv --holdings h.csv --lookback 100"
@@ -100,3 +104,110 @@ def test_bad_input(cli, holdings, options, message):
     code, _, error = cli(f"{TRADE} {options}")
     assert (code, message in error) == (2, True), error
     assert not Path("orders").exists()
+
+
+RULES = [
+    {"band": 0.05},
+    {"min_order": 120.0},
+    {"whole_shares": True},
+    {"deposit": 500.0},
+    {"deposit": -900.0},
+    {"cost": 0.01, "asset_costs": {"A": 0.002}},
+    {"order_fee": 4.0},
+    {"min_fee": 9.0},
+    {"share_fee": 0.1},
+    {"short_fee": 0.1},
+    {"impact": 1.0},
+    {"leverage": 1.0},
+    {"trim": False},
+]
+LONG_SHORT = {"A": 0.7, "B": -0.2, "C": 0.4}
+MODELS = [
+    "EW",
+    "BH",
+    "BH-VT",
+    "recommended",
+    "MP-MV-CA",
+    "RP",
+    Model("x", LONG_SHORT),
+    Model("x", o.BuyAndHold({"A": 0.5, "D": 0.3})),
+    Model(
+        "x", o.MeanVariance(objective=o.RiskAversion(9), limits=o.Limits(short=True, leverage=1.5))
+    ),
+]
+
+
+@pytest.mark.parametrize(
+    ("seed", "rules"),
+    list(enumerate([*RULES, *({**one, **other} for one, other in combinations(RULES, 2))])),
+    ids=str,
+)
+def test_trade_agrees_with_the_backtest_under_each_rule_and_pair(seed, rules):
+    rng = np.random.default_rng(seed)
+    close = random_prices(seed, 92, 4)
+    table = PriceTable(close, volume=close * 0 + rng.uniform(50, 500, close.shape))
+    settings = Settings(**{"lookback": 30, "every": 7, "deposit_every": 7, "cost": 0.001, **rules})
+    traded = 0
+    for model in (MODELS[place] for place in rng.choice(len(MODELS), 3, replace=False)):
+        (run,) = run_backtest(MarketData(table), [model], settings, days=16, workers=1).runs
+        traded += len(run.trades)
+        for date in run.wealth.index[[0, 7, 14]]:
+            shares = (
+                run.trades[run.trades["date"] < date].groupby("asset")["shares"].sum().round(12)
+            )
+            paid = 0.0 if run.flows is None else run.flows.get(date, 0.0)
+            cash = run.wealth[date] - paid - shares @ close.loc[date, shares.index]
+            known = MarketData(PriceTable(close[:date], volume=table.volume[:date]))
+            found = plan_orders(known, Holdings(shares.to_dict(), cash), model, settings, paid)
+            expected = run.trades[run.trades["date"] == date].set_index("asset")
+            change = found.positions["shares_after"] - found.positions["shares_before"]
+            np.testing.assert_allclose(
+                change, expected["shares"].reindex(change.index, fill_value=0.0), atol=1e-5
+            )
+            assert found.orders["fee"].sum() == pytest.approx(expected["fee"].sum(), abs=1e-5)
+    assert traded
+
+
+FLAT = pd.DataFrame({"AAA": 100.0, "BBB": 50.0, "CCC": 20.0}, PRICES.index[:3])
+HELD = {"AAA": 50, "BBB": 60, "CCC": 100, "cash": 0}
+
+
+@pytest.mark.parametrize(("deposit", "side"), [(500, "buy"), (-500, "sell")])
+def test_a_band_holds_back_no_deposit(deposit, side):
+    result = meanrisk.trade(
+        FLAT, HELD, "AAA=50%,BBB=30%,CCC=20%", band="5%", deposit=deposit, cost=0
+    )
+    assert result.orders["value"].tolist() == pytest.approx([250, 150, 100])
+    assert set(result.orders["side"]) == {side}
+    assert result.metrics["cash"].tolist() == pytest.approx([deposit, 0], abs=1e-6)
+
+
+def test_a_withdrawal_of_more_than_all_sells_everything():
+    result = meanrisk.trade(FLAT, HELD, "EW", deposit=-20_000, cost=0, lookback=2)
+    assert result.orders["shares"].tolist() == [50, 60, 100]
+    assert "can pay 10,000.00" in repr(result)
+
+
+@pytest.mark.parametrize(
+    "export",
+    [
+        "Symbol,Quantity,Market Value\nbbb,40,{value}\ncash,9,9",
+        "Symbol,Quantity,Last Price\nBBB,40,{price}\ncash,9,",
+    ],
+)
+def test_the_prices_are_checked_against_the_export(export, tmp_path):
+    def kinds(price):
+        (tmp_path / "e.csv").write_text(export.format(price=price, value=40 * price))
+        return set(meanrisk.trade(FLAT, tmp_path / "e.csv", "AAA=50%,BBB=50%").notices["kind"])
+
+    assert kinds(50.4) == {"stale prices"}
+    assert kinds(55) == kinds(45) == {"stale prices", "prices differ"}
+    for price in (0.5, 25, 75, 5000):
+        with pytest.raises(InputError, match="prices at 50, as with another unit"):
+            kinds(price)
+
+
+def test_pence_against_pounds(shared):
+    files = (shared / "inputs" / name for name in ("pence.csv", "ibkr_pounds.csv"))
+    with pytest.raises(InputError, match="BBB at 50 and the prices at 5,000"):
+        meanrisk.trade(*files, "AAA=50%,BBB=50%")

@@ -23,7 +23,7 @@ from meanrisk.backtests.setup.draws import THESIS_TICKERS, Draws
 from meanrisk.backtests.storage.revisions import REVISION, revision_notices
 from meanrisk.backtests.study import save_study
 from meanrisk.common.errors import InputError, MeanRiskError
-from meanrisk.common.rates import Years
+from meanrisk.common.units import Years
 from meanrisk.feeds import read_table
 from meanrisk.optimizers import ExponentialMean, MeanVariance
 

@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import meanrisk
 from meanrisk.common import InputError, MeanRiskWarning
 from meanrisk.common.rates import per_bar, rate_as_of
 from meanrisk.feeds import (
@@ -131,7 +132,6 @@ def test_cash_earns_the_rf_of_its_own_bar(write):
             [0.002, 0.001, 0.004], abs=1e-15
         )
     assert earned(rates_for_bars(rates, trading, 12), trading, 12)[-1] == pytest.approx(0.004)
-    assert rates_for_bars(rates, pd.bdate_range("2021-01-04", "2021-03-01"), 252) is rates
     assert rates_for_bars(0.02, ends, 12) == 0.02
 
 
@@ -159,3 +159,20 @@ def test_real_factors(shared):
     rates = read_rates(shared / "market" / "F-F_Research_Data_Factors.CSV").rates
     ends = ["1926-06-30", "1926-07-31", "1926-08-31"]
     assert (len(rates), earned(rates, ends, 12)) == (1142, pytest.approx([0.0022, 0.0025]))
+
+
+@pytest.mark.parametrize("freq", ["B", "D"])
+def test_daily_bars_earn_each_months_rf(write, freq):
+    days = pd.date_range("2020-12-31", "2021-03-15", freq=freq).drop(pd.Timestamp("2021-02-15"))
+    growth = pd.Series(
+        earned(rates_for_bars(read_rates(write(FACTORS)).rates, days, 252), days, 252)
+    )
+    months = (1 + growth).groupby(days[1:].month).prod() - 1
+    assert months.tolist() == pytest.approx([0.002, 0.001, 1.004 ** (11 / 23) - 1], abs=1e-13)
+
+
+def test_cash_earns_the_real_rf_of_the_eighties(shared):
+    file = shared / "market" / "F-F_Research_Data_Factors.CSV"
+    prices = pd.DataFrame({"A": 1.0}, pd.bdate_range("1979-12-31", "1989-12-29"))
+    result = meanrisk.backtest(prices, {"A": 0.0}, start="1979-12-31", risk_free=file)
+    assert result.metrics["total_return"].item() == pytest.approx(1.3437, abs=5e-5)

@@ -6,6 +6,7 @@ from markets import random_returns
 
 from meanrisk.optimizers import (
     ConflictingLimitsError,
+    FactorCovariance,
     InputError,
     LedoitWolf,
     Limits,
@@ -105,9 +106,11 @@ def test_a_window_with_no_parity_is_refused_with_the_cause(model):
         model(objective=RiskParity()).plan(RETURNS.assign(B=-RETURNS.A))
 
 
-def test_shrinkage_gives_a_still_asset_a_risk():
-    model = MeanVariance(objective=RiskParity(), covariance=LedoitWolf())
-    assert model.plan(RETURNS.assign(B=0.0)).weights.iloc[0].idxmax() == "B"
+@pytest.mark.parametrize("covariance", [LedoitWolf(), FactorCovariance(2), np.eye(5) * 1e-4])
+def test_no_estimator_hides_that_an_asset_never_moves(covariance):
+    model = MeanVariance(objective=RiskParity(), covariance=covariance)
+    with pytest.raises(InputError, match="'B' never moves"):
+        model.plan(RETURNS.iloc[:, :5].assign(B=0.0))
 
 
 def test_a_least_position_is_a_floor_and_too_few_assets_a_conflict():

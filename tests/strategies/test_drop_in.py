@@ -8,10 +8,10 @@ from markets import random_prices
 from setups import bars, our_broker, run, stock_broker
 from skfolio.optimization import InverseVolatility
 
-from meanrisk.analyzers import Wealth
+from meanrisk.analyzers import Tearsheet, Wealth
 from meanrisk.common import InputError
 from meanrisk.feeds import add_feeds
-from meanrisk.optimizers import MeanCVaR
+from meanrisk.optimizers import EqualWeight, MeanCVaR
 from meanrisk.strategies import MeanCVaRStrategy, Rebalancer, RebalanceStrategy
 
 PRICES = random_prices(5, 70, 3).round(2)
@@ -170,3 +170,10 @@ def test_a_subclass_need_not_call_start_or_stop():
     mine = run(PRICES, strategy=Mine, lookback=40)
     assert mine.strategy.opening == 10_000
     np.testing.assert_array_equal(mine.wealth, run(PRICES, MeanCVaR(), lookback=40).wealth)
+
+
+def test_a_tearsheet_of_a_strategy_that_never_began_names_the_lookback(tmp_path):
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.addanalyzer(Tearsheet, output=tmp_path / "sheet.html")
+    with pytest.raises(InputError, match="No asset had 1000 returns in time"):
+        run(random_prices(rows=30), EqualWeight(), cerebro=cerebro, lookback=1000)

@@ -3,6 +3,7 @@
 from html_pages import Page
 from markets import random_prices
 
+import meanrisk
 from meanrisk.analyzers import write_frontier_report
 from meanrisk.backtests import Model, Settings, Variants, run_frontiers
 from meanrisk.optimizers import MeanCVaR
@@ -35,3 +36,12 @@ def test_a_page_of_one_rule_is_the_same_twice(tmp_path):
         write_frontier_report(traced("EW"), tmp_path / name)
     assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
     assert Page(tmp_path / "a.html").row("EW")[0] == "fixed rule"
+
+
+def test_a_drawdown_is_no_figure_per_day(tmp_path):
+    result = meanrisk.frontier(
+        random_prices(rows=120), "SP-CDAR", lookback=100, points=3, out=tmp_path
+    )
+    for text in (repr(result), Page(tmp_path / "report.html").text):
+        assert "CDaR 95%, over the window" in text
+        assert "Risk per" not in text and "95%, per" not in text

@@ -2,7 +2,7 @@ import pytest
 
 from meanrisk.analyzers import when_it_trades
 from meanrisk.analyzers.pages.settings import model_rows, setting_rows
-from meanrisk.common.rates import Years
+from meanrisk.common.units import Years
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from markets import random_returns
 
+from meanrisk.common import SolverError
 from meanrisk.optimizers import (
     ConflictingLimitsError,
     Group,
@@ -18,7 +19,7 @@ from meanrisk.optimizers import (
     MinimumRisk,
     UnreachableTargetError,
 )
-from meanrisk.optimizers.solving import selection, solvers
+from meanrisk.optimizers.solving import integer, selection, solvers
 
 RETURNS = random_returns(11, 100, 7)
 NAMES = list(RETURNS.columns)
@@ -125,3 +126,20 @@ def test_conflicts_are_named(kind, limits, message):
 def test_bad_limits(given):
     with pytest.raises(InputError, match=next(iter(given))):
         Limits(**given)
+
+
+def test_the_best_choice_of_highs_counts_though_its_time_ran_out(monkeypatch):
+    returns = random_returns(1, 150, 12)
+    model = MeanCVaR(objective=MinimumRisk(), limits=Limits(max_assets=4))
+    best, solve = model.plan(returns, cost=0), integer.solve_stated
+
+    def until_the_limit(*arguments, **options):
+        solve(*arguments, **options)
+        raise SolverError("it ended with status user_limit")
+
+    monkeypatch.setattr(integer, "solve_stated", until_the_limit)
+    monkeypatch.setattr(selection.Search, "_round", lambda *_: None)
+    monkeypatch.setattr(selection, "_WORK", 0)
+    plan = model.plan(returns, cost=0)
+    assert plan.status == "heuristic"
+    assert plan.risk == pytest.approx(best.risk, rel=0.05)

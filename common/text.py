@@ -1,0 +1,22 @@
+"""Labels as they are compared, and names as a message lists them."""
+
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+
+@lru_cache(maxsize=8192)
+def fold(text: str) -> str:
+    """Reduce a label to its letters and digits, without case or accents."""
+    plain = unicodedata.normalize("NFKD", text.casefold().replace("\u0131", "i").replace("ł", "l"))
+    return "".join(character for character in plain if character.isalnum())
+
+
+def words(text: str) -> tuple[str, ...]:
+    return tuple(fold(word) for word in text.split())
+
+
+def quoted(names: Sequence[object], limit: int = 8) -> str:
+    """Return "'A', 'B' and 12 more"."""
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(f"'{name}'" for name in names[:limit]) + rest

@@ -1,0 +1,352 @@
+"""Units: which values make sense, how people write them, and how a page shows them.
+
+A field declares its unit beside its type, as ``Annotated[float, SHARE]``. See ``fields``.
+"""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from .errors import InputError, unknown
+from .sizes import MAX_SCENARIOS, refuse_over
+
+CALENDARS = ("week", "month", "month-end", "quarter", "year")
+_IN_A_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 52}
+_YEARLY = re.compile(r"(?i)(.*?) *(?:(?:a|per|/) ?(?:year|annum)|yearly|annual(?:ly)?|p\.?a\.?)")
+
+
+class Years(float):
+    """A span of ``years``, where a number of bars is asked for: ``Years(1)`` is 12 monthly bars.
+
+    As a plain number it is that many daily bars, at 252 a year.
+    """
+
+    def __new__(cls, years: float) -> "Years":
+        return super().__new__(cls, 252.0 * years)
+
+    def __getnewargs__(self) -> tuple[float]:
+        return (self / 252.0,)
+
+    def __repr__(self) -> str:
+        return f"Years({self / 252.0:g})"
+
+
+@dataclass(frozen=True)
+class Annual:
+    """A ``fraction`` a year, where a return or a volatility per bar is asked for.
+
+    ``Annual(0.12)`` is also written ``"12% a year"``. Over a year of bars a return compounds to
+    it, and a volatility grows to it with the root of their number.
+    """
+
+    fraction: float
+
+    def __post_init__(self) -> None:
+        if not -1 < number(self.fraction, "A yearly figure") < 5:
+            raise InputError(f"Annual({self.fraction}) must be a fraction: 0.12 for 12%.")
+
+    def __str__(self) -> str:
+        return f"{100 * self.fraction:.12g}% a year"
+
+
+def number(value: object, name: str) -> float:
+    """Return ``value`` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, float | Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def parse_rate(value: object, name: str, unclear: float = 0.25) -> float:
+    """Read ``2%`` or ``0.02`` as 0.02. Refuse a bare number from ``unclear`` up."""
+    text = str(value).strip()
+    try:
+        rate = float(text.removesuffix("%"))
+    except ValueError:
+        rate = math.nan
+    if not math.isfinite(rate):
+        raise InputError(f"{name}: '{text}' is not a rate. Write it like 2% or 0.02.")
+    if text.endswith("%"):
+        return rate / 100
+    if abs(rate) >= unclear:
+        raise InputError(
+            f"{name}: '{text}' is ambiguous. Write {text}% for {text} percent, "
+            f"or {rate * 100:g}% if you mean that much."
+        )
+    return rate
+
+
+class Unit:
+    """The base, which takes anything."""
+
+    def take(self, value: Any, name: str) -> Any:
+        """Return a value as its field holds it, or raise ``InputError``."""
+        return value
+
+    def read(self, value: Any, name: str) -> Any:
+        """Likewise for a keyword, flag or TOML key, where a bare 5 may be meant as 5%."""
+        return self.take(value, name)
+
+    def show(self, value: Any) -> str | None:
+        """Return a value as text, or None if it reads well as it is."""
+        return None
+
+
+@dataclass(frozen=True)
+class Number(Unit):
+    """A number from ``least`` (or ``above``) up to ``most`` (or ``below``), such as ``example``."""
+
+    example: str = ""
+    _: KW_ONLY
+    least: float = -math.inf
+    above: float = -math.inf
+    most: float = math.inf
+    below: float = math.inf
+
+    def take(self, value: Any, name: str) -> Any:
+        size = number(value, name)
+        if not (self.least <= size <= self.most and self.above < size < self.below):
+            advice = f" Give {self.example}." if self.example else ""
+            raise InputError(f"{name} {self._range(size)}, but is {value}.{advice}")
+        return value if isinstance(value, int | float) else size
+
+    def _range(self, size: float) -> str:
+        low, high = max(self.least, self.above), min(self.most, self.below)
+        if high == math.inf:
+            if self.above == 0:
+                return "must be above zero"
+            return f"must be at least {low:g}" if low else "must not be negative"
+        if low == self.above:
+            return f"must lie between {low:g} and {high:g}"
+        return f"must be from {low:g} to {'under ' * (high == self.below)}{high:g}"
+
+
+@dataclass(frozen=True)
+class Fraction(Number):
+    """A number that may be written like "2%". A bare one from ``unclear`` up could be either."""
+
+    unclear: float = math.inf
+
+    def take(self, value: Any, name: str) -> Any:
+        return self.read(value, name) if isinstance(value, str) else super().take(value, name)
+
+    def read(self, value: Any, name: str) -> Any:
+        return super().take(parse_rate(value, name, self.unclear), name)
+
+    def show(self, value: Any) -> str | None:
+        return f"{100 * value:.4g}%" if isinstance(value, Real) else None
+
+
+@dataclass(frozen=True)
+class PerBar(Fraction):
+    """The return of one bar or, with ``is_risk``, its volatility; or else an ``Annual`` one.
+
+    A bare figure is surely a yearly one if it lies so many ``deviations`` beyond every asset.
+    """
+
+    is_risk: bool = False
+    deviations: float = 0.5
+
+    def take(self, value: Any, name: str) -> Any:
+        if isinstance(value, Annual):
+            super().take(value.fraction / 5, name)  # only its sign can be wrong
+            return value
+        return super().take(value, name)
+
+    def read(self, value: Any, name: str) -> Any:
+        if isinstance(value, str) and (yearly := _YEARLY.fullmatch(value.strip())):
+            value = Annual(parse_rate(yearly[1], name, 1.0))
+        return self.take(value, name) if isinstance(value, Annual) else super().read(value, name)
+
+
+@dataclass(frozen=True)
+class Span(Number):
+    """A number of bars, or ``Years``, which may be written like "6 months"."""
+
+    def take(self, value: Any, name: str) -> Any:
+        if isinstance(value, str):
+            match = re.fullmatch(r"(-?\d*\.?\d+(?:e\d+)?) *(?:([a-z]+?)s?)?", value.strip().lower())
+            if not match or match[2] not in (None, "bar", *_IN_A_YEAR):
+                raise InputError(
+                    f"{name}: '{value}' is no span. Write bars, or '1 year' or '6 months'."
+                )
+            count = float(match[1])
+            value = Years(count / _IN_A_YEAR[match[2]]) if match[2] in _IN_A_YEAR else count
+        return super().take(value, name)
+
+    def _range(self, size: float) -> str:
+        return "must be at least 1 bar" if self.least == 1 else "must be a positive number of bars"
+
+
+@dataclass(frozen=True)
+class Count(Unit):
+    """A whole number from ``least`` up. Past ``most`` of ``what`` (a plural), see ``remedy``."""
+
+    least: int = 1
+    most: int | None = None
+    what: str = ""
+    remedy: str = "Ask for fewer."
+
+    def take(self, value: Any, name: str) -> int:
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < self.least:
+            wanted = f"a whole number, at least {self.least}"
+            raise InputError(f"{name} must be {wanted}, not {value!r}.")
+        refuse_over(int(value), self.most or int(value), self.what, self.remedy)
+        return int(value)
+
+
+class Schedule(Unit):
+    """A number of bars, or one of ``CALENDARS``."""
+
+    def take(self, value: Any, name: str) -> int | str:
+        if isinstance(value, str) and re.fullmatch(r"[-+]?\d+", value.strip()):
+            value = int(value)
+        if isinstance(value, str):
+            if value.lower() not in CALENDARS:
+                error = unknown(f"calendar for {name}:", value, CALENDARS)
+                raise InputError(f"{error} Or give bars.")
+            return value.lower()
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+            raise InputError(
+                f"{name} must be a whole number of bars, at least 1, or one of "
+                f"{', '.join(CALENDARS)}; not {value!r}."
+            )
+        return int(value)
+
+
+class Switch(Unit):
+    """True or False. To Python the text "no" is true, and so is 0.1."""
+
+    def take(self, value: Any, name: str) -> bool:
+        if hasattr(value, "__len__") or value not in (True, False):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
+        return bool(value)
+
+    def read(self, value: Any, name: str) -> bool:
+        if type(value).__name__ != "bool":  # Python's or NumPy's
+            raise InputError(f"{name} must be true or false, not {value!r}.")
+        return bool(value)
+
+
+@dataclass(frozen=True)
+class Choice(Unit):
+    """One of some ``words``, in any case. An error calls it ``what``, or by its field's name."""
+
+    words: Collection[str]
+    what: str = ""
+
+    def take(self, value: Any, name: str) -> str:
+        for word in self.words:
+            if isinstance(value, str) and value.casefold() == word.casefold():
+                return value if word.isupper() else word
+        raise unknown(self.what or name, value, self.words)
+
+
+@dataclass(frozen=True)
+class Instance(Unit):
+    """An object of some ``kind`` (a class or a union), and not of a ``barred`` one."""
+
+    kind: Any
+    wanted: str
+    barred: Any = ()
+
+    def take(self, value: Any, name: str) -> Any:
+        if not isinstance(value, self.kind) or isinstance(value, self.barred):
+            raise InputError(f"{name} must be {self.wanted}, not {_brief(value)}.")
+        return value
+
+
+@dataclass(frozen=True)
+class Listed(Unit):
+    """A list of ``wanted`` things of some ``kind``. A mapping is none: its values would be lost."""
+
+    kind: type
+    wanted: str
+    remedy: str = ""
+
+    def take(self, value: Any, name: str) -> Any:
+        if isinstance(value, Iterable) and not isinstance(value, str) and not has_values(value):
+            items = value if isinstance(value, Collection) else tuple(value)
+            if all(isinstance(item, self.kind) for item in items):
+                return tuple(items) if hasattr(items, "items") else items
+        wanted = f"{name} must be a list of {self.wanted}, not {_brief(value)}."
+        raise InputError(f"{wanted} {self.remedy}".strip())
+
+
+@dataclass(frozen=True)
+class Each(Unit):
+    """Values of a ``unit`` by name, and perhaps ``one`` for all or a list of them ``in_order``.
+
+    A Series becomes a dict and an array a tuple, unless the field ``keeps`` what it is given.
+    """
+
+    unit: Unit
+    _: KW_ONLY
+    what: str = "a table"
+    one: bool = True
+    in_order: bool = False
+    keeps: bool = False
+
+    def take(self, value: Any, name: str) -> Any:
+        return self._each(self.unit.take, value, name)
+
+    def read(self, value: Any, name: str) -> Any:
+        return self._each(self.unit.read, value, name)
+
+    def show(self, value: Any) -> str | None:
+        if not isinstance(value, Mapping):
+            return self.unit.show(value)
+        return ", ".join(f"{key} {self.unit.show(item) or item}" for key, item in value.items())
+
+    def _each(self, take: Callable[[Any, str], Any], value: Any, name: str) -> Any:
+        if hasattr(value, "items") and not hasattr(value, "columns"):
+            taken = {}
+            for key, item in value.items():
+                try:
+                    taken[key] = take(item, name)
+                except InputError as error:
+                    raise InputError(f"For '{key}': {error}") from None
+            if len(taken) < len(value):
+                raise InputError(f"{name} names an asset twice.")
+            is_same = (
+                all(taken[key] == item for key, item in value.items()) if self.keeps else False
+            )
+        elif isinstance(value, Iterable) and not isinstance(value, str) and self.in_order:
+            taken = tuple(take(item, name) for item in value)
+            is_same = self.keeps and taken == tuple(value)
+        elif self.one and (isinstance(value, str) or not isinstance(value, Iterable)):
+            return take(value, name)
+        else:
+            wanted = f"{'one number, or ' * self.one}{self.what} by name, such as {{'A': 0.1}}"
+            raise InputError(f"{name} must be {wanted}, not {_brief(value)}.")
+        return value if is_same else taken
+
+
+def has_values(given: Any) -> bool:
+    """Tell a dict or a Series of numbers from a Series of names."""
+    if not hasattr(given, "items"):
+        return False
+    return isinstance(given, Mapping) or not all(isinstance(item, str) for _, item in given.items())
+
+
+def _brief(value: object) -> str:
+    text = repr(value)
+    return text if len(text) < 60 and "\n" not in text else f"a {type(value).__name__}"
+
+
+SWITCH, SCHEDULE, SEED = Switch(), Schedule(), Count(0)
+TEXT = Instance(str, "text")
+AMOUNT = Number(least=0)
+POSITIVE = Number(above=0)
+YEARLY_RATE = Fraction("an annual fraction: 0.02 for 2%", above=-1, below=1, unclear=0.25)
+YEARLY_FEE = Fraction("an annual rate: 0.04 for 4%", least=0, unclear=0.25)
+FEE = Fraction("a share of the amount traded: 0.01 for 1%", least=0, below=0.5, unclear=0.05)
+LOOKBACK = Count(2, MAX_SCENARIOS, "bars of lookback", "Use a shorter window.")
+PAYBACK = Span(above=0)
+PROPORTION = Fraction(least=0, most=1, unclear=1.001)
+BAND = Fraction("a fraction of wealth: 0.02 for 2%", least=0, below=1, unclear=0.25)
+RETURN = PerBar("a net return per bar, such as 0.0005", above=-1, below=1, unclear=1.0)

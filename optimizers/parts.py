@@ -1,0 +1,154 @@
+"""What a model and its parts share: one walk through their fields, for names and for units."""
+
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass, is_dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import pandas as pd
+
+from ..common.errors import InputError, unknown
+from ..common.fields import Checked, Field, declared
+from ..common.names import match_asset
+from ..common.units import Annual, PerBar
+from .market import by_asset
+
+# From a name to the one that replaces it, or to None if it is to go.
+_Change = Callable[[Hashable], Hashable | None]
+_WILD_A_YEAR = 0.6
+
+
+@dataclass(frozen=True)
+class Assets:
+    """Marks a field whose keys or columns name assets.
+
+    Attributes:
+        what: What the error for an unknown name calls the field, as in "group '{0.name}'".
+        covers: It has a value for every asset, and may have more. Those are never dropped.
+        listed: It is a list of names.
+        pairs: A key may name two assets, as "A - B" or a tuple.
+        square: A table's rows are assets too.
+    """
+
+    what: str = ""
+    covers: bool = False
+    listed: bool = False
+    pairs: bool = False
+    square: bool = False
+
+
+class Part(Checked):
+    """A model or a part of one: a frozen dataclass whose fields may name assets, or be parts."""
+
+    if TYPE_CHECKING:
+        __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def on_assets(self, assets: Collection[Hashable]) -> Self:
+        """Return this with its names spelt as in ``assets``; itself if they are already."""
+        known, names = set(assets), tuple(name for name in assets if isinstance(name, str))
+
+        def spelt(name: Hashable) -> Hashable:
+            return name if name in known else match_asset(str(name), names) or name
+
+        return self._changed(spelt, known, "on_assets", assets)
+
+    def without(self, absent: Collection[Hashable]) -> Self:
+        """Return this for a window that lacks the ``absent`` assets."""
+        gone = set(absent)
+        return self._changed(lambda name: None if name in gone else name, gone, "without", absent)
+
+    def check_assets(self, assets: Collection[Hashable]) -> None:
+        """Raise ``InputError`` unless the settings fit these ``assets``."""
+        for name, item, value in self._fields():
+            mark = item.mark(Assets)
+            if mark and mark.covers and isinstance(value, dict):
+                by_asset(value, pd.Index(list(assets)), name, others_allowed=True)
+            elif mark and mark.what and not (lost := set(_names(value, mark))) <= set(assets):
+                first = min(lost - set(assets), key=str)
+                raise unknown(f"asset in {mark.what.format(self)}", first, assets)
+            for part in _parts(value, "check_assets"):
+                part.check_assets(assets)
+
+    def check_units(self, returns: pd.DataFrame, bars_per_year: float) -> None:
+        """Refuse a figure per bar that is plainly a yearly one, beside these ``returns``."""
+        for name, item, value in self._fields():
+            unit = getattr(item.unit, "unit", item.unit)
+            if isinstance(unit, PerBar) and value is not None:
+                figures = dict(value.items()).values() if hasattr(value, "items") else [value]
+                if bare := [abs(one) for one in figures if isinstance(one, float)]:
+                    _refuse_yearly(name, max(bare), unit, returns, bars_per_year)
+            for part in _parts(value, "check_units"):
+                part.check_units(returns, bars_per_year)
+
+    def _fields(self) -> Iterator[tuple[str, Field, Any]]:
+        own = declared(type(self)) if is_dataclass(self) else {}
+        return ((name, item, getattr(self, name, None)) for name, item in own.items())
+
+    def _changed(self, change: _Change, whole: set[Hashable], method: str, names: object) -> Self:
+        """Apply ``change`` to each name, and ``method`` to each part. ``whole`` are no pairs."""
+        changes = {}
+        for name, item, value in self._fields():
+            new, mark = value, item.mark(Assets)
+            if parts := _parts(value, method):
+                others = [getattr(part, method)(names) for part in parts]
+                if any(other is not part for other, part in zip(others, parts, strict=True)):
+                    new = others[0] if parts[0] is value else tuple(others)
+            elif mark and not (mark.covers and method == "without"):
+                new = _renamed(value, mark, partial(_pair, change, whole) if mark.pairs else change)
+            if new is not value:
+                changes[name] = new
+        return replace(self, **changes) if changes else self
+
+
+def _parts(value: Any, method: str) -> list[Any]:
+    """Return the parts in a field. A user's own estimator may have these methods too."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return list(items) if items and all(hasattr(type(item), method) for item in items) else []
+
+
+def _names(value: Any, mark: Assets) -> list[Hashable]:
+    if isinstance(value, Mapping | pd.Series | pd.DataFrame):
+        return list(value.keys())
+    return list(value) if mark.listed else []
+
+
+def _pair(change: _Change, whole: set[Hashable], key: Hashable) -> Hashable | None:
+    if (new := change(key)) != key or key in whole or not isinstance(key, str | tuple):
+        return new
+    sides = [change(side.strip()) for side in key.split(" - ")] if isinstance(key, str) else None
+    sides = sides or [change(side) for side in key]
+    if None in sides:
+        return None
+    return tuple(sides) if isinstance(key, tuple) else " - ".join(map(str, sides))
+
+
+def _renamed(value: Any, mark: Assets, change: _Change) -> Any:
+    old = _names(value, mark)
+    new = dict(zip(old, map(change, old), strict=True))
+    if mark.covers:  # of the other assets, one may be spelt much like one of ours
+        new = {name: name if other in new else other for name, other in new.items()}
+    if list(new) == list(new.values()):
+        return value
+    kept = pd.Index([name for name in new.values() if name is not None], tupleize_cols=False)
+    if not kept.is_unique and not mark.listed:
+        twice = kept[kept.duplicated()][0]
+        raise InputError(f"'{twice}' is named twice, in different spellings. Name it once.")
+    if isinstance(value, pd.DataFrame):
+        return value.rename(columns=new, index=new if mark.square else None)
+    if mark.listed:
+        return tuple(kept)
+    return {new[name]: item for name, item in value.items() if new[name] is not None}
+
+
+def _refuse_yearly(
+    name: str, figure: float, unit: PerBar, returns: pd.DataFrame, bars_per_year: float
+) -> None:
+    yearly = figure * (bars_per_year**0.5 if unit.is_risk else bars_per_year)
+    if yearly < _WILD_A_YEAR:
+        return
+    spreads = returns.std()
+    if figure > (spreads if unit.is_risk else returns.mean() + unit.deviations * spreads).max():
+        raise InputError(
+            f"{name} is per bar, so {100 * figure:.4g}% would be about {yearly:,.0%} a year, far "
+            f'beyond these assets. For a yearly figure write "{Annual(figure)}".'
+        )

@@ -1,0 +1,177 @@
+"""Optimizers that stand around another, and the door through which a user's own come in."""
+
+import inspect
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+from ..common.errors import InputError, MeanRiskError
+from ..common.notices import Notice
+from .costs import ByAsset
+from .market import Cost, Fitted, Returns, by_asset, read_market
+from .plan import BaseOptimizer, Optimizer, Plan, as_plan
+from .weights import CustomWeights, EqualWeight, GivenWeights, hold
+
+# Anything with ``plan``, a function from returns to weights, an estimator, or weights.
+OptimizerLike = (
+    Optimizer
+    | Callable[[pd.DataFrame], object]
+    | Fitted
+    | Mapping[Any, float]
+    | pd.Series
+    | pd.DataFrame
+)
+
+
+def as_optimizer(given: object) -> BaseOptimizer:
+    """Return one of our optimizers as it is, and any other form of one behind our interface."""
+    if isinstance(given, BaseOptimizer):
+        return given
+    if isinstance(given, type):
+        raise InputError(f"Give an instance, {given.__name__}(), and not the class.")
+    if isinstance(given, Mapping | pd.Series | pd.DataFrame):
+        return GivenWeights(given)
+    if hasattr(given, "plan"):
+        return Foreign(given)
+    if callable(given) or isinstance(given, Fitted):
+        return CustomWeights(given)
+    raise InputError(
+        f"{given!r} is not an optimizer. Give an object with plan(), a function from returns "
+        "to weights, an estimator with fit() and weights_, or a dict of weights."
+    )
+
+
+def on_assets(given: OptimizerLike, assets: Collection[Hashable]) -> OptimizerLike:
+    """Return any form of optimizer with its names spelt as in ``assets``."""
+    own = as_optimizer(given)
+    if type(own) is GivenWeights and isinstance(own.weights, pd.Series) and not own.absent:
+        own = GivenWeights(dict(own.weights.items()))  # as stored studies describe it
+    return own.on_assets(assets) if own is given or isinstance(own, GivenWeights) else given
+
+
+@dataclass(frozen=True, eq=False)
+class Foreign(BaseOptimizer):
+    """A user's object with ``plan``. It may have the other members of the interface."""
+
+    given: Any
+
+    @property
+    def takes_cost_model(self) -> bool:
+        return getattr(self.given, "takes_cost_model", False)
+
+    @property
+    def needs_history(self) -> bool:
+        return getattr(self.given, "needs_history", True)
+
+    @property
+    def plans_once(self) -> bool:
+        return getattr(self.given, "plans_once", False)
+
+    @property
+    def replan_dates(self) -> Sequence[datetime]:
+        return getattr(self.given, "replan_dates", ())
+
+    def plan(
+        self,
+        returns: Returns,
+        holdings: ByAsset | None = None,
+        risk_free: float = 0.0,
+        cost: Cost = 0.01,
+    ) -> Plan:
+        facts = {"holdings": holdings, "risk_free": risk_free, "cost": cost}
+        try:
+            inspect.signature(self.given.plan).bind(returns, **facts)
+        except TypeError:  # it has names of its own for them
+            return as_plan(self.given.plan(returns, *facts.values()))
+        return as_plan(self.given.plan(returns, **facts))
+
+
+class Wrapper(BaseOptimizer):
+    """A dataclass that passes on to its field ``optimizer`` all that it does not change."""
+
+    optimizer: OptimizerLike
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_optimizer(self.optimizer)
+
+    @cached_property
+    def inner(self) -> BaseOptimizer:
+        return as_optimizer(self.optimizer)
+
+    @property
+    def takes_cost_model(self) -> bool:
+        return self.inner.takes_cost_model
+
+    @property
+    def needs_history(self) -> bool:
+        return self.inner.needs_history
+
+    @property
+    def replan_dates(self) -> Sequence[datetime]:
+        return self.inner.replan_dates
+
+    @property
+    def unused(self) -> list[Notice]:
+        return self.inner.unused
+
+    @property
+    def core(self) -> BaseOptimizer:
+        return self.inner.core
+
+    def with_core(self, core: BaseOptimizer) -> Self:
+        return self._around(self.inner.with_core(core))
+
+    def on_assets(self, assets: Collection[Hashable]) -> Self:
+        return self._around(on_assets(self.optimizer, assets))
+
+    def without(self, absent: Collection[Hashable]) -> Self:
+        return self._around(self.inner.without(absent))
+
+    def check_assets(self, assets: Collection[Hashable]) -> None:
+        self.inner.check_assets(assets)
+
+    def _around(self, optimizer: OptimizerLike) -> Self:
+        if optimizer is self.optimizer:
+            return self
+        return replace(self, optimizer=optimizer)
+
+
+@dataclass(frozen=True)
+class BuyAndHold(Wrapper):
+    """Make the first purchase that ``optimizer`` plans, by default equal weights, and hold it.
+
+    Later deposits buy whatever has fallen below those first weights. Asked for a plan from an
+    account that already holds something, it keeps that, and takes the first weights to be those
+    that ``optimizer`` would buy today.
+    """
+
+    optimizer: OptimizerLike = field(default_factory=EqualWeight)
+
+    @property
+    def plans_once(self) -> bool:
+        return True
+
+    def plan(
+        self,
+        returns: Returns,
+        holdings: ByAsset | None = None,
+        risk_free: float = 0.0,
+        cost: Cost = 0.01,
+    ) -> Plan:
+        market = read_market(returns, holdings, risk_free, cost)
+        if not market.holdings.any():
+            plan = as_plan(self.inner.plan(returns, holdings, risk_free, cost))
+            return replace(plan, first_weights=plan.weights.to_numpy(dtype=float)[0])
+        kept, empty = hold(market.holdings[None], market), pd.Series(0.0, market.columns)
+        try:
+            first = as_plan(self.inner.plan(returns, empty, risk_free, cost)).weights.iloc[0]
+        except MeanRiskError as error:
+            message = f"Money paid in or out follows the present weights. {error}"
+            notices = (*kept.notices, Notice("no first weights", message))
+            return replace(kept, first_weights=market.widen(market.holdings), notices=notices)
+        return replace(kept, first_weights=by_asset(first, market.columns, "weights", missing=0.0))
