@@ -1,12 +1,12 @@
 """Whole jobs, a file for each command; ``api`` has the functions that take their flags."""
 
+from ..common.options import Design
+from ..common.settings import Settings, Source
 from .backtest import run_backtest
 from .frontier import run_frontiers, save_frontiers
-from .setup.data import MarketData, Source, load_data
-from .setup.draws import Design
+from .setup.data import MarketData, load_data
 from .setup.frontier_variants import Variants
 from .setup.models import THESIS_MODELS, Model, get_model
-from .setup.settings import Settings
 from .setup.toml_file import Config, read_config
 from .storage.backtest_folder import save_backtest
 from .study import run_study, save_study

@@ -7,13 +7,13 @@ from typing import Any
 from ..analyzers import Backtest, ModelRun, survivors
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
+from ..common.settings import Settings
 from .engine import Stage, check_terms, run_model
 from .engine.sharing import share_out
 from .setup.data import MarketData, as_data
 from .setup.dating import month_start_notices
 from .setup.models import THESIS_MODELS, Model, get_models
 from .setup.period import benchmark_on, choose_rows, rates_on, with_lead_in
-from .setup.settings import Settings
 from .storage.describe import describe
 
 Progress = Callable[[int, int], None]

@@ -12,6 +12,7 @@ from ..analyzers.records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
 from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
 from ..common.notices import Notice
 from ..common.rates import in_bars, per_bar
+from ..common.settings import FilePath, Settings
 from ..optimizers import CustomWeights, Frontier, MeanRisk, NoShortSales, RiskParity, trace_frontier
 from ..optimizers.dynamic.optimizers import DynamicOptimizer
 from ..optimizers.frontiers.records import tables
@@ -22,9 +23,8 @@ from .setup.data import as_data
 from .setup.frontier_variants import Variants, has_cash
 from .setup.models import Model, get_models
 from .setup.period import rates_on, window_end
-from .setup.settings import Settings
 from .storage.describe import describe
-from .storage.folder import FilePath, result_folder
+from .storage.folder import result_folder
 
 # One model for each of the thesis's risks: without fees, MP-MV and MP-MC repeat SP-MV and SP-MC.
 DEFAULT_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "R-MP-MV")

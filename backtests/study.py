@@ -19,19 +19,18 @@ from ..analyzers import (
 )
 from ..common.errors import InputError, MeanRiskError
 from ..common.notices import Notice
+from ..common.options import Design, StudyOptions
 from ..common.rates import infer_bars_per_year
-from ..common.sizes import MAX_EXPERIMENTS, refuse_over
-from ..common.units import Count
+from ..common.settings import FilePath, Settings
 from .backtest import Progress, data_notices, describe_model, run_backtest
 from .engine import Stage, check_terms
 from .engine.outcomes import attempt, failure, success
 from .setup.data import MarketData, as_data
-from .setup.draws import Design, Draws
+from .setup.draws import Draws
 from .setup.models import THESIS_MODELS, Model, get_models, twins
 from .setup.period import benchmark_on, choose_rows, rates_on
-from .setup.settings import Settings
 from .storage.describe import describe
-from .storage.folder import FilePath, result_folder
+from .storage.folder import result_folder
 from .storage.revisions import revision_notices
 from .storage.study_folder import Store, data_identity, open_store
 
@@ -66,7 +65,7 @@ def run_study(
     settings: Settings | None = None,
     design: Design | None = None,
     *,
-    experiments: int = 20,
+    experiments: int = StudyOptions.experiments,
     out: FilePath | None = None,
     report: bool = True,
     show: int = 1,
@@ -86,12 +85,9 @@ def run_study(
         scheduler: The address of a Dask scheduler to use instead.
         progress: Called with the number of experiments done and their total, first on resuming.
     """
-    Count().take(experiments, "experiments")
-    refuse_over(experiments, MAX_EXPERIMENTS, "experiments", "Ask for fewer.")
+    StudyOptions(experiments=experiments, workers=workers)
     if not 1 <= show <= experiments:
         raise InputError(f"--show must be an experiment's number, from 1 to {experiments}.")
-    if workers is not None:
-        Count().take(workers, "workers")
     job = _prepare(as_data(data), models, settings or Settings(), design or Design())
     folder = None if out is None else Path(out)
     numbers = range(1, experiments + 1)

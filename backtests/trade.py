@@ -14,6 +14,7 @@ from ..analyzers.records import by_label
 from ..common.errors import InputError
 from ..common.notices import Notice
 from ..common.rates import per_bar
+from ..common.settings import FilePath, Settings
 from ..common.units import number
 from ..feeds import Holdings
 from ..optimizers import Plan
@@ -23,9 +24,8 @@ from .setup.account import compare_prices, shares_held
 from .setup.data import as_data
 from .setup.models import Model, get_models
 from .setup.period import rates_on, window_end
-from .setup.settings import Settings
 from .storage.describe import describe
-from .storage.folder import FilePath, result_folder
+from .storage.folder import result_folder
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,14 @@ import pandas as pd
 from ..analyzers.statistics.selection import best, walk_forward
 from ..analyzers.tuning import Tuning
 from ..common.notices import Notice
+from ..common.options import TuneOptions
+from ..common.settings import FilePath, Settings
 from ..common.units import Count
 from .backtest import Progress, describe_model
 from .setup.data import as_data
 from .setup.models import Model, get_models
-from .setup.settings import Settings
 from .setup.toml_file import Config
 from .storage.describe import describe
-from .storage.folder import FilePath
 from .storage.study_folder import Store, open_store
 from .storage.tuning_folder import write_tuning
 from .tuning.candidates import list_candidates
@@ -48,7 +48,7 @@ def run_tuning(
     *,
     start: Any = None,
     end: Any = None,
-    warm_up: int = 3,
+    warm_up: int = TuneOptions.warm_up,
     config: Config | None = None,
     written: Iterable[str] = (),
     source: Mapping[str, Any] | None = None,

@@ -3,19 +3,22 @@
 import inspect
 from collections.abc import Callable
 from importlib import import_module
-from types import NoneType
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import typer
 
-from ..common.options import COMMANDS, NARROWER, Option, options_of
+from ..common.fields import Field
+from ..common.options import COMMANDS, options_of
+from ..common.units import Count, Number, Switch
+
+_PLAIN = {Switch: bool, Count: int, Number: float}  # other units are read from text
 
 
 def typer_command(name: str) -> Callable[..., None]:
     """Return a function whose signature has the command's flags. Each is None unless given."""
     options = options_of(name)
     flags = {key: _flag(key, option) for key, option in options.items() if option.help}
-    for key, option in options_of("backtest").items() if name in NARROWER else ():
+    for key, option in options_of("backtest").items() if COMMANDS[name].why else ():
         if key not in options and option.help:  # hidden, to be refused with the reason
             flags[key] = _flag(key, option, hidden=True)
 
@@ -30,17 +33,16 @@ def typer_command(name: str) -> Callable[..., None]:
         for key, kind in flags.items()
     ]
     call.__dict__["__signature__"] = inspect.Signature(parameters)
-    call.__name__, call.__doc__, call.__annotations__ = name, COMMANDS[name][1].__doc__, flags
+    call.__name__, call.__doc__, call.__annotations__ = name, COMMANDS[name].__doc__, flags
     return call
 
 
-def _flag(name: str, option: Option, hidden: bool = False) -> Any:
+def _flag(name: str, option: Field, hidden: bool = False) -> Any:
     shown = option.help
     assert shown is not None
     if name == "prices":
         return Annotated[list[str] | None, typer.Argument(help=shown.text, show_default=False)]
-    kinds = set(get_args(option.kind) or [option.kind]) - {NoneType}
-    kind = kinds.pop() if kinds in ({bool}, {int}, {float}) else list[str] if shown.repeats else str
+    kind = list[str] if name == "grid" else _PLAIN.get(type(option.unit), str)
     spelling = "/".join(f"--{word.replace('_', '-')}" for word in (name, shown.off) if word)
     flag = typer.Option(
         spelling,

@@ -1,14 +1,14 @@
 """Dates as people give them in Python, flags and TOML. Those in files are read by ``feeds``."""
 
 import re
-from datetime import date
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from .errors import InputError
-
-Day = str | date | int | np.datetime64
+from .settings import Day
+from .units import number
 
 
 def as_date(value: Day, name: str, end: bool = False) -> pd.Timestamp:
@@ -38,3 +38,14 @@ def as_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     except (TypeError, ValueError):
         raise InputError(f"{what} must be indexed by dates, like 2020-01-31.") from None
     return dates
+
+
+def read_deposit(deposit: object) -> float | pd.Series:
+    """Return an amount, or amounts by sorted, naive date."""
+    if not isinstance(deposit, pd.Series | Mapping):
+        return number(deposit, "deposit")
+    amounts = pd.Series(deposit)
+    values = pd.to_numeric(amounts, errors="coerce").to_numpy(dtype=float)
+    if not np.isfinite(values).all():
+        raise InputError("Each deposit needs a date and a finite amount.")
+    return pd.Series(values, as_dates(amounts.index, "Deposits")).sort_index(kind="stable")

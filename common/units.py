@@ -4,6 +4,7 @@ A field declares its unit beside its type, as ``Annotated[float, SHARE]``. See `
 """
 
 import math
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -326,6 +327,30 @@ class Each(Unit):
         return value if is_same else taken
 
 
+class Names(Unit):
+    """A list of names, or text with commas between them."""
+
+    def read(self, value: object, name: str) -> list[str]:
+        if not isinstance(value, Iterable) or has_values(value):
+            raise InputError(
+                f"{name} must be a list of names, not {value!r}. Weights go to models."
+            )
+        parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+        if not (parts := [str(part) for part in parts if part != ""]):
+            raise InputError(f"--{name} is empty. Give names with commas between them.")
+        return parts
+
+
+class Deposit(Unit):
+    """An amount of money, or amounts by date."""
+
+    def take(self, value: object, name: str) -> object:
+        from .dates import read_deposit  # pandas loads only when it is needed
+
+        read_deposit(value)
+        return value
+
+
 def has_values(given: Any) -> bool:
     """Tell a dict or a Series of numbers from a Series of names."""
     if not hasattr(given, "items"):
@@ -339,7 +364,7 @@ def _brief(value: object) -> str:
 
 
 SWITCH, SCHEDULE, SEED = Switch(), Schedule(), Count(0)
-TEXT = Instance(str, "text")
+TEXT, PATH = Instance(str, "text"), Instance(str | os.PathLike, "text or a path")
 AMOUNT = Number(least=0)
 POSITIVE = Number(above=0)
 YEARLY_RATE = Fraction("an annual fraction: 0.02 for 2%", above=-1, below=1, unclear=0.25)

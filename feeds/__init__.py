@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ..common.names import match_asset, match_assets
+from ..common.settings import ReadOptions
 from .accounts.holdings import read_holdings
 from .accounts.schedules import read_flows, read_weights
 from .cash_returns import rates_for_bars
 from .forecasts import read_forecasts
-from .options import ReadOptions
 from .prices import read_prices, read_table
 from .rates import read_rates
 from .sample import sample_market, simulate_prices

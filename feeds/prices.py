@@ -12,15 +12,15 @@ import pandas as pd
 
 from ..common.errors import InputError, MeanRiskWarning
 from ..common.notices import Notice, not_used
+from ..common.settings import FilePath, ReadOptions
 from ..common.text import quoted
 from .cells.date_column import STAMP
 from .cells.labelled_columns import DatedSheet
 from .cells.vocabulary import is_yield_name
-from .files.formats import FilePath, list_folder
+from .files.formats import list_folder
 from .layouts.crsp import crsp_layout
 from .layouts.returns import as_returns
 from .layouts.shapes import Layout, find_layout
-from .options import ReadOptions
 from .series.alignment import assemble
 from .series.quotes import Quotes
 from .table import AssetNotice, PriceTable
@@ -28,11 +28,11 @@ from .tables.from_file import read_dated
 from .tables.from_frame import from_frame
 
 _One = FilePath | pd.DataFrame | pd.Series | PriceTable
-Source = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]
+PriceSource = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]
 
 
 def read_table(
-    source: Source, options: ReadOptions | None = None, *, returns: str | None = None
+    source: PriceSource, options: ReadOptions | None = None, *, returns: str | None = None
 ) -> PriceTable:
     """Read and check prices, and align them by date.
 
@@ -50,7 +50,7 @@ def read_table(
 
 
 def read_prices(
-    source: Source,
+    source: PriceSource,
     *,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -72,7 +72,7 @@ def read_prices(
     return table.close
 
 
-def _read(source: Source, reader: "_Reader") -> PriceTable:
+def _read(source: PriceSource, reader: "_Reader") -> PriceTable:
     if isinstance(source, PriceTable):
         return source
     reader.add(source)

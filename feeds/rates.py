@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError, unknown
+from ..common.errors import InputError
+from ..common.settings import FilePath, ReadOptions, Source
 from ..common.text import fold, quoted
 from .cash_returns import per_bar_rates
 from .cells.date_column import show
 from .cells.labelled_columns import DatedSheet
 from .cells.vocabulary import Role, is_yield_name
-from .files.formats import FilePath
 from .layouts.fields import with_role
 from .layouts.shapes import Layout, find_layout
-from .options import UNITS, ReadOptions
 from .series.quotes import Quotes, ordered
 from .table import RateTable
 from .tables.from_file import read_one_dated
@@ -40,8 +39,7 @@ def read_rates(
     A column RF, as in Kenneth French's files, is the return of cash over the bar that ends on its
     date. It becomes the annual rate that compounds to it, dated at that bar's start.
     """
-    if unit not in (None, *UNITS):
-        raise unknown("--rate-unit", unit, UNITS)
+    unit = Source(rate_unit=unit).rate_unit
     options = options or ReadOptions()
     dated = read_one_dated(Path(os.path.expanduser(path)), options)
     if table := per_bar_rates(dated, options.column, unit):

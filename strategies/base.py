@@ -10,7 +10,7 @@ import pandas as pd
 from ..common.dates import as_date
 from ..common.errors import InputError, MeanRiskError
 from ..common.notices import Notice
-from ..common.units import SCHEDULE, SWITCH
+from ..common.settings import check_params
 from ..optimizers.plan import Plan
 from ..optimizers.solving.region import DUST
 from ..optimizers.wrappers import Foreign, as_optimizer
@@ -102,8 +102,7 @@ class RebalanceStrategy(bt.Strategy):
         optimizer.check_assets(desk.assets)
         for notice in optimizer.unused:
             desk.journal.note(notice.kind, notice.message, once=True)
-        p.trim, p.strict = SWITCH.take(p.trim, "trim"), SWITCH.take(p.strict, "strict")
-        p.every = SCHEDULE.take(p.every, "every")
+        check_params(p, ("every", "trim", "strict"))
         desk.executor.follow(OrderRules(p.whole_shares, p.band, p.min_order))
         self._schedule = Schedule(p.every, desk.history.calendar)
         self._own_dates = Dates(optimizer.replan_dates)

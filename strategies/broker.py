@@ -1,6 +1,5 @@
 """A broker whose cash is the risk-free asset."""
 
-import math
 from collections import deque
 from typing import Any
 
@@ -10,6 +9,8 @@ import pandas as pd
 
 from ..common.errors import InputError
 from ..common.rates import per_bar, rate_as_of
+from ..common.settings import check_params
+from ..common.units import YEARLY_RATE
 from ..optimizers.costs import CostModel
 from .trading.calendar import Calendar
 
@@ -45,15 +46,8 @@ class RiskFreeBroker(bt.brokers.BackBroker):
 
     def init(self) -> None:
         super().init()
-        self.rate = _checked(self.p.rate, "rate")
-        if self.p.borrow_rate is not None:
-            _checked(self.p.borrow_rate, "borrow_rate")
-        if not (isinstance(self.p.short_fee, int | float) and 0 <= self.p.short_fee < math.inf):
-            raise InputError(f"short_fee is {self.p.short_fee}. Give an annual rate: 0.04 for 4%.")
-        if self.p.leverage is not None and not 1 <= self.p.leverage < math.inf:
-            raise InputError(f"leverage is {self.p.leverage}. Give a number from 1 up.")
-        if self.p.bars_per_year is not None and not 0 < self.p.bars_per_year < math.inf:
-            raise InputError(f"bars_per_year is {self.p.bars_per_year}. Give a positive number.")
+        self.rate = _checked(self.p.rate)
+        check_params(self.p, _OWN_PARAMS)
         self.pays_interest = True
         #: The feeds whose bars earn interest: all, unless a ``Rebalancer`` names those it trades.
         self.calendar: Calendar | None = None
@@ -149,16 +143,15 @@ def _shallow_copy(original: Any) -> Any:
     return twin
 
 
-def _checked(rate: Any, name: str) -> Any:
+def _checked(rate: object) -> float | pd.Series:
     rate = getattr(rate, "rates", rate)
-    if isinstance(rate, pd.Series) and isinstance(rate.index, pd.DatetimeIndex):
-        rate = rate.dropna().tz_localize(None).sort_index()
-        largest = rate.abs().max()
-    elif isinstance(rate, int | float):
-        rate = float(rate)
-        largest = abs(rate)
-    else:
-        raise InputError(f"{name} must be a number or a Series by date, such as read_rates gives.")
-    if not largest < 1:
-        raise InputError(f"{name} reaches {largest}. Give an annual fraction: 0.02 for 2%.")
+    if not isinstance(rate, pd.Series):
+        return float(YEARLY_RATE.take(rate, "rate"))
+    if not isinstance(rate.index, pd.DatetimeIndex):
+        raise InputError("rate must be a number or a Series by date, such as read_rates gives.")
+    rate = rate.dropna().tz_localize(None).sort_index()
+    YEARLY_RATE.take(rate.abs().max(), "rate")
     return rate
+
+
+_OWN_PARAMS = [name for name in dir(RiskFreeBroker.params) if name != "cash"]

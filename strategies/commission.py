@@ -6,8 +6,8 @@ from typing import Any
 import backtrader as bt
 import numpy as np
 
-from ..common.errors import InputError
-from ..common.units import number
+from ..common.settings import check_params
+from ..common.units import FEE
 from ..optimizers.costs import CostModel
 
 _AMOUNTS = ("share_fee", "order_fee", "min_fee", "impact")
@@ -24,8 +24,7 @@ class ProportionalCommission(bt.CommInfoBase):
     )
 
     def __init__(self) -> None:
-        if not 0 <= self.p.commission < 0.5:
-            raise InputError(f"commission is {self.p.commission}. Give a fraction: 0.01 for 1%.")
+        self.p.commission = FEE.take(self.p.commission, "commission")
         super().__init__()
 
 
@@ -44,9 +43,7 @@ class Commission(ProportionalCommission):
     params = (("commission", 0.0), *((name, 0.0) for name in _AMOUNTS))
 
     def __init__(self) -> None:
-        for name in _AMOUNTS:
-            if number(getattr(self.p, name), name) < 0:
-                raise InputError(f"{name} cannot be negative, but is {getattr(self.p, name)}.")
+        check_params(self.p, _AMOUNTS)
         super().__init__()
         #: While a ``Rebalancer``'s order fills: its size, its impact, and whether it reverses a
         #: position. Backtrader charges for each side of a reversal, and it is one order.

@@ -8,5 +8,5 @@ from meanrisk.common.moved import MOVED
 def test_no_earlier_module_hides_a_public_name():
     """Importing a module sets its name on the package, over any function of that name."""
     for old in MOVED:
-        package, name = old.split(".")
+        package, name = old.split(".", 1)
         assert name not in import_module(f"meanrisk.{package}").__all__

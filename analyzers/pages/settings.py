@@ -4,11 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ...common.units import Years
+from ...common.fields import declared
+from ...common.settings import Settings
+from ...common.units import YEARLY_RATE, Unit, Years
 from ..statistics.terms import models_of, when_traded
 from .formats import listed, setting, span
 
-_RATES = ("cost", "asset_costs", "risk_free", "borrow_rate", "short_fee", "band")
 _HASHES = ("source", "sha256")
 
 
@@ -30,8 +31,11 @@ def when_it_trades(settings: Mapping[str, Any]) -> str:
 def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return the name and text of each setting but the models."""
     models = models_of(settings)
+    units = {name: item.unit for name, item in declared(Settings).items()} | {
+        "risk_free": YEARLY_RATE
+    }
     return [
-        (_words(name), _percents(value) if name in _RATES else _text(value))
+        (_words(name), units.get(name, Unit()).show(value) or _text(value))
         for name, value in settings.items()
         if name != "models" or not models
     ]
@@ -75,12 +79,6 @@ def _field(name: str, value: Any) -> str:
     untyped = isinstance(value, Mapping) and not value.keys() & {"type", *_HASHES}
     several = untyped or (isinstance(value, list | tuple) and len(value) > 1)
     return f"({_text(value)})" if several else _text(value)
-
-
-def _percents(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return ", ".join(f"{name} {_percents(rate)}" for name, rate in value.items()) or "none"
-    return f"{100 * value:.4g}%" if isinstance(value, int | float) else _text(value)
 
 
 def _words(name: str) -> str:

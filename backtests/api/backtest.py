@@ -5,14 +5,16 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from ...analyzers import Backtest, conclusions, plot_backtest, ranking, when_it_trades
 from ...analyzers.pages.formats import counted
+from ...common.fields import declared
 from ...common.notices import Notice
-from ...common.options import BacktestOptions, Models, Prices
+from ...common.options import BacktestOptions
+from ...common.settings import FilePath, Settings
 from ..backtest import needs_history, run_backtest
 from ..setup.models import THESIS_MODELS
 from ..storage.backtest_folder import (
@@ -22,10 +24,8 @@ from ..storage.backtest_folder import (
     save_backtest,
     side_by_side,
 )
-from ..storage.folder import FilePath
-from .keywords import command
 from .listener import LISTENER
-from .request import Request
+from .request import Request, command
 from .result import Result, Table, cells, is_a_year
 
 _SHORT_RUN = {
@@ -49,13 +49,6 @@ _MONEY = {
     "Final\nwealth": ("final_wealth", "z,.2f"),
     "Money-weighted\nreturn a year": ("money_weighted_return", "+z.2%"),
     "Time-weighted\nreturn a year": ("annual_return", "+z.2%"),
-}
-_FEES = {
-    "order_fee": "{:g} an order",
-    "share_fee": "{:g} a share",
-    "min_fee": "at least {:g}",
-    "short_fee": "{:.2%} a year on shorts",
-    "impact": "an impact of {:g}",
 }
 
 
@@ -107,8 +100,14 @@ class BacktestResult(Result[Backtest]):
     ) -> Path:
         """Write the tables and, with ``report``, the pages. Return the folder."""
         with LISTENER.get().progress("Pages") if report else nullcontext() as progress:
-            how = {"report": report, "overwrite": overwrite, "workers": workers}
-            save_backtest(self.record, folder, progress=progress, **how)
+            save_backtest(
+                self.record,
+                folder,
+                report=report,
+                overwrite=overwrite,
+                workers=workers,
+                progress=progress,
+            )
         return self._saved(folder)
 
     def summary(self) -> list[str | Table]:
@@ -137,7 +136,11 @@ class BacktestResult(Result[Backtest]):
 def _terms(record: Backtest) -> str:
     facts: Mapping[str, Any] = record.settings
     fees = [f"a fee of {facts['cost']:.2%}" + " (others by asset)" * bool(facts["asset_costs"])]
-    fees += [text.format(facts[name]) for name, text in _FEES.items() if facts[name]]
+    for name, item in declared(Settings).items():
+        if item.help and item.help.summary and (value := facts.get(name)):
+            fees.append(
+                item.help.summary.format(f"{value:.2%}" if item.unit.show(value) else f"{value:g}")
+            )
     low, high = record.risk_free.min(), record.risk_free.max()
     rate = f"{low:.2%} to {high:.2%}" if facts["vary_rate"] else f"{low:.2%} throughout"
     return (
@@ -147,10 +150,8 @@ def _terms(record: Backtest) -> str:
     )
 
 
-@command
-def backtest(
-    prices: Prices = None, models: Models = None, **options: Unpack[BacktestOptions]
-) -> BacktestResult:
+@command(BacktestOptions)
+def backtest(request: Request[BacktestOptions]) -> BacktestResult:
     """Run models over one period. Nothing is written unless ``out`` names a folder.
 
     Args:
@@ -159,15 +160,26 @@ def backtest(
         models: A list of labels, or a dict from label to a label, an optimizer, a function from
             returns to weights, a dict of weights, or a table or file of dated weights.
     """
-    request = Request("backtest", options, prices=prices, models=models)
+    options = request.options
     folder, chosen = request.out("results"), request.models(THESIS_MODELS)
-    data, how = request.data(), request.some("start", "days", "end", "workers")
+    data = request.data()
     chosen = request.ready(chosen, data)
     if not needs_history(chosen, request.settings):
-        request.settings = replace(request.settings, lookback=request.get("lookback", 2))
+        request.settings = replace(request.settings, lookback=request.given.get("lookback", 2))
     with request.progress("Models") as progress:
-        record = run_backtest(data, chosen, request.settings, progress=progress, **how)
+        record = run_backtest(
+            data,
+            chosen,
+            request.settings,
+            start=options.start,
+            days=options.days,
+            end=options.end,
+            workers=options.workers,
+            progress=progress,
+        )
     result = BacktestResult(record)
     if folder:
-        result.save(folder, **request.some("report", "overwrite", "workers"))
+        result.save(
+            folder, report=options.report, overwrite=options.overwrite, workers=options.workers
+        )
     return result

@@ -3,20 +3,18 @@
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from ...analyzers import Frontiers, plot_frontiers
 from ...analyzers.pages.frontier import landmarks, risk_unit
-from ...common.fields import build
 from ...common.notices import Notice
-from ...common.options import FrontierOptions, Prices, Traced
+from ...common.options import FrontierOptions
+from ...common.settings import FilePath
 from ..frontier import DEFAULT_MODELS, run_frontiers, save_frontiers
 from ..setup.frontier_variants import Variants
-from ..storage.folder import FilePath
-from .keywords import command
-from .request import Request
+from .request import Request, command
 from .result import Result, Table, figure
 
 
@@ -81,23 +79,30 @@ class FrontierResult(Result[Frontiers]):
         return self.record.all_notices()
 
 
-@command
-def frontier(
-    prices: Prices = None, models: Traced = None, **options: Unpack[FrontierOptions]
-) -> FrontierResult:
+@command(FrontierOptions)
+def frontier(request: Request[FrontierOptions]) -> FrontierResult:
     """Trace each model's least risk at every return, on the window that ends on ``end``.
 
     ``prices`` and ``models`` are those of ``backtest``. Nothing is written without ``out``.
     """
-    request = Request("frontier", options, prices=prices, models=models)
-    priced = request.some("cost", "payback") or request.settings.asset_costs
-    variants = build(Variants, {"fees": "with" if priced else "without", **request.values})
+    options = request.options
+    if request.given.keys() & {"cost", "payback"} or options.asset_costs:
+        request.fall_back_on({"fees": "with"})
+    variants = request.part(Variants)
     folder, chosen = request.out("frontiers"), request.models(DEFAULT_MODELS)
-    data, how = request.data(), request.some("end", "workers")
+    data = request.data()
     chosen = request.ready(chosen, data)
     with request.progress("Models") as progress:
-        record = run_frontiers(data, chosen, request.settings, variants, progress=progress, **how)
+        record = run_frontiers(
+            data,
+            chosen,
+            request.settings,
+            variants,
+            end=options.end,
+            workers=options.workers,
+            progress=progress,
+        )
     result = FrontierResult(record)
     if folder:
-        result.save(folder, **request.some("report", "overwrite"))
+        result.save(folder, report=options.report, overwrite=options.overwrite)
     return result

@@ -1,94 +1,160 @@
-"""A command's keywords, laid over its TOML file, as the objects that the library takes."""
+"""A command's keywords and its TOML file: each is read, the two are merged, and that is checked."""
 
+import inspect
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import pandas as pd
 
 from ...analyzers import when_it_trades
-from ...common.errors import InputError
-from ...common.fields import build
+from ...common.errors import InputError, unknown
+from ...common.fields import build, declared, described
 from ...common.notices import Notice, not_used
-from ...common.options import NARROWER, File, options_of
+from ...common.options import Options, options_of
 from ...common.rates import infer_bars_per_year
-from ...feeds import ReadOptions, match_assets, read_flows
+from ...common.settings import Day, ReadOptions, Settings, Source
+from ...common.units import PATH, SWITCH, Instance, Names
+from ...feeds import match_assets, read_flows
 from ...feeds.cash_returns import is_per_bar
-from ..setup.data import MarketData, Source, load_data
+from ..setup.data import MarketData, load_data
 from ..setup.models import Model, get_models
-from ..setup.settings import Settings
 from ..setup.toml_file import Config, read_config
-from ..setup.values import check_type, names, split_names
 from ..storage.folder import check_folder, unused_folder
-from .keywords import check_keywords
 from .listener import LISTENER
 
+P = ParamSpec("P")
+Given = TypeVar("Given", bound=Options)
+T = TypeVar("T")
 _MOST_SOURCES = 12
-_OF_FILES = ("price_column", "sheet", "dividends")
 
 
-class Request:
-    """What the user asked for. A keyword wins over the file, and the file over the default."""
+class KeywordError(InputError, TypeError):
+    """A keyword that the function does not take."""
 
-    def __init__(self, command: str, keywords: Mapping[str, Any], **positional: Any) -> None:
-        check_keywords(command, keywords)
-        self.command, listener = command, LISTENER.get()
+
+class Request(Generic[Given]):
+    """What the user asked for. A keyword wins over the file, and the file over the default.
+
+    Attributes:
+        given: The options that either of them names, as they were given.
+        options: All of the command's options, read and checked.
+    """
+
+    def __init__(self, kind: type[Given], keywords: Mapping[str, object]) -> None:
+        self._kind, listener = kind, LISTENER.get()
         self.say, self.progress, self._saves = listener.say, listener.progress, listener.saves
-        check_type("config", keywords.get("config") or "", File)
-        given = {k: v for k, v in {**keywords, **positional}.items() if v is not None}
-        self.config = read_config(given["config"]) if given.get("config") else Config()
-        self.values: dict[str, Any] = {}
-        for layer in (self._from_file(), given):
-            self._lay(layer)
-        for key in self.values.keys() & {"tickers", "assets"}:
-            self.values[key] = split_names(self.values[key], key)
-        if isinstance(self.get("prices"), list | tuple | Iterator):
-            self.values["prices"] = list(self.values["prices"])
-            if not self.values["prices"]:
-                raise InputError("The list of prices is empty. Give files or DataFrames.")
-        self.settings = build(Settings, self._terms())
-        self.config = replace(self.config, spelling=self.spelling)
+        self._known = options_of(kind.name)
+        for name in keywords:
+            self._check_keyword(name)
+        keywords = {name: value for name, value in keywords.items() if value is not None}
+        path = keywords.get("config")
+        config = read_config(PATH.take(path, "config")) if path else Config()
+        filed, keywords = self._read(self._from_file(config)), self._read(keywords)
+        self.given: dict[str, Any] = filed | keywords
+        self.given["asset_costs"] = filed["asset_costs"] | keywords["asset_costs"]
+        self.fall_back_on({})
+        self.config = replace(config, spelling=self.options.spelling)
         self._weighted: list[str] = []
 
-    def get(self, name: str, default: Any = None) -> Any:
-        return self.values.get(name, default)
+    def fall_back_on(self, defaults: Mapping[str, object]) -> None:
+        """Check the options, with these ``defaults`` in place of the declared ones."""
+        given, shared = self.given, self._shared()
+        self.given = given = {**defaults, **given}
+        if "deposit" in given and "deposit" in shared:
+            given["deposit"] = _deposit(given["deposit"], build(Source, given).spelling)
+        if "deposit_every" in given and not isinstance(given.get("deposit"), float):
+            raise InputError("--deposit-every goes with a --deposit that is one amount.")
+        self.options = build(self._kind, given)
+        self.settings = Settings(**{name: getattr(self.options, name) for name in shared})
 
-    def some(self, *names: str) -> dict[str, Any]:
-        """Return those of the named options that were given."""
-        return {name: self.values[name] for name in names if name in self.values}
-
-    @property
-    def spelling(self) -> ReadOptions:
-        """How dates and numbers are written in any file of the run."""
-        return ReadOptions(**self.some("date_order", "decimal", "encoding"))
+    def part(self, kind: type[T]) -> T:
+        """Return the options that are fields of ``kind``, as one of those."""
+        return build(kind, self.given)
 
     def models(self, default: Sequence[str], key: str = "models") -> list[Model]:
         """Return the models asked for; else the file's own beside EW; else ``default``."""
-        named = self.config.models(self.settings.seed)
+        named, seed = self.config.models(self.settings.seed), self.settings.seed
         usual = list(dict.fromkeys(["EW", *named]) if named else default)
-        chosen = get_models(self.get(key, usual), self.settings.seed, named, self.spelling)
+        chosen = get_models(self.given.get(key, usual), seed, named, self.options.spelling)
         self._weighted = [name for model in chosen for name in model.weighted]
         return chosen
 
-    def data(self, until: Any = None) -> MarketData:
+    def data(self, until: Day | None = None) -> MarketData:
         """Load the data, say where it came from, and fit ``settings`` to it."""
-        source = build(Source, self.values)
-        data = load_data(source, self.settings.seed, until, self.say, self._weighted)
+        data = load_data(self.part(Source), self.settings.seed, until, self.say, self._weighted)
         for line in data.sources[:_MOST_SOURCES]:
             self.say(line)
         if (more := len(data.sources) - _MOST_SOURCES) > 0:
             self.say(f"... and {more} more sources, listed with the results.")
         costs, known = self.settings.asset_costs, [*data.assets, *data.others]
         matched = zip(match_assets(costs, known, "asset in the costs"), costs.values(), strict=True)
-        varies = self.get("vary_rate", is_per_bar(data.risk_free))
+        varies = bool(self.given.get("vary_rate", is_per_bar(data.risk_free)))
         self.settings = replace(self.settings, asset_costs=dict(matched), vary_rate=varies)
         return replace(data, notices=(*data.notices, *self._doubts(data)))
 
+    def ready(self, models: Sequence[Model], data: MarketData) -> list[Model]:
+        """Return the models under the data's names of assets, and say when they will trade."""
+        if "every" in self._known:
+            own = {model.label: vars(model) for model in models}
+            self.say(when_it_trades({**vars(self.settings), "models": own}))
+        return [model.on_assets([*data.assets, *data.others]) for model in models]
+
+    def out(self, default: str, resumes: bool = False) -> Path | None:
+        """Return the folder to write to, if any. Unless its work ``resumes``, it must be free."""
+        if self.options.out:
+            folder = Path(self.options.out).expanduser()
+        elif self._saves:
+            folder = Path(default) if resumes else unused_folder(default)
+        else:
+            return None
+        check_folder(folder, resumes or self.given.get("overwrite", False))
+        return folder
+
+    def _check_keyword(self, name: str) -> None:
+        kind = self._kind
+        if name in self._known:
+            return
+        if kind.why and name in options_of("backtest") and name != "models":
+            raise KeywordError(f"{kind.name} takes no --{name.replace('_', '-')}. {kind.why}")
+        raise KeywordError(str(unknown(f"keyword of {kind.name}:", name, self._known)))
+
+    def _shared(self) -> list[str]:
+        """Return the settings to which this command gives no meaning of its own."""
+        own = declared(self._kind)
+        return [name for name, item in declared(Settings).items() if own[name] == item]
+
+    def _from_file(self, config: Config) -> dict[str, object]:
+        """Return the file's values, less the terms that mean nothing to this command."""
+        kind, own = self._kind, config.sections.get(self._kind.name, {})
+        unused = {*declared(Settings), "models", "workers"} - self._known.keys()
+        if idle := sorted(unused & own.keys()):
+            self.say(f"Ignored in [{kind.name}]: {', '.join(idle)}. {kind.why}")
+        unused |= declared(Settings).keys() - self._shared() - own.keys()
+        values = config.options(kind.name).items()
+        return {key: value for key, value in values if key in declared(kind) and key not in unused}
+
+    def _read(self, layer: Mapping[str, Any]) -> dict[str, Any]:
+        """Return one layer with each value under one name, so that the next can override it."""
+        values = dict(layer)
+        for name, option in self._known.items():
+            if option.help and (off := option.help.off) and off in layer:
+                if layer.get(name) == layer[off]:
+                    raise InputError(f"Give {name} or {off}, not both.")
+                values[name] = not SWITCH.read(values.pop(off), off)
+        for name in values.keys() & {"prices", "tickers", "assets"}:
+            values[name] = (
+                list(values[name]) if isinstance(values[name], Iterator) else values[name]
+            )
+        if isinstance(prices := values.get("prices"), list | tuple) and not prices:
+            raise InputError("The list of prices is empty. Give files or DataFrames.")
+        return values | _costs(values.pop("cost", {}), values.pop("asset_costs", {}))
+
     def _doubts(self, data: MarketData) -> Iterator[Notice]:
         """Remark on options that the others leave nothing to do, or that the dates belie."""
-        get, dates = self.get, data.prices.close.index
+        get, dates = self.given.get, data.prices.close.index
         has_file = isinstance(data.risk_free, pd.Series)
         if get("vary_rate") and not has_file:
             yield not_used("--vary-rate", "the risk-free rate is constant")
@@ -98,66 +164,45 @@ class Request:
             yield not_used("--trim", f"--every {self.settings.every} never trades between plans")
         if get("payback") and get("fees") == "without":
             yield not_used("--payback", "the frontiers are without fees")
-        for name in () if get("prices") is not None else _OF_FILES:
-            if get(name):
+        for name in ("price_column", "sheet", "dividends"):
+            if get(name) and get("prices") is None:
                 yield not_used(f"--{name.replace('_', '-')}", "no file of prices was given")
         stated = self.settings.bars_per_year if len(dates) > 1 else None
         if stated and not 0.6 < stated / (found := infer_bars_per_year(dates)) < 1.6:
             message = f"Yearly figures take {stated:g} bars for a year; the dates have {found:g}."
             yield Notice("bars a year", message)
 
-    def ready(self, models: Sequence[Model], data: MarketData) -> list[Model]:
-        """Return the models under the data's names of assets, and say when they will trade."""
-        if "every" in options_of(self.command):
-            own = {model.label: vars(model) for model in models}
-            self.say(when_it_trades({**vars(self.settings), "models": own}))
-        return [model.on_assets([*data.assets, *data.others]) for model in models]
 
-    def out(self, default: str, resumes: bool = False) -> Path | None:
-        """Return the folder to write to, if any. Unless its work ``resumes``, it must be free."""
-        if self.get("out"):
-            folder = Path(self.get("out")).expanduser()
-        elif self._saves:
-            folder = Path(default) if resumes else unused_folder(default)
-        else:
-            return None
-        check_folder(folder, resumes or self.get("overwrite", False))
-        return folder
+def command(kind: Callable[P, Given]) -> Callable[[Callable[[Request[Given]], T]], Callable[P, T]]:
+    """Turn a function of a ``Request`` into one that takes the options of ``kind``."""
+    options: Any = kind
+    known = options_of(options.name)
+    positional = [item.name for item in fields(options) if not item.kw_only]
+    by_place = inspect.Signature([_parameter(name, False) for name in positional])
+    keywords = {name: option for name, option in known.items() if name not in positional}
 
-    def _from_file(self) -> dict[str, Any]:
-        """Return the file's values, less the terms that mean nothing to this command."""
-        values, own = self.config.options(self.command), self.config.sections.get(self.command, {})
-        unused = {*names(Settings), "models", "workers"} - options_of(self.command).keys()
-        if idle := sorted(unused & own.keys()):
-            self.say(f"Ignored in [{self.command}]: {', '.join(idle)}. {NARROWER[self.command]}")
-        if self.command == "trade":  # those of [run] describe a simulated account
-            unused |= {"cash", "deposit"} - own.keys()
-        return {key: value for key, value in values.items() if key not in unused}
+    def decorate(work: Callable[[Request[Given]], T]) -> Callable[P, T]:
+        def call(*args: P.args, **kwargs: P.kwargs) -> T:
+            placed = {name: kwargs.pop(name) for name in positional if name in kwargs}
+            return work(Request(options, kwargs | by_place.bind(*args, **placed).arguments))
 
-    def _lay(self, layer: Mapping[str, Any]) -> None:
-        values = dict(layer)
-        for name, option in options_of(self.command).items():
-            if name in layer and name not in names(Settings):  # those are checked once read
-                check_type(name, layer[name], option.kind)
-            if option.help and (off := option.help.off) and off in layer:
-                if layer.get(name) == layer[off]:
-                    raise InputError(f"Give {name} or {off}, not both.")
-                values[name] = not values.pop(off)
-        values |= _costs(values.pop("cost", {}), values.pop("asset_costs", {}), self.values)
-        self.values |= values
+        parameters = [*by_place.parameters.values(), *(_parameter(name, True) for name in keywords)]
+        vars(call)["__signature__"] = inspect.signature(work).replace(parameters=parameters)
+        call.__name__ = call.__qualname__ = work.__name__
+        heading = "Keywords, as the command's flags, with defaults in brackets:"
+        call.__doc__ = f"{inspect.getdoc(work)}\n\n{heading}\n{described(keywords)}"
+        call.__module__ = work.__module__
+        return call
 
-    def _terms(self) -> dict[str, Any]:
-        terms = dict(self.values)
-        if self.command == "trade":  # there they are facts about today's account
-            return {key: value for key, value in terms.items() if key not in ("cash", "deposit")}
-        if "deposit" in terms:
-            terms["deposit"] = _deposit(terms["deposit"], self.spelling)
-        if "deposit_every" in terms and not isinstance(terms.get("deposit"), float):
-            raise InputError("--deposit-every goes with a --deposit that is one amount.")
-        return terms
+    return decorate
 
 
-def _deposit(given: Any, spelling: ReadOptions) -> float | pd.Series:
+def _parameter(name: str, is_keyword: bool) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY if is_keyword else inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Parameter(name, kind, default=None)
+
+
+def _deposit(given: object, spelling: ReadOptions) -> float | pd.Series:
     """Read one amount, or amounts by date."""
     if isinstance(given, Mapping | pd.Series | pd.DataFrame):
         return read_flows(pd.Series(given) if isinstance(given, Mapping) else given)
@@ -169,20 +214,17 @@ def _deposit(given: Any, spelling: ReadOptions) -> float | pd.Series:
         raise InputError(f"--deposit: '{given}' is no file, and no amount like 1500.") from None
 
 
-def _costs(cost: Any, by_asset: Any, earlier: Mapping[str, Any]) -> dict[str, Any]:
+def _costs(cost: object, by_asset: object) -> dict[str, object]:
     """Read a rate, rates by asset, or text with both: ``1%,AAPL=0.1%``."""
-    check_type("asset_costs", by_asset, Mapping[str, Any])
-    general = [cost]
-    if hasattr(cost, "items"):
-        general, by_asset = [], {**by_asset, **dict(cost.items())}
+    general, named = [cost], dict(Instance(Mapping, "a table").take(by_asset, "asset_costs"))
+    if isinstance(cost, Mapping | pd.Series):
+        general, named = [], named | dict(cost.items())
     elif isinstance(cost, str):
-        parts = [part.rpartition("=") for part in split_names(cost, "cost")]
+        parts = [part.rpartition("=") for part in Names().read(cost, "cost")]
         general = [rate for name, _, rate in parts if not name]
-        named = {name: rate for name, _, rate in parts if name}
-        if len(named) + len(general) < len(parts):
+        if len(own := {name: rate for name, _, rate in parts if name}) + len(general) < len(parts):
             raise InputError(f"--cost: '{cost}' names an asset twice. Keep one rate.")
-        by_asset = {**by_asset, **named}
+        named |= own
     if len(general) > 1:
         raise InputError(f"--cost: '{cost}' has several rates. Use a decimal point: 0.5%.")
-    costs = {"asset_costs": {**earlier.get("asset_costs", {}), **by_asset}}
-    return {**costs, "cost": general[0]} if general else costs
+    return {"asset_costs": named} | ({"cost": general[0]} if general else {})

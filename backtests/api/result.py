@@ -13,7 +13,8 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
-from ..storage.folder import FilePath, notice_table
+from ...common.settings import FilePath
+from ..storage.folder import notice_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,23 +3,21 @@
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from ...analyzers import Study, compare, plot_study, summarize
 from ...analyzers.statistics.comparisons import verdict_lines
 from ...common.errors import InputError
-from ...common.fields import build
 from ...common.notices import Notice
-from ...common.options import Models, Prices, StudyOptions
+from ...common.options import Design, StudyOptions
+from ...common.settings import FilePath
 from ..setup.data import MarketData
-from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS, Design
+from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS
 from ..setup.models import THESIS_MODELS, Model
-from ..storage.folder import FilePath
 from ..study import run_study, save_study
-from .keywords import command
-from .request import Request
+from .request import Request, command
 from .result import Result, Table, cells, is_a_year
 
 _COLUMNS = {
@@ -90,38 +88,46 @@ class StudyResult(Result[Study]):
         return plot_study(self.record)
 
 
-@command
-def study(
-    prices: Prices = None, models: Models = None, **options: Unpack[StudyOptions]
-) -> StudyResult:
+@command(StudyOptions)
+def study(request: Request[StudyOptions]) -> StudyResult:
     """Backtest models on many random draws of assets and dates.
 
     ``prices`` and ``models`` are those of ``backtest``. With ``out``, each experiment is saved
     there as it ends, and the same call resumes the study or, with more ``experiments``, extends it.
     """
-    request = Request("study", options, prices=prices, models=models)
-    if request.get("thesis"):
-        request.values = {
-            "assets" if "prices" in request.values else "tickers": list(THESIS_TICKERS),
-            "benchmark": "^GSPC",
-            "risk_free": "^IRX",
-            **dict(zip(("first_start", "last_start"), THESIS_STARTS, strict=True)),
-            **request.values,
-        }
-    if request.get("scheduler") and request.get("workers"):
+    if request.options.thesis:
+        request.fall_back_on(
+            {
+                "assets" if "prices" in request.given else "tickers": list(THESIS_TICKERS),
+                "benchmark": "^GSPC",
+                "risk_free": "^IRX",
+                **dict(zip(("first_start", "last_start"), THESIS_STARTS, strict=True)),
+            }
+        )
+    options = request.options
+    if options.scheduler and options.workers:
         raise InputError("Give --workers or --scheduler, not both.")
-    design, chosen = build(Design, request.values), request.models(THESIS_MODELS)
+    design, chosen = request.part(Design), request.models(THESIS_MODELS)
     folder = request.out("study", resumes=True)
     # A fixed end keeps a download the same from day to day, so that the study can be resumed.
-    fixed = request.get("last_start") == THESIS_STARTS[1] and design.days <= 100
+    fixed = design.last_start == THESIS_STARTS[1] and design.days <= 100
     data = request.data(THESIS_LAST_PRICE if fixed else None)
     chosen = request.ready(chosen, data)
     data = replace(data, notices=(*data.notices, *_partly_drawn(chosen, data, design)))
-    how = request.some("experiments", "report", "show", "workers", "scheduler")
     try:
         with request.progress("Experiments") as progress:
             record = run_study(
-                data, chosen, request.settings, design, out=folder, progress=progress, **how
+                data,
+                chosen,
+                request.settings,
+                design,
+                out=folder,
+                experiments=options.experiments,
+                report=options.report,
+                show=options.show,
+                workers=options.workers,
+                scheduler=options.scheduler,
+                progress=progress,
             )
     except KeyboardInterrupt:
         request.say(f"Stopped. Finished experiments are in {folder}; the same command resumes.")

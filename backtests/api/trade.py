@@ -2,18 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from ...analyzers import plot_orders
 from ...common.errors import InputError
-from ...common.options import Held, OneModel, Prices, TradeOptions
+from ...common.options import TradeOptions
+from ...common.settings import FilePath
 from ..setup.account import read_account
-from ..storage.folder import FilePath
 from ..trade import Orders, plan_orders, save_orders
-from .keywords import command
-from .request import Request
+from .request import Request, command
 from .result import Result, Table, figure
 
 _OUTLOOK = {
@@ -95,13 +94,8 @@ class TradeResult(Result[Orders]):
         return plot_orders(self.positions)
 
 
-@command
-def trade(
-    prices: Prices = None,
-    holdings: Held = None,
-    model: OneModel = None,
-    **options: Unpack[TradeOptions],
-) -> TradeResult:
+@command(TradeOptions)
+def trade(request: Request[TradeOptions]) -> TradeResult:
     """Find the orders that take an account to a model's portfolio, at the last closes.
 
     Args:
@@ -109,27 +103,24 @@ def trade(
         holdings: A file, such as a broker's export, or a dict like ``{"AAPL": 40, "cash": 500}``.
         model: A label, an optimizer, a function from returns to weights, or weights.
     """
-    request = Request("trade", options, prices=prices, holdings=holdings, model=model)
+    options = request.options
     for name in ("holdings", "model"):
-        if name not in request.values:
+        if name not in request.given:
             raise InputError(f"trade needs --{name}.")
-    if not request.some("prices", "tickers"):
+    if not request.given.keys() & {"prices", "tickers"}:
         raise InputError("trade needs prices: give files or --tickers.")
     folder, chosen = request.out("orders"), request.models((), "model")
     if len(chosen) > 1:
         raise InputError(f"trade follows one --model, not {len(chosen)}.")
-    terms = request.some("cash", "account")
-    held = read_account(request.get("holdings"), request.spelling, **terms)
+    held = read_account(options.holdings, options.spelling, options.cash, options.account)
     data = request.data()
     if not chosen[0].needs_history:  # Then the window only serves the outlook.
         bars = max(min(request.settings.lookback, len(data.prices.close) - 1), 2)
-        request.settings = replace(request.settings, lookback=request.get("lookback", bars))
+        request.settings = replace(request.settings, lookback=request.given.get("lookback", bars))
     for note in held.notes:
         request.say(note)
     (model,) = request.ready(chosen, data)
-    result = TradeResult(
-        plan_orders(data, held, model, request.settings, **request.some("deposit"))
-    )
+    result = TradeResult(plan_orders(data, held, model, request.settings, options.deposit))
     if folder:
-        result.save(folder, **request.some("overwrite"))
+        result.save(folder, overwrite=options.overwrite)
     return result

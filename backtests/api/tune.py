@@ -4,24 +4,22 @@ import os
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from ...analyzers import plot_backtest, ranking
 from ...analyzers.pages.tuning_findings import advice, checks, verdict
+from ...common.fields import declared
 from ...common.notices import Notice
-from ...common.options import Prices, Tried, TuneOptions
-from ..setup.data import Source
+from ...common.options import TuneOptions
+from ...common.settings import FilePath, Settings, Source
 from ..setup.models import Model
-from ..setup.settings import Settings
-from ..setup.values import names
 from ..storage.backtest_folder import by_model, owned_notices, side_by_side
-from ..storage.folder import FilePath, result_folder
+from ..storage.folder import result_folder
 from ..storage.tuning_folder import CHOICE, write_tuning
 from ..tune import StoredTuning, run_tuning
-from .keywords import command
-from .request import Request
+from .request import Request, command
 from .result import Result, Table, figure
 
 _USUAL = ("EW", "RP", "MINV", "recommended", "SP-MV-CA")
@@ -121,23 +119,37 @@ class TuneResult(Result[StoredTuning]):
         return owned_notices(self.record.trial)
 
 
-@command
-def tune(prices: Prices = None, models: Tried = None, **options: Unpack[TuneOptions]) -> TuneResult:
+@command(TuneOptions)
+def tune(request: Request[TuneOptions]) -> TuneResult:
     """Pick among candidates each year on the past alone, and run the picks in one account.
 
     ``prices`` and ``models`` are those of ``backtest``. Each model is tried with every combination
     of ``grid``, such as ``{"lookback": [250, 1000], "limits.upper": ["5%", "10%"]}``. With ``out``,
     each candidate is saved there as it ends, and the same call resumes.
     """
-    request = Request("tune", options, prices=prices, models=models)
+    options = request.options
     given = request.models(_USUAL)
     folder, data = request.out("tuning", resumes=True), request.data()
-    how = request.some("grid", "start", "end", "warm_up", "report", "workers", "scheduler")
-    how |= {"config": request.config, "source": _source(request, data.assets, data.others)}
-    how["written"] = _texts(request.get("models", ()))
+    source = _source(request.given, data.assets, data.others)
     try:
         with request.progress("Candidates") as progress:
-            record = run_tuning(data, given, request.settings, out=folder, progress=progress, **how)
+            record = run_tuning(
+                data,
+                given,
+                request.settings,
+                options.grid,
+                start=options.start,
+                end=options.end,
+                warm_up=options.warm_up,
+                config=request.config,
+                written=_texts(options.models),
+                source=source,
+                out=folder,
+                report=options.report,
+                workers=options.workers,
+                scheduler=options.scheduler,
+                progress=progress,
+            )
     except KeyboardInterrupt:
         if folder:
             request.say(f"Stopped. Finished candidates are in {folder}; the same command resumes.")
@@ -156,9 +168,11 @@ def _texts(models: Any) -> list[str]:
     )
 
 
-def _source(request: Request, assets: list[str], others: tuple[str, ...]) -> dict[str, Any]:
+def _source(
+    given: Mapping[str, object], assets: list[str], others: tuple[str, ...]
+) -> dict[str, Any]:
     """Return the options on the data that still hold when the prices are newer."""
-    given = request.some(*(name for name in names(Source) if name not in _THIS_RUN_ONLY))
+    given = {k: given[k] for k in declared(Source) if k in given and k not in _THIS_RUN_ONLY}
     plain = {key: str(v) for key, v in given.items() if isinstance(v, str | os.PathLike)}
     plain |= {key: value for key, value in given.items() if isinstance(value, int | float)}
     return {**plain, "assets": assets} if others else plain

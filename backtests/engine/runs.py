@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...analyzers import ModelRun
 from ...common.errors import MeanRiskError
+from ...common.settings import Settings
 from ...strategies import RebalanceStrategy
 from ...strategies.schedule import Dates
 from ..setup.models import Model
-from ..setup.settings import Settings
 from .recorder import PanelRecorder
 from .stage import Stage
 

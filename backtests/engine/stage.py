@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...common.errors import InputError, unknown
 from ...common.rates import infer_bars_per_year
+from ...common.settings import Settings
 from ...feeds import PriceTable, rates_for_bars
 from ...feeds.cerebro import add_clock
 from ...optimizers.plan import BaseOptimizer
@@ -20,7 +21,6 @@ from ...strategies.trading.universe import LEAST_COVERAGE
 from ...strategies.venues.panel import PanelBroker
 from ..setup.data import MarketData
 from ..setup.models import Model
-from ..setup.settings import Settings
 
 _LONGEST_GAP_DAYS = 21
 _BARS_INSPECTED = 250  # for the scale of returns
@@ -100,26 +100,30 @@ class Stage:
         """Return Backtrader, ready to run ``strategy`` on the stage's account, or another."""
         settings = self.settings
         terms = {
+            **_taken_by(PanelBroker, settings),
             "prices": self.prices,
-            "cash": settings.cash,
             "rate": self.risk_free,
             "vary": settings.vary_rate,
             "bars_per_year": self.bars_per_year,
-            "leverage": settings.leverage,
-            "borrow_rate": settings.borrow_rate,
-            "short_fee": settings.short_fee,
             "coc": settings.fill == "close",
         }
         cerebro = bt.Cerebro(stdstats=False)
         cerebro.broker = broker = PanelBroker(**terms | account)
-        fees = {n: getattr(settings, n) for n in ("share_fee", "order_fee", "min_fee", "impact")}
+        fees = _taken_by(Commission, settings)
         for name, cost in {None: settings.cost, **settings.asset_costs}.items():
-            broker.addcommissioninfo(Commission(**fees | {"commission": cost}), name=name)
+            broker.addcommissioninfo(
+                Commission(**fees | {"commission": cost, "leverage": 1.0}), name=name
+            )
         index = self.prices.close.index
         add_clock(cerebro, self.dates, intraday=not index.normalize().is_unique)  # pyright: ignore
         fixed = {"strict": settings.strict, "leverage": settings.leverage, "warn": False}
         cerebro.addstrategy(strategy, **fixed, **params)
         return cerebro
+
+
+def _taken_by(kind: type[PanelBroker | Commission], settings: Settings) -> dict[str, object]:
+    """Return the settings for which a Backtrader class has a param of the same name."""
+    return {name: value for name, value in vars(settings).items() if hasattr(kind.params, name)}
 
 
 def restricted(model: Model, assets: Sequence[str], absent: Sequence[str]) -> BaseOptimizer:

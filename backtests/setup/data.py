@@ -2,19 +2,19 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import pandas as pd
 
 from ...common.errors import DownloadError, InputError, unknown
 from ...common.notices import Notice
+from ...common.settings import FilePath, Source
 from ...common.units import parse_rate
 from ...feeds import (
     PriceTable,
-    ReadOptions,
     download_prices,
     download_rates,
     match_asset,
@@ -53,7 +53,7 @@ class MarketData:
     def assets(self) -> list[str]:
         return self.prices.close.columns.tolist()
 
-    def select(self, assets: Sequence[str]) -> "MarketData":
+    def select(self, assets: Iterable[str]) -> "MarketData":
         """Keep only ``assets`` for trading."""
         prices = self.prices.select(assets)
         dropped = (name for name in self.assets if name not in prices.close.columns)
@@ -62,41 +62,6 @@ class MarketData:
     def digest(self) -> str:
         """Return a SHA-256 of the names, dates and numbers, whatever file they were read from."""
         return digest(self.prices.close, self.prices.open, self.benchmark, self.risk_free)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Source:
-    """Where a run's data is.
-
-    Attributes:
-        prices: Files, folders or DataFrames. With neither these nor ``tickers``, a sample.
-        tickers: Yahoo tickers to download.
-        assets: The ones to keep; by default all.
-        risk_free: A rate ("2%", 0.02), a yield file, a Series of annual fractions, or "^IRX".
-        benchmark: A file, a Series, a Yahoo ticker, or one of the columns, which is then traded
-            only if ``assets`` names it.
-        rate_unit: "percent" or "fraction", for a yield file that could be either.
-        date_order, decimal, encoding, price_column, sheet, returns, dividends: See
-            ``ReadOptions``. The last four apply to ``prices`` only.
-    """
-
-    prices: Any = ()
-    tickers: Sequence[str] = ()
-    assets: Sequence[str] = ()
-    risk_free: Any = None
-    benchmark: Any = None
-    rate_unit: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    price_column: str | None = None
-    sheet: str | None = None
-    returns: str | None = None
-    dividends: str | None = None
-
-    @property
-    def spelling(self) -> ReadOptions:
-        return ReadOptions(self.date_order, self.decimal, self.encoding)
 
 
 def load_data(
@@ -118,7 +83,9 @@ def load_data(
     if column is not None:
         data = replace(data, benchmark=pd.Series(data.prices.close[column]).dropna())
     elif source.benchmark is not None:
-        data = _with_benchmark(data, _benchmark(source, data.assets, until, announce))
+        data = _with_benchmark(
+            data, _benchmark(source, source.benchmark, data.assets, until, announce)
+        )
     if source.assets:
         data = data.select(source.assets)
     elif column is not None and any(match_asset(name, data.assets) == column for name in weighted):
@@ -154,7 +121,7 @@ def as_data(data: Any) -> MarketData:
     return load_data(data if isinstance(data, Source) else Source(prices=data))
 
 
-def _is_ticker(given: Any) -> bool:
+def _is_ticker(given: object) -> TypeGuard[str]:
     return isinstance(given, str) and bool(_TICKER.fullmatch(given)) and not Path(given).exists()
 
 
@@ -172,7 +139,7 @@ def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Noti
     if not isinstance(given, str | os.PathLike):
         kind = type(given).__name__
         raise InputError(f"risk_free must be a Series, a rate, a file or a ticker, not a {kind}.")
-    if isinstance(given, str) and _is_ticker(given):
+    if _is_ticker(given):
         table = download_rates(given, end=until)
     else:
         table = read_rates(given, source.spelling, source.rate_unit)
@@ -187,9 +154,12 @@ def _column(benchmark: Any, assets: list[str]) -> str | None:
 
 
 def _benchmark(
-    source: Source, assets: list[str], until: Any, announce: Callable[[str], None]
+    source: Source,
+    given: FilePath | pd.Series,
+    assets: list[str],
+    until: Any,
+    announce: Callable[[str], None],
 ) -> PriceTable:
-    given = source.benchmark
     no_column = unknown("column", given, assets) if isinstance(given, str) else None
     if _is_ticker(given):
         announce(f"The benchmark {given} is no column of the prices, so it will be downloaded.")

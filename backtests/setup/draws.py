@@ -1,19 +1,17 @@
 """Which assets and dates each experiment of a study gets."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.fields import Checked
 from ...common.notices import Notice
-from ...common.units import Count
+from ...common.options import DEFAULT_DAYS, Design
+from ...common.settings import Settings
 from .data import MarketData
 from .dating import bar_days
-from .period import DEFAULT_DAYS, benchmark_reach, row_from, row_until, window_end
-from .settings import Settings
+from .period import benchmark_reach, row_from, row_until, window_end
 
 THESIS_TICKERS = (
     "AAPL", "AMZN", "JPM", "XOM", "GE", "INTC", "DIS", "IBM", "MMM", "HD", "WMT", "ORCL",
@@ -21,22 +19,6 @@ THESIS_TICKERS = (
 )  # fmt: skip
 THESIS_STARTS = ("2015-01-01", "2023-12-31")
 THESIS_LAST_PRICE = "2024-05-31"  # past the 100th bar after the last start
-
-
-@dataclass(frozen=True, kw_only=True)
-class Design(Checked):
-    """Each experiment draws a start date, then ``min_assets`` to ``max_assets`` of the assets that
-    have a full window on it, and runs for ``days`` bars. By default any date can start one."""
-
-    min_assets: Annotated[int, Count()] = 5
-    max_assets: Annotated[int, Count()] = 15
-    first_start: Any = None
-    last_start: Any = None
-    days: Annotated[int, Count(2)] = DEFAULT_DAYS
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        Count(self.min_assets).take(self.max_assets, "max_assets")
 
 
 class Draws:

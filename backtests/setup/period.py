@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.dates import Day, as_date, not_a_date
+from ...common.dates import as_date, not_a_date
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.options import DEFAULT_DAYS
 from ...common.rates import infer_bars_per_year, rate_as_of
+from ...common.settings import Day
 from ...common.units import Count
 from .data import MarketData
 from .dating import bar_days
 
-DEFAULT_DAYS = 100
 _OLD_RATE_DAYS = 45
 
 

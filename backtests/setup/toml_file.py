@@ -10,26 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError
+from ...common.fields import check_keys, declared
 from ...common.options import COMMANDS, options_of
+from ...common.settings import FilePath, Place, Settings, Source
 from ...common.sizes import refuse_over
 from ...common.units import Years
 from ...feeds import ReadOptions
-from ..storage.folder import FilePath
-from .data import Source
 from .models import Model
-from .settings import Settings
 from .toml_models import read_model
-from .values import check_keys, check_type, names
 
 _LARGEST_BYTES = 10_000_000
 # Every section takes the data's and the run's terms, so that a file can move them about.
-_TERMS = [*names(Source), *names(Settings), "models", "workers"]
+_TERMS = [*declared(Source), *declared(Settings), "models", "workers"]
 _SECTIONS = {
     command: [key for key in dict.fromkeys([*options_of(command), *_TERMS]) if key != "config"]
     for command in COMMANDS
 }
 _SECTIONS["run"] = list(dict.fromkeys(key for keys in _SECTIONS.values() for key in keys))
-_PATHS, _PERHAPS_PATHS = ("out", "holdings"), ("risk_free", "benchmark", "deposit", "model")
 
 
 @dataclass(frozen=True)
@@ -43,25 +40,17 @@ class Config:
     def options(self, command: str) -> dict[str, Any]:
         """Return ``[run]``, overridden by the command's own section."""
         options = {**self.sections.get("run", {}), **self.sections.get(command, {})}
-        folder = self.path.parent
-        if isinstance(options.get("prices"), str):
-            options["prices"] = [options["prices"]]
-        if isinstance(options.get("prices"), list):
-            options["prices"] = [str(folder / str(name)) for name in options["prices"]]
-        for key in options.keys() & _PATHS:
-            if not (key == "holdings" and isinstance(options[key], dict)):
-                check_type(key, options[key], str)
-                options[key] = str(folder / options[key])
-        for key in options.keys() & _PERHAPS_PATHS:
-            options[key] = self._beside(options[key])
-        if isinstance(options.get("models"), list):
-            options["models"] = [self._beside(name) for name in options["models"]]
+        for key, option in declared(COMMANDS[command]).items():
+            if key in options and (place := option.mark(Place)):
+                options[key] = self._beside(options[key], place.always)
         return {key: value for key, value in options.items() if value != []}
 
-    def _beside(self, value: Any) -> Any:
-        """Return the path of the file that a value names, if there is one, or else the value."""
-        found = isinstance(value, str) and os.path.isfile(self.path.parent / value)
-        return str(self.path.parent / value) if found else value
+    def _beside(self, value: object, always: bool) -> object:
+        """Return the paths that a value names from the file's folder, or else the value."""
+        if isinstance(value, list):
+            return [self._beside(item, always) for item in value]
+        found = isinstance(value, str) and (always or os.path.isfile(self.path.parent / value))
+        return str(self.path.parent / str(value)) if found else value
 
     def models(self, seed: int = 0) -> dict[str, Model]:
         """Return the named models. One may build on another that comes before it."""

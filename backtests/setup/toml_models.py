@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError, unknown
-from ...common.fields import build, read_fields
-from ...common.units import parse_rate
+from ...common.fields import build, check_keys, declared, read_fields
+from ...common.units import TEXT, parse_rate
 from ...feeds import ReadOptions, read_forecasts, read_table
 from ...optimizers import (
     BlackLitterman,
@@ -34,7 +34,6 @@ from ...optimizers.wrappers import as_optimizer
 from .given_weights import given_weights
 from .models import Model, get_model
 from .plugins import load_object
-from .values import check_keys, check_type, names
 
 _TRADING = ["trim", "every", "band", "min_order"]
 _ANY_MODEL = ["base", *_TRADING, "volatility_target"]
@@ -74,7 +73,7 @@ def read_model(
     if not isinstance(table, dict):
         raise InputError("It must be a table, such as [models.mine].")
     base = table.get("base", "SP-MV")
-    check_type("base", base, str)
+    TEXT.take(base, "base")
     if "weights" in table:
         values = check_keys(table, [*_ANY_MODEL, "weights"], "a model of given weights")
         model = Model(label, _weights(values["weights"], values.get("base"), folder, spelling))
@@ -103,7 +102,7 @@ def model_keys(model: Model) -> list[str]:
 
 def _own_keys(model: Model) -> list[str]:
     core = as_optimizer(model.optimizer).core
-    return names(core) if isinstance(core, MeanRisk | DynamicOptimizer) else []
+    return list(declared(type(core))) if isinstance(core, MeanRisk | DynamicOptimizer) else []
 
 
 def _weights(value: Any, base: str | None, folder: Path, spelling: ReadOptions | None) -> Any:
@@ -126,7 +125,9 @@ def _part(key: str, value: Any, seed: int, folder: Path, spelling: ReadOptions |
     if key == "limits":
         return _limits(value)
     if key == "scenarios":
-        return build(CopulaMixture, {"seed": seed, **check_keys(value, names(CopulaMixture), key)})
+        return build(
+            CopulaMixture, {"seed": seed, **check_keys(value, declared(CopulaMixture), key)}
+        )
     if key not in _KINDS:
         return value
     table = dict(value) if isinstance(value, dict) else {"kind": value}
@@ -143,7 +144,7 @@ def _part(key: str, value: Any, seed: int, folder: Path, spelling: ReadOptions |
     if made is FactorCovariance:
         table = check_keys(table, ["factors", "file", "returns"], "the factors")
         return _factors(table, folder, spelling)
-    table = check_keys(table, names(made) if made else [], f"the {key} '{kind}'")
+    table = check_keys(table, declared(made) if made else [], f"the {key} '{kind}'")
     if "covariance" in table:
         table["covariance"] = _part("covariance", table["covariance"], seed, folder, spelling)
     return build(made, table) if made else None
@@ -173,7 +174,7 @@ def _forecasts(table: dict[str, Any], folder: Path, spelling: ReadOptions | None
 
 
 def _limits(value: Any) -> Limits:
-    table = check_keys(value, names(Limits), "the limits")
+    table = check_keys(value, declared(Limits), "the limits")
     groups = table.pop("groups", {})
     if not isinstance(groups, dict):
         raise InputError("Write each group as a table: [models.NAME.limits.groups.GROUP].")

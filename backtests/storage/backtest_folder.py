@@ -9,9 +9,10 @@ import pandas as pd
 from ...analyzers import Backtest, ranking, safe_file_name, write_csv, write_report, write_tearsheet
 from ...analyzers.costs import costs_by_kind
 from ...common.notices import Notice
+from ...common.settings import FilePath
 from ..backtest import Progress
 from ..engine.workers import run_each
-from .folder import FilePath, notice_table, result_folder
+from .folder import notice_table, result_folder
 
 
 def save_backtest(

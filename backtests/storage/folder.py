@@ -14,11 +14,11 @@ import pandas as pd
 from ...analyzers.files import write_text
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.settings import FilePath
 from .describe import versions
 
 FORMAT = 1
 MANIFEST = "run.json"
-FilePath = str | os.PathLike[str]
 
 
 def check_folder(folder: FilePath, overwrite: bool = False) -> None:

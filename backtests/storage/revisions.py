@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from ...common.notices import Notice
+from ...common.settings import Settings
 from ...common.units import Years
 from ...feeds.cash_returns import is_per_bar
 from ...optimizers import CopulaMixture, WorstCaseCVaR
@@ -19,7 +20,6 @@ from ...optimizers.wrappers import Wrapper, as_optimizer
 from ...strategies.trading.liquidity import liquidity_bars
 from ..setup.dating import bar_days
 from ..setup.models import Model
-from ..setup.settings import Settings
 
 REVISION = 3
 _COPULAS = (CopulaMixture, type(None))

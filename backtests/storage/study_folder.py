@@ -10,9 +10,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...common.errors import InputError
+from ...common.settings import Settings
 from ..engine.workers import run_each
 from ..setup.data import MarketData
-from ..setup.settings import Settings
 from .describe import bare_weights, digest, versions, without_reads
 from .folder import FORMAT, check_folder, write_json
 from .revisions import REVISION

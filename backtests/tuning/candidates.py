@@ -10,15 +10,14 @@ from itertools import product
 from typing import Any
 
 from ...common.errors import InputError, unknown
-from ...common.fields import read_fields
+from ...common.fields import declared, read_fields
+from ...common.settings import Settings
 from ...common.sizes import MAX_CANDIDATES, refuse_over
 from ...optimizers import GivenWeights
 from ...optimizers.wrappers import as_optimizer
 from ..setup.models import Model, get_model
-from ..setup.settings import Settings
 from ..setup.toml_file import Config
 from ..setup.toml_models import model_keys, read_model
-from ..setup.values import names
 from ..storage.describe import describe
 from .grid import Grid, as_text
 
@@ -108,7 +107,7 @@ def _check_keys(grid: Grid, known: set[str]) -> None:
     for key in (key.partition(".")[0] for key in grid):
         if key in known:
             continue
-        if key in names(Settings):
+        if key in declared(Settings):
             raise InputError(
                 f"The grid cannot vary {key}: all candidates share one account. It can vary "
                 f"{', '.join(TRADING)} and a model's own keys."

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError
+from ...common.fields import declared
+from ...common.settings import Settings
 from ..setup.toml_file import Config, to_toml
 from ..storage.describe import describe
 from .candidates import Candidate, ancestors
 
-_RATES = ("cost", "asset_costs", "band", "borrow_rate", "short_fee")
 _FILES = ("base", "file", "factors", "weights", "risk_free")
 _SIMULATED = ("type", "cash", "deposit", "deposit_every", "strict")  # of no use to a real account
 
@@ -29,8 +30,12 @@ def choice_as_toml(candidate: Candidate, config: Config, source: Mapping[str, An
         name += "+"
     # A file that a flag names is in the working folder, and one in the TOML file is beside it.
     tables[name] = _anchored(_anchored(candidate.table, config.path.parent), Path())
+    terms = declared(Settings)
     changed = {k: v for k, v in describe(candidate.settings).items() if k not in _SIMULATED}
-    run = {key: _percent(value) if key in _RATES else value for key, value in changed.items()}
+    run = {
+        key: _percent(value) if terms[key].unit.show(value) else value
+        for key, value in changed.items()
+    }
     content = {
         "run": {**_anchored(source, Path()), "lookback": candidate.settings.lookback, **run},
         "backtest": {"models": ["EW", name]},

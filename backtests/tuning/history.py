@@ -8,12 +8,12 @@ import pandas as pd
 from ...analyzers.statistics.selection import pick_dates, sharpe_ratios
 from ...analyzers.tuning import excess_returns
 from ...common.errors import InputError, MeanRiskError
+from ...common.settings import Settings
 from ..engine import Stage, check_terms
 from ..engine.outcomes import Row, attempt
 from ..setup.data import MarketData
 from ..setup.models import get_model
 from ..setup.period import benchmark_on, choose_rows, rates_on
-from ..setup.settings import Settings
 from ..storage.describe import describe
 from ..storage.study_folder import data_identity
 from .candidates import Candidate

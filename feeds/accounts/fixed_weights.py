@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.settings import FilePath, ReadOptions
 from ..cells.labelled_columns import Column, Sheet
 from ..cells.numbers import ANY_ERROR
 from ..cells.vocabulary import Role
-from ..files.formats import FilePath, contents, load
+from ..files.formats import contents, load
 from ..layouts.fields import with_role
-from ..options import ReadOptions
 from ..tables.data_rows import has_numbers
 from .schedules import fractions, is_total, weight_column
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.settings import FilePath, ReadOptions
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ...common.text import quoted
 from ..cells.labelled_columns import Sheet
-from ..files.formats import FilePath, contents, load
+from ..files.formats import contents, load
 from ..files.raw_cells import Grid, from_rows
-from ..options import ReadOptions
 from ..table import Holdings
 from .position_tables import EXAMPLE, holds_positions, position_rows
 from .positions import Kind, Position, read_positions

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, MeanRiskWarning
+from ...common.settings import FilePath, ReadOptions
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ...common.text import fold, words
 from ..cells.date_column import show, without_times
 from ..cells.labelled_columns import Column, Sheet
-from ..files.formats import FilePath
 from ..layouts.shapes import is_counter, rows_by_name, symbol_column
-from ..options import ReadOptions
 from ..tables.from_file import read_one_dated
 from ..tables.from_frame import from_frame
 

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 
 from ...common.errors import InputError
-from ..options import DATE_ORDERS
+from ...common.settings import DATE_ORDERS
 from .date_text import Stamp, split_any
 
 STAMP = "datetime64[ns]"

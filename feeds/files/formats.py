@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import os
 import re
 import zipfile
 import zlib
@@ -16,14 +15,12 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.settings import ReadOptions
 from ...common.sizes import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
-from ..options import ReadOptions
 from .bulk import Lines
 from .encodings import Decoded, decode
 from .raw_cells import Grid, damaged, from_text, unpacked
 from .workbooks import read_workbook
-
-FilePath = str | os.PathLike[str]
 
 _SUFFIX = re.compile(r"(?i)(\.(csv|tsv|txt|dat|prn|xls[xm]?|parquet|pq|gz|bz2|xz|zip))+$")
 _NOT_DATA = re.compile(r"(?i)\.|~\$|(readme|licen[cs]e|notes)\b")

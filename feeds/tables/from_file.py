@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.notices import Notice
+from ...common.settings import ReadOptions
 from ...common.text import fold, quoted
 from ..cells.date_column import parse_repeated
 from ..cells.date_text import split_date
@@ -17,7 +18,6 @@ from ..cells.labelled_columns import Column, DatedSheet, Sheet, as_text
 from ..cells.vocabulary import Role, role
 from ..files.formats import contents, load, load_ends, stem
 from ..files.raw_cells import Grid
-from ..options import ReadOptions
 from .data_rows import Body, NoDatesError, dated_rows, find_body
 from .french import has_factors, is_french, one_table
 from .from_frame import from_frame, with_clock

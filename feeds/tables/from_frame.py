@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.settings import ReadOptions
 from ...common.text import fold, words
 from ..cells.date_column import STAMP, Dates, local_days, parse_repeated
 from ..cells.date_text import split_any, split_date
 from ..cells.labelled_columns import CodedColumn, Column, DatedSheet, Sheet, as_text
 from ..cells.vocabulary import Role, is_field, rank, role
-from ..options import ReadOptions
 
 _CLOCK_LABELS = words("time zeit uhrzeit hora heure ora czas время")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.formats import FilePath
+from ...common.settings import FilePath
 from .client import History
 
 FORMAT_VERSION = 2  # Format 1 lacks the volumes and the currency.

@@ -16,11 +16,11 @@ import pandas as pd
 
 from ...common.errors import DownloadError, InputError
 from ...common.notices import Notice
+from ...common.settings import FilePath
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ...common.text import quoted
 from ..cells.date_column import STAMP, weekdays
 from ..cells.vocabulary import is_yield_name
-from ..files.formats import FilePath
 from ..series.alignment import assemble
 from ..series.quotes import Quotes, ordered
 from ..table import AssetNotice, PriceTable, RateTable

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common.units import PAYBACK, RETURN, Count, Years
+from ...common.options import Tracing
+from ...common.units import PAYBACK, RETURN, Years
 from ..dynamic.optimizers import DynamicOptimizer
 from ..market import Market, by_asset, read_market
 from ..mean_risk import MeanRisk
@@ -23,8 +24,6 @@ from .of_policies import policy_frontier
 from .points import Tracer
 from .records import Frontier, places, tables
 
-POINTS = 30
-POINT_COUNT = Count(2, 1_000, "points")
 _MEASURES = {
     MeanVariance: "standard deviation",
     WassersteinMeanVariance: "worst-case standard deviation",
@@ -42,7 +41,7 @@ def trace_frontier(
     risk_free: float = 0.0,
     cost: Any = 0.0,
     *,
-    points: int = POINTS,
+    points: int = Tracing.points,
     payback: float | None = None,
     highest: float | None = None,
     portfolios: Mapping[str, Any] | None = None,
@@ -62,7 +61,7 @@ def trace_frontier(
             unlimited short sales or loans, somewhat past the best asset.
         portfolios: Named weights to measure beside the frontier.
     """
-    POINT_COUNT.take(points, "points")
+    Tracing(points=points)
     payback = payback if payback is None else PAYBACK.take(payback, "payback")
     optimizer, market = as_optimizer(optimizer), read_market(returns, holdings, risk_free, cost)
     highest = highest if highest is None else market.per_bar(RETURN.take(highest, "highest"))

@@ -1,31 +1,14 @@
 """Money paid into an account and taken out of it."""
 
-from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...common.dates import as_dates
-from ...common.errors import InputError
-from ...common.units import number
-from ...optimizers.market import floats
+from ...common.dates import read_deposit
 from ..schedule import Dates, Schedule
 from .calendar import Calendar
 from .executor import Executor
-
-
-def read_deposit(deposit: Any) -> float | pd.Series:
-    """Return an amount, or amounts by sorted, naive date."""
-    if not isinstance(deposit, pd.Series | Mapping):
-        return number(deposit, "deposit")
-    amounts = pd.Series(deposit)
-    dates = as_dates(amounts.index, "Deposits")
-    values = floats(amounts, "deposit")
-    if not np.isfinite(values).all():
-        raise InputError("Each deposit needs a date and a finite amount.")
-    return pd.Series(values, dates).sort_index(kind="stable")
 
 
 class Deposits:
