@@ -1,10 +1,12 @@
 """Costs and turnover by date, in currency and as shares of wealth."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..common.clock import to_dates
 from .books import Books
 from .records import COMMISSION, ModelRun
 
@@ -18,6 +20,32 @@ def by_date(amounts: Any, dates: pd.Index) -> Any:
     """Add up dated amounts on each of their own dates and of ``dates``."""
     sums = amounts.groupby(level=0).sum()
     return sums.reindex(dates.union(sums.index), fill_value=0.0).rename_axis("Date")
+
+
+def tabulate_costs(
+    fees: Mapping[str, pd.Series],
+    charges: Sequence[tuple[float, str, float]],
+    dates: pd.DatetimeIndex,
+    intraday: bool,
+) -> pd.DataFrame:
+    """Return dates by kinds of cost: commission, and any other that was paid.
+
+    Args:
+        fees: What fills paid by date, for each kind.
+        charges: The local stamp, kind and amount of all that a broker took outside fills.
+    """
+    parts = dict(fees)
+    for kind in sorted({kind for _, kind, _ in charges}):
+        stamps, amounts = np.transpose([(at, paid) for at, own, paid in charges if own == kind])
+        parts[kind] = pd.Series(amounts, to_dates(stamps, intraday))
+    for paid in parts.values():
+        dates = dates.union(pd.DatetimeIndex(paid.index.unique())).rename("Date")
+    sums = {
+        k: np.bincount(dates.searchsorted(paid.index), paid, len(dates))
+        for k, paid in parts.items()
+    }
+    kept = {kind: paid for kind, paid in sums.items() if kind == COMMISSION or paid.any()}
+    return pd.DataFrame(kept, dates, dtype=float)
 
 
 def costs_by_kind(run: ModelRun) -> pd.DataFrame:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .account import last_close
 from .books import Books
+from .brokers import last_close
 from .costs import by_date, by_fill, shares_of_wealth
 from .recording import Recorder
 from .records import COMMISSION

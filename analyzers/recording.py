@@ -1,5 +1,6 @@
 """What the analyzers note on each bar and fill, and the tables that they make of it."""
 
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -8,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..common.clock import feed_names, is_intraday, local, local_now, to_dates
-from .account import account_value, multiplier, watch
 from .books import note_flows
-from .costs import by_date, by_fill
+from .brokers import account_value, multiplier, watch
+from .costs import by_date, by_fill, tabulate_costs
 from .records import COMMISSION
 
 
@@ -78,9 +79,11 @@ class Recorder(bt.Analyzer):
         charges = [(local(stamp, self.datas[0]), kind, amount) for stamp, kind, amount in own]
         return charges + [(stamp, "interest", amount) for stamp, amount in self._interests]
 
-    def _dates(self, stamps: Any) -> pd.DatetimeIndex:
-        running = self._intraday is None
-        return to_dates(stamps, is_intraday(self.datas) if running else bool(self._intraday))
+    def _is_intraday(self) -> bool:
+        return is_intraday(self.datas) if self._intraday is None else self._intraday
+
+    def _dates(self, stamps: Sequence[float] | np.ndarray) -> pd.DatetimeIndex:
+        return to_dates(stamps, self._is_intraday())
 
     def _by_date(self, rows: Any) -> tuple[np.ndarray, pd.DatetimeIndex]:
         """Keep the last of the rows of each date, as feeds may tick at different hours."""
@@ -99,13 +102,9 @@ class Recorder(bt.Analyzer):
         return by_date(flows, self._by_date(self._values)[1])
 
     def _costs(self) -> pd.DataFrame:
-        kinds = {COMMISSION: by_fill(self._trades(), "fee")}
-        others = self._other_charges() if self._intraday is None else self._charges
-        charges = pd.DataFrame(others, columns=pd.Index(["at", "kind", "amount"]))
-        for kind, rows in charges.groupby("kind"):
-            kinds[str(kind)] = pd.Series(rows["amount"].to_numpy(), self._dates(rows["at"]))
-        dates = self._wealth().index
-        return pd.DataFrame({kind: by_date(paid, dates) for kind, paid in kinds.items()}).fillna(0)
+        charges = self._other_charges() if self._intraday is None else self._charges
+        fees = {COMMISSION: by_fill(self._trades(), "fee")}
+        return tabulate_costs(fees, charges, self._by_date(self._values)[1], self._is_intraday())
 
     def _trades(self) -> pd.DataFrame:
         stamps, places, shares, prices, values, fees = np.reshape(self._fills, (-1, 6)).T

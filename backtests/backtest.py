@@ -1,6 +1,6 @@
 """Several models over the same dates."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,13 +10,12 @@ from ..common.rates import infer_bars_per_year
 from ..common.settings import Settings
 from .engine import Stage, check_terms, run_model
 from .engine.sharing import share_out
+from .engine.workers import Progress
 from .setup.data import MarketData, as_data
 from .setup.dating import month_start_notices
 from .setup.models import THESIS_MODELS, Model, get_models
 from .setup.period import benchmark_on, choose_rows, rates_on, with_lead_in
 from .storage.describe import describe
-
-Progress = Callable[[int, int], None]
 
 
 def run_backtest(

@@ -10,21 +10,23 @@ import pandas as pd
 from ..analyzers import Frontiers, write_csv, write_frontier_report
 from ..analyzers.records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
 from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.rates import in_bars, per_bar
 from ..common.settings import FilePath, Settings
 from ..optimizers import CustomWeights, Frontier, MeanRisk, NoShortSales, RiskParity, trace_frontier
 from ..optimizers.dynamic.optimizers import DynamicOptimizer
 from ..optimizers.frontiers.records import tables
-from .backtest import Progress, data_notices, describe_model
+from .backtest import data_notices, describe_model
 from .engine import Stage, check_terms, last_window, restricted
 from .engine.sharing import share_out
+from .engine.workers import Progress
 from .setup.data import as_data
 from .setup.frontier_variants import Variants, has_cash
 from .setup.models import Model, get_models
 from .setup.period import rates_on, window_end
 from .storage.describe import describe
-from .storage.folder import result_folder
+from .storage.folder import result_folder, run_facts
 
 # One model for each of the thesis's risks: without fees, MP-MV and MP-MC repeat SP-MV and SP-MC.
 DEFAULT_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "R-MP-MV")
@@ -51,7 +53,7 @@ def run_frontiers(
     window, notices = last_window(stage)
     rates, stale = rates_on(data, stage.dates, False, stage.risk_free)
     annual, year = float(rates.iloc[0]), stage.bars_per_year
-    job = _Job(window, per_bar(annual, year), year, settings, variants, {})
+    job = _FrontierJob(window, per_bar(annual, year), year, settings, variants, {})
     absent = (*data.others, *(name for name in data.assets if name not in window.columns))
     optimizers = {
         model.label: job.traceable(restricted(model, list(window.columns), absent))
@@ -86,14 +88,8 @@ def save_frontiers(
     frontiers: Frontiers, folder: FilePath, *, report: bool = True, overwrite: bool = False
 ) -> None:
     """Write ``frontier.csv``, ``assets.csv`` and ``run.json``, and with ``report`` the page."""
-    settings = dict(frontiers.settings)
-    facts = {
-        "seed": settings.get("seed"),
-        "data_sha256": settings.pop("data_sha256", None),
-        "sources": list(frontiers.sources),
-        "settings": settings,
-        "notices": [f"{label or 'whole run'}: {one}" for label, one in frontiers.all_notices()],
-    }
+    facts = run_facts(frontiers.settings, frontiers.sources)
+    facts["notices"] = [f"{label or 'whole run'}: {one}" for label, one in frontiers.all_notices()]
     with result_folder(folder, "frontier", facts, overwrite) as draft:
         write_csv(frontiers.table(), draft / "frontier.csv")
         write_csv(frontiers.asset_table(), draft / "assets.csv")
@@ -102,7 +98,7 @@ def save_frontiers(
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _FrontierJob:
     """What all models of a run share. ``rate`` is per bar, and ``rules`` are weights by label."""
 
     window: pd.DataFrame
@@ -131,7 +127,9 @@ class _Job:
             except ConflictingLimitsError as error:
                 if model.cash or not optional or not has_cash(optimizer):
                     raise
-                skipped.append(Notice("frontier left out", f"There is none without cash. {error}"))
+                skipped.append(
+                    Notice(Kind.FRONTIER_LEFT_OUT, f"There is none without cash. {error}")
+                )
         return [replace(curve, notices=(*curve.notices, *skipped)) for curve in curves]
 
     def curve(self, label: str, optimizer: Any, fees: bool) -> Curve:
@@ -175,7 +173,7 @@ class _Job:
         return pd.DataFrame(figures, weights.index)
 
 
-def _trace(job: _Job, item: tuple[str, Any]) -> tuple[str, list[Curve]]:
+def _trace(job: _FrontierJob, item: tuple[str, Any]) -> tuple[str, list[Curve]]:
     label, optimizer = item
     try:
         curves = job.curves(label, optimizer)

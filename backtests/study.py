@@ -18,13 +18,15 @@ from ..analyzers import (
     write_study_report,
 )
 from ..common.errors import InputError, MeanRiskError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.options import Design, StudyOptions
 from ..common.rates import infer_bars_per_year
 from ..common.settings import FilePath, Settings
-from .backtest import Progress, data_notices, describe_model, run_backtest
+from .backtest import data_notices, describe_model, run_backtest
 from .engine import Stage, check_terms
 from .engine.outcomes import attempt, failure, success
+from .engine.workers import Progress
 from .setup.data import MarketData, as_data
 from .setup.draws import Draws
 from .setup.models import THESIS_MODELS, Model, get_models, twins
@@ -46,7 +48,7 @@ _COLUMNS = ("experiment", "start", "end", "assets", "model", *_OUTCOME)
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _StudyJob:
     data: MarketData
     models: list[Model]
     settings: Settings
@@ -122,16 +124,16 @@ def _write(study: Study, folder: Path, report: bool) -> None:
 
 def _prepare(
     data: MarketData, models: Iterable[str | Model], settings: Settings, design: Design
-) -> _Job:
+) -> _StudyJob:
     chosen = get_models(models, settings.seed)
     check_terms(data, chosen, settings)
     label = None if data.benchmark is None else str(data.benchmark.name or "Benchmark")
     while label in [model.label for model in chosen]:
         label = f"{label} (benchmark)"
-    return _Job(data, chosen, settings, Draws(data, design, settings), label)
+    return _StudyJob(data, chosen, settings, Draws(data, design, settings), label)
 
 
-def _identity(job: _Job, defaults: bool) -> dict[str, Any]:
+def _identity(job: _StudyJob, defaults: bool) -> dict[str, Any]:
     """Return what makes two studies the same; without ``defaults``, only the settings changed."""
     settings = asdict(job.settings) if defaults else describe(job.settings)
     settings.pop("type", None)
@@ -148,7 +150,7 @@ def _identity(job: _Job, defaults: bool) -> dict[str, Any]:
     return describe(facts)
 
 
-def _experiment(job: _Job, number: int) -> tuple[int, list[list[Any]]]:
+def _experiment(job: _StudyJob, number: int) -> tuple[int, list[list[Any]]]:
     start, end, assets = job.draws.draw(number)
     data, settings = job.data.select(assets), job.settings
     labels = [model.label for model in job.models] + ([job.benchmark] if job.benchmark else [])
@@ -176,7 +178,7 @@ def _table(rows: Iterable[list[Any]]) -> pd.DataFrame:
     return table.assign(start=pd.to_datetime(table["start"]), end=pd.to_datetime(table["end"]))
 
 
-def _record(job: _Job, table: pd.DataFrame, store: Store, show: int | None) -> Study:
+def _record(job: _StudyJob, table: pd.DataFrame, store: Store, show: int | None) -> Study:
     data, draws, settings = job.data, job.draws, job.settings
     first = draws.dates[max(draws.starts[0] - settings.lookback, 0)]
     per_year = settings.bars_per_year or infer_bars_per_year(draws.dates)
@@ -191,7 +193,7 @@ def _record(job: _Job, table: pd.DataFrame, store: Store, show: int | None) -> S
             drawn = data.select(assets)
             example = run_backtest(drawn, job.models, settings, start=start, end=end, workers=1)
         except MeanRiskError as error:
-            notices.append(Notice("no example", f"Experiment {show} cannot be drawn: {error}"))
+            notices.append(Notice(Kind.NO_EXAMPLE, f"Experiment {show} cannot be drawn: {error}"))
     close = data.prices.close.loc[table["start"].min() : table["end"].max()]
     shown = _identity(job, defaults=True)
     shown["models"] = {model.label: describe_model(model) for model in job.models}

@@ -12,6 +12,7 @@ from ..analyzers import write_csv
 from ..analyzers.metrics import sample_cvar
 from ..analyzers.records import by_label
 from ..common.errors import InputError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.rates import per_bar
 from ..common.settings import FilePath, Settings
@@ -20,9 +21,9 @@ from ..feeds import Holdings
 from ..optimizers import Plan
 from .backtest import data_notices, describe_model
 from .engine import Stage, check_terms, decide, last_window
-from .setup.account import compare_prices, shares_held
 from .setup.data import as_data
 from .setup.models import Model, get_models
+from .setup.opening_account import compare_prices, shares_held
 from .setup.period import rates_on, window_end
 from .storage.describe import describe
 from .storage.folder import result_folder
@@ -102,7 +103,7 @@ def plan_orders(
 
     notices += [*_staleness(stage), *data_notices(data, stage.prices.close.index[0], stage.start)]
     if cash < -1e-9 * wealth:
-        notices.append(Notice("still in debt", f"These orders leave cash at {cash:,.2f}."))
+        notices.append(Notice(Kind.STILL_IN_DEBT, f"These orders leave cash at {cash:,.2f}."))
     facts = {"date": stage.start, "risk_free": float(rates.iloc[0]), **asdict(settings)}
     facts |= {"cash": opening, "deposit": deposit, "models": {chosen.label: describe_model(chosen)}}
     return Orders(
@@ -152,4 +153,4 @@ def _staleness(stage: Stage) -> list[Notice]:
     if age <= max(4, math.ceil(365 / stage.bars_per_year)):
         return []
     message = f"The latest prices are {age:,} days old. Update them before you trade."
-    return [Notice("stale prices", message, stage.start)]
+    return [Notice(Kind.STALE_PRICES, message, stage.start)]

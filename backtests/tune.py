@@ -9,11 +9,13 @@ import pandas as pd
 
 from ..analyzers.statistics.selection import best, walk_forward
 from ..analyzers.tuning import Tuning
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.options import TuneOptions
 from ..common.settings import FilePath, Settings
 from ..common.units import Count
-from .backtest import Progress, describe_model
+from .backtest import describe_model
+from .engine.workers import Progress
 from .setup.data import as_data
 from .setup.models import Model, get_models
 from .setup.toml_file import Config
@@ -23,8 +25,8 @@ from .storage.tuning_folder import write_tuning
 from .tuning.candidates import list_candidates
 from .tuning.choice import choice_as_toml
 from .tuning.grid import read_grid
-from .tuning.history import History
 from .tuning.trial import run_trial
+from .tuning.tryouts import Tryouts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,16 +78,16 @@ def run_tuning(
     given = get_models(models, settings.seed, config.models(settings.seed))
     grid, folder = read_grid(grid), None if out is None else Path(out)
     stated = {one.label: one for one in list_candidates(given, grid, settings, config, written)}
-    history = History.cut(data, list(stated.values()), settings, start, end)
-    dates, runs = history.pick_dates(warm_up), range(len(stated) + 1)
+    tryouts = Tryouts.cut(data, list(stated.values()), settings, start, end)
+    dates, runs = tryouts.pick_dates(warm_up), range(len(stated) + 1)
     tell = progress and (lambda done, total: progress(max(done - 1, 0), total - 1))  # less EW
-    with open_store(folder, "tuning", history.identity()) as store:
-        rows = store.complete(History.run, history, runs, workers, scheduler, tell)
-        table, excess, equal = history.tables(rows)
+    with open_store(folder, "tuning", tryouts.identity()) as store:
+        rows = store.complete(Tryouts.run, tryouts, runs, workers, scheduler, tell)
+        table, excess, equal = tryouts.tables(rows)
         picks, chosen = walk_forward(excess, dates), stated[best(excess)]
         hindsight = best(excess.loc[excess.index > dates[0]])
-        trial = run_trial(history, picks, hindsight, workers)
-        facts = {"history_start": history.dates[0], "warm_up": warm_up, "grid": grid}
+        trial = run_trial(tryouts, picks, hindsight, workers)
+        facts = {"history_start": tryouts.dates[0], "warm_up": warm_up, "grid": grid}
         facts["models"] = {model.label: describe_model(model) for model in given}
         facts, notices = {**trial.settings, **describe(facts)}, (*_notices(table), *trial.notices)
         tuning = StoredTuning(
@@ -112,10 +114,10 @@ def _notices(table: pd.DataFrame) -> list[Notice]:
     for label, row in table.to_dict("index").items():
         if row["status"] == "failed":
             text = f"{label} could be picked in no year, as it failed: {row['message']}"
-            found.append(Notice("candidate failed", text))
+            found.append(Notice(Kind.CANDIDATE_FAILED, text))
         elif row["status"] == "ruined":
-            found.append(Notice("candidate ruined", f"{label} lost everything."))
+            found.append(Notice(Kind.CANDIDATE_RUINED, f"{label} lost everything."))
         elif row["failed_plans"]:
             text = f"{row['failed_plans']:,} plans of {label} failed."
-            found.append(Notice("candidate's plans failed", text))
+            found.append(Notice(Kind.CANDIDATES_PLANS_FAILED, text))
     return found

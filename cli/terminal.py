@@ -10,7 +10,7 @@ from rich.progress import Progress as Bar
 
 from ..backtests.api.listener import Listener, listening
 from ..backtests.api.result import Result, as_text, plain
-from ..backtests.backtest import Progress
+from ..backtests.engine.workers import Progress
 
 
 class Terminal(Listener):

@@ -200,7 +200,7 @@ class Count(Unit):
         return int(value)
 
 
-class Schedule(Unit):
+class Every(Unit):
     """A number of bars, or one of ``CALENDARS``."""
 
     def take(self, value: Any, name: str) -> int | str:
@@ -363,7 +363,7 @@ def _brief(value: object) -> str:
     return text if len(text) < 60 and "\n" not in text else f"a {type(value).__name__}"
 
 
-SWITCH, SCHEDULE, SEED = Switch(), Schedule(), Count(0)
+SWITCH, SCHEDULE, SEED = Switch(), Every(), Count(0)
 TEXT, PATH = Instance(str, "text"), Instance(str | os.PathLike, "text or a path")
 AMOUNT = Number(least=0)
 POSITIVE = Number(above=0)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
 from ..common.text import fold
@@ -54,7 +55,7 @@ def per_bar_rates(dated: DatedSheet, wanted: str | None, unit: str | None) -> Ra
             f"RF in {sheet.title} was taken as a return in each bar, {rates[-1]:.2%} a year in the "
             "last. If it holds yields a year, head the column 'yield'."
         )
-        sheet.notices.append(Notice("rate per bar", message))
+        sheet.notices.append(Notice(Kind.RATE_PER_BAR, message))
     starts = np.append(bar_before(quotes.dates[:60]), quotes.dates[:-1])
     series = pd.Series(rates, pd.DatetimeIndex(starts, name="Date"), name=column.label)
     series.attrs[_PER_BAR] = year

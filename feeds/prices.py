@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, MeanRiskWarning
+from ..common.kinds import Kind
 from ..common.notices import Notice, not_used
 from ..common.settings import FilePath, ReadOptions
 from ..common.text import quoted
@@ -182,7 +183,7 @@ class _Reader:
             if not self.yields_allowed and (alone or np.any(item.close <= 0)):
                 raise InputError(message)
             self.yields.add(item.asset)
-            self.notices.append(AssetNotice("suspected yield", message, asset=item.asset))
+            self.notices.append(AssetNotice(Kind.SUSPECTED_YIELD, message, asset=item.asset))
 
 
 def _renamed(quotes: list[Quotes], name: str | None) -> list[Quotes]:

@@ -13,10 +13,10 @@ from .costs import ByAsset
 from .market import Market, by_asset
 from .parts import Assets, Part
 from .solving.conflicts import check_sums, percent
-from .solving.limit_terms import Leverage, Share, Turnover
-from .solving.region import DUST, NO_BOUND, Region
-from .solving.terms import Rule
-from .solving.tracking import tracking_rule
+from .terms.base import Rule
+from .terms.limits import Leverage, Share, TurnoverCap
+from .terms.region import DUST, NO_BOUND, Region
+from .terms.tracking import tracking_rule
 
 _SAY = "a fraction of wealth: 0.3 for 30%"
 _WEIGHT = Fraction(_SAY, above=-5, below=5, unclear=1.001)
@@ -121,7 +121,7 @@ class Limits(Part):
             name = f"the turnover limit of {percent(self.turnover)}"
             if entering and not self.free_entry:
                 name += " (free_entry lifts it for the first purchase)"
-            rules.append(Turnover(name, float(self.turnover), int(entering and self.free_entry)))
+            rules.append(TurnoverCap(name, float(self.turnover), int(entering and self.free_entry)))
         region = Region.of(rules, max_cash != 0, lower, upper)
         if self.max_assets or self.min_position:
             region = replace(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, UnreachableTargetError
+from ..common.kinds import Kind
 from ..common.notices import Notice, not_used
 from ..common.text import quoted
 from ..common.units import PAYBACK, RETURN, SWITCH, Annual, Choice, Instance, Years
@@ -20,7 +21,7 @@ from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetRet
 from .plan import BaseOptimizer, Plan
 from .solving.planner import Planner
 from .solving.solvers import OPTIONS
-from .solving.terms import Fit
+from .terms.base import Fit
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
 
 _Uncertainty = BoxUncertainty | EllipsoidalUncertainty
@@ -148,7 +149,7 @@ class MeanRisk(BaseOptimizer, ABC):
         if planner.region.breach(cash)[0] <= 1e-9:
             return Outcome(cash, status="cash")
         message = "Nothing beats cash, so the plan holds the least risk that the limits allow."
-        planner.notices.append(Notice("no excess return", message))
+        planner.notices.append(Notice(Kind.NO_EXCESS_RETURN, message))
         return MinimumRisk().pursue(planner)
 
 
@@ -164,10 +165,12 @@ def report(planner: Planner, outcome: Outcome) -> Plan:
         message = (
             f"Another choice of assets may improve the objective, by {planner.gap:.2%} at most."
         )
-        notices.append(Notice("best found", message))
+        notices.append(Notice(Kind.BEST_FOUND, message))
     notices += _still_held(planner.market, path.weights[0])
     if not path.weights.any():
-        notices.append(Notice("all cash", "No risky portfolio is worth its risk in this window."))
+        notices.append(
+            Notice(Kind.ALL_CASH, "No risky portfolio is worth its risk in this window.")
+        )
     return path.plan(
         planner.market,
         risk=fit.risk.value(path.holdings),
@@ -190,4 +193,4 @@ def _still_held(market: Market, weights: np.ndarray) -> list[Notice]:
         f"The plan puts {weights[still].sum():.0%} into {quoted(market.assets[still].tolist())}, "
         "whose price never moves in this window and so seems to have no risk."
     )
-    return [Notice("price never moves", message)]
+    return [Notice(Kind.PRICE_NEVER_MOVES, message)]

@@ -6,15 +6,16 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from ..common.errors import InputError, SolverError, UnreachableTargetError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.units import POSITIVE, Years
 from .ledger import Path
 from .limits import Limits
 from .parts import Part
-from .solving.objective_terms import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
 from .solving.planner import Planner
 from .solving.solvers import InfeasibleError, UnboundedError
-from .solving.terms import Goal
+from .terms.base import Goal
+from .terms.goals import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
 from .uncertainty import Ball
 
 # At the best reachable return one plan is left, which a solver may not find. A capped target lies
@@ -95,7 +96,7 @@ class TargetReturn(Objective):
         if target == wanted:
             return Outcome(path, target)
         message = f"The target of {wanted:.4%} per bar is out of reach; using {target:.4%}."
-        planner.notices.append(Notice("target capped", message))
+        planner.notices.append(Notice(Kind.TARGET_CAPPED, message))
         return Outcome(path, target, "capped")
 
 

@@ -11,15 +11,15 @@ from ..common.errors import ConflictingLimitsError, InputError, RisklessAssetErr
 from ..common.units import Each, Fraction
 from .costs import ByAsset
 from .estimators import estimate_covariance
+from .estimators.low_rank import LowRank
 from .ledger import Path
 from .market import by_asset
 from .objectives import MinimumRisk, Objective, Outcome
 from .parts import Assets
 from .risks.variance import Variance
-from .solving.low_rank import LowRank
-from .solving.parity_terms import Parity, ParityAndFees, balance
 from .solving.planner import Planner
-from .solving.region import Region
+from .terms.parity import Parity, ParityAndFees, balance
+from .terms.region import Region
 
 _BUDGETS = Each(Fraction(least=0), one=False, in_order=True)
 _AVERSION = 2.5  # the worth of a unit of variance, in fees

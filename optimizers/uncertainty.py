@@ -12,8 +12,8 @@ from .costs import ByAsset
 from .estimators.estimate import Covariance
 from .market import Market, by_asset
 from .parts import Assets, Part
-from .solving.covariance import Deviation, read_covariance
-from .solving.terms import Duals, Haircut, Prices, each_period
+from .terms.base import Duals, Haircut, Marginals, each_period
+from .terms.covariance import Deviation, read_covariance
 
 _Errors = Annotated[float, Number("a number of standard errors", least=0)]
 _WIDTH = Each(PerBar(least=0, unclear=1.0), in_order=True, keeps=True)
@@ -69,7 +69,7 @@ class Box(Haircut):
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, size=self.size[assets])
 
-    def price(self, prices: Prices, weight: np.ndarray, duals: Duals) -> None:
+    def price(self, prices: Marginals, weight: np.ndarray, duals: Duals) -> None:
         prices.size += np.outer(weight, self.size)
 
 
@@ -93,7 +93,7 @@ class Ellipsoid(Haircut):
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, size=self.size.on(assets))
 
-    def price(self, prices: Prices, weight: np.ndarray, duals: Duals) -> None:
+    def price(self, prices: Marginals, weight: np.ndarray, duals: Duals) -> None:
         prices.holding += self.size.slopes(duals[0], duals.assets)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, MeanRiskError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.units import PROPORTION, Annual, Fraction, PerBar, Years
 from .costs import ByAsset
@@ -19,7 +20,7 @@ from .limits import Limits
 from .market import Cost, Market, Returns, by_asset, read_market
 from .mean_risk import MeanRisk
 from .plan import BaseOptimizer, Plan, as_plan
-from .solving.region import DUST
+from .terms.region import DUST
 from .weights import CustomWeights, EqualWeight, GivenWeights, hold
 from .wrappers import OptimizerLike, Wrapper
 
@@ -122,7 +123,7 @@ class VolatilityTarget(Wrapper):
         if yearly < 0.75:
             return ()
         message = f"It is per bar, and so {yearly:.0%} a year. Give a yearly one as annual_target."
-        return (Notice("high volatility target", message),)
+        return (Notice(Kind.HIGH_VOLATILITY_TARGET, message),)
 
     def _broken(self, market: Market, plan: Plan, scale: float) -> tuple[Notice, ...]:
         """Remark on a limit of the user's that holds for the invested part but not the account."""
@@ -137,7 +138,7 @@ class VolatilityTarget(Wrapper):
         if excess < 1e-4:
             return ()
         message = f"The volatility target breaks {name}: limits hold only before it scales a plan."
-        return (Notice("limit scaled", message),)
+        return (Notice(Kind.LIMIT_SCALED, message),)
 
 
 def _exposure(optimizer: BaseOptimizer, returns: Returns, market: Market) -> float:

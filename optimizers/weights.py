@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..common.dates import as_dates
 from ..common.errors import InputError, unknown
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.units import Each, Fraction
 from .estimators import estimate_mean
@@ -112,7 +113,7 @@ class GivenWeights(BaseOptimizer):
         row, notices = self._row(market)
         for name in row.index[(row != 0) & ~row.index.isin(market.assets)]:
             message = f"'{name}' cannot be traded, so its {row[name]:.1%} stays in cash."
-            notices.append(Notice("weight left in cash", message))
+            notices.append(Notice(Kind.WEIGHT_LEFT_IN_CASH, message))
         plan = hold(row.reindex(market.assets, fill_value=0.0).to_numpy()[None], market)
         return replace(plan, status="given", notices=(*plan.notices, *notices))
 
@@ -137,7 +138,7 @@ class GivenWeights(BaseOptimizer):
         row = table.index.searchsorted(market.dates.tz_localize(None)[-1], side="right") - 1
         if row < 0:
             message = f"The weights begin on {table.index[0]:%Y-%m-%d}; until then all is cash."
-            return table.iloc[0] * 0.0, [Notice("no weights yet", message)]
+            return table.iloc[0] * 0.0, [Notice(Kind.NO_WEIGHTS_YET, message)]
         return table.iloc[row], []
 
 

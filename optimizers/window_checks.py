@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 
 
@@ -16,7 +17,9 @@ def drop_gaps(
     if not np.isfinite(sample).all():
         used = np.logical_not(np.isnan(sample).all(axis=1))
         if not used[1:].all():
-            notices.append(Notice("rows left out", f"{(~used).sum()} rows of returns are empty."))
+            notices.append(
+                Notice(Kind.ROWS_LEFT_OUT, f"{(~used).sum()} rows of returns are empty.")
+            )
         dates, sample = dates[used], sample[used]
         if len(sample):
             started = np.logical_or.accumulate(~np.isnan(sample), axis=0)
@@ -30,7 +33,7 @@ def drop_gaps(
                 )
         if not kept.all():
             names = ", ".join(map(str, columns[~kept]))
-            notices.append(Notice("asset left out", f"No full window of returns for {names}."))
+            notices.append(Notice(Kind.ASSET_LEFT_OUT, f"No full window of returns for {names}."))
             sample = np.asfortranarray(sample[:, kept])
     if len(sample) < 2:
         raise InputError(f"At least 2 rows of returns are needed, and there are {len(sample)}.")

@@ -10,6 +10,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ..common.errors import InputError, MeanRiskError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from .costs import ByAsset
 from .market import Cost, Fitted, Returns, by_asset, read_market
@@ -172,6 +173,6 @@ class BuyAndHold(Wrapper):
             first = as_plan(self.inner.plan(returns, empty, risk_free, cost)).weights.iloc[0]
         except MeanRiskError as error:
             message = f"Money paid in or out follows the present weights. {error}"
-            notices = (*kept.notices, Notice("no first weights", message))
+            notices = (*kept.notices, Notice(Kind.NO_FIRST_WEIGHTS, message))
             return replace(kept, first_weights=market.widen(market.holdings), notices=notices)
         return replace(kept, first_weights=by_asset(first, market.columns, "weights", missing=0.0))

@@ -9,14 +9,15 @@ import pandas as pd
 
 from ..common.dates import as_date
 from ..common.errors import InputError, MeanRiskError
+from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.settings import check_params
 from ..optimizers.plan import Plan
-from ..optimizers.solving.region import DUST
+from ..optimizers.terms.region import DUST
 from ..optimizers.wrappers import Foreign, as_optimizer
 from .rebalancer import Rebalancer
-from .schedule import Dates, Schedule
 from .trading.cashier import Deposits
+from .trading.schedule import DueDates, Schedule
 from .trading.sizing import OrderRules
 
 
@@ -105,7 +106,7 @@ class RebalanceStrategy(bt.Strategy):
         check_params(p, ("every", "trim", "strict"))
         desk.executor.follow(OrderRules(p.whole_shares, p.band, p.min_order))
         self._schedule = Schedule(p.every, desk.history.calendar)
-        self._own_dates = Dates(optimizer.replan_dates)
+        self._own_dates = DueDates(optimizer.replan_dates)
         self._has_bought = False
 
     @property
@@ -164,9 +165,9 @@ class RebalanceStrategy(bt.Strategy):
             self.never_traded = (
                 f"No asset had {self.p.lookback} returns in time. Shorten the lookback."
             )
-            note("never traded", self.never_traded)
+            note(Kind.NEVER_TRADED, self.never_traded)
         elif self.rebalancer.is_open and (message := self._deposits.left_out()):
-            note("deposits left out", message)
+            note(Kind.DEPOSITS_LEFT_OUT, message)
         super()._stop()
 
     def _replan(self, window: pd.DataFrame | None) -> None:
@@ -181,7 +182,7 @@ class RebalanceStrategy(bt.Strategy):
             if self.p.strict:
                 raise
             reason = error if isinstance(error, MeanRiskError) else repr(error)
-            desk.journal.note("optimization failed", f"Holdings kept. {reason}")
+            desk.journal.note(Kind.OPTIMIZATION_FAILED, f"Holdings kept. {reason}")
             return
         self._columns = desk.places(plan.weights.columns)
         self._rows = plan.weights.to_numpy(dtype=float)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, MeanRiskWarning, RisklessAssetError, unknown
+from ..common.kinds import Kind
 from ..common.text import quoted
 from ..common.units import LOOKBACK, Listed, number
 from ..optimizers.market import Cost, by_asset
@@ -130,7 +131,7 @@ class Rebalancer:
             )
         except RisklessAssetError as error:
             message = f"{quoted(error.assets)} can bear no risk, and so is not held."
-            self.journal.note("price never moves", message, once=True)
+            self.journal.note(Kind.PRICE_NEVER_MOVES, message, once=True)
             return self.plan(optimizer, returns.drop(columns=error.assets))
         plan = as_plan(answer)
         self.places(plan.weights.columns)
@@ -158,7 +159,7 @@ class Rebalancer:
             target /= target.sum()
         if (gross := np.abs(target).sum()) > self._leverage * (1 + 1e-6):
             message = f"Absolute weights summed to {gross:.3g}; scaled to {self._leverage:g}."
-            self.journal.note("leverage capped", message)
+            self.journal.note(Kind.LEVERAGE_CAPPED, message)
             target *= self._leverage / gross
         if only is None:
             only = np.ones(len(target), dtype=bool)
@@ -224,7 +225,7 @@ class Rebalancer:
             self.executor.settle(ended)
         if (wealth := self._strategy.broker.getvalue()) <= 0:
             self.is_ruined = True
-            self.journal.note("ruin", f"Wealth fell to {wealth:,.2f}; all positions are closed.")
+            self.journal.note(Kind.RUIN, f"Wealth fell to {wealth:,.2f}; all positions are closed.")
             self.executor.close_all()
 
     def after_bar(self) -> None:

@@ -6,6 +6,8 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
@@ -14,6 +16,7 @@ import pytest
 from markets import random_prices
 
 from meanrisk.backtests import Settings
+from meanrisk.common.kinds import Kind
 from meanrisk.common.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
@@ -119,3 +122,36 @@ def test_a_module_still_imports_under_its_former_path(old, new):
 
 def test_a_pickle_may_name_a_former_path():
     assert pickle.loads(b"cmeanrisk.backtests.settings\nSettings\n.") is Settings
+
+
+SOURCE = [path for package in ALLOWED for path in (ROOT / package).rglob("*.py")]
+
+
+def nodes(path, kind):
+    return [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, kind)]
+
+
+@pytest.mark.parametrize("package", ALLOWED)
+def test_imports_run_one_way_between_the_files_and_folders_of_a_package(package):
+    needs = {}
+    for path in (ROOT / package).rglob("*.py"):
+        own = path.relative_to(ROOT / package).with_suffix("").parts
+        top = ast.parse(path.read_bytes()).body
+        for node in (node for node in top if isinstance(node, ast.ImportFrom)):
+            if node.level == len(own):
+                others = (
+                    [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
+                )
+                needs.setdefault(own[0], set()).update(set(others) - {own[0]})
+    assert len(list(TopologicalSorter(needs).static_order())) >= len(needs) > 0
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name.strip("_") for path in SOURCE for node in nodes(path, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_every_kind_of_notice_is_declared_and_used():
+    text = "".join(path.read_text("utf-8") for path in SOURCE)
+    assert not re.findall(r'(?:Notice|\.note)\(\s*"[^"]*",', text)
+    assert set(re.findall(r"\bKind\.(\w+)", text)) == set(Kind.__members__)

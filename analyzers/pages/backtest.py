@@ -11,6 +11,7 @@ import pandas as pd
 from ..books import Books, all_books, growth_curves, wealth_curves
 from ..costs import costs_by_kind, shares_of_wealth
 from ..curves import cash_returns
+from ..formats import bar_name, span
 from ..metrics import ranking
 from ..periods import (
     drawdown_spells,
@@ -23,7 +24,6 @@ from ..periods import (
 from ..records import Backtest
 from ..statistics.sharpe_difference import RESAMPLES, block_length
 from .backtest_findings import sentences, sharpe_differences
-from .formats import bar_name, span
 from .palette import Pen, dash_overlaps, pens
 from .shell import group_notices, write_page
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
 from ..curves import bar_returns, drawdowns
+from ..formats import MINUS
 from ..metrics import sample_cvar
 from .figures import NARROW, PANEL, WIDE, Image, date_axis, embed, percent_axis, plain_axes
-from .formats import MINUS
 from .palette import GREY, LOSS, Pen
 
 _LOW = (WIDE[0], 2.6)

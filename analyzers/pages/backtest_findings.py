@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...common.kinds import Kind
 from ..books import Books, all_books, growth_curves
 from ..curves import bar_returns, cash_returns
+from ..formats import counted, day, listed, number, percent
 from ..metrics import ranking
 from ..records import EQUAL_WEIGHTS, Backtest, by_label
 from ..statistics.sharpe_difference import FEWEST_BARS, LEVEL, is_testable, sharpe_tests
 from ..statistics.terms import dividends_caveat, is_price_index, owes_lead, terms_caveat
-from .formats import counted, day, listed, number, percent
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ def caveats(backtest: Backtest, table: pd.DataFrame) -> list[str]:
     """Say what the list of assets and the money that moved do to the ranking."""
     lines = [backtest.survivors] if backtest.survivors else []
     short = {
-        run.label for run in backtest.runs if any(n.kind == "account empty" for n in run.notices)
+        run.label for run in backtest.runs if any(n.kind == Kind.ACCOUNT_EMPTY for n in run.notices)
     }
     for label, own in all_books(backtest).items():
         benchmark, end = table.loc[label, "benchmark"], day(own.wealth.index[-1])

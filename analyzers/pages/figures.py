@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .formats import MINUS
+from ..formats import MINUS
 from .palette import CASH, DUST, GREY, GRID, INK, MUTED
 
 WIDE = (11.0, 4.2)

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ...common.rates import per_bar
+from ..formats import bar_name
 from ..records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve, Frontiers
-from .formats import bar_name
 from .palette import CASH, COLOURS, DUST, GREY, Pen, asset_colours, dash_overlaps, pens
 from .shell import group_notices, write_page
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..books import growth_curves, wealth_curves
 from ..records import Backtest, Frontiers, Study
-from ..statistics.study_summary import Grid, summarize
+from ..statistics.study_summary import Outcomes, summarize
 from .backtest import backtest_pens
 from .frontier import scenes
 from .palette import COLOURS, GREY, INK, Pen, pens
@@ -36,7 +36,7 @@ def plot_backtest(backtest: Backtest) -> "Figure":
 
 def plot_study(study: Study) -> "Figure":
     """Return the spread of each model's annual Sharpe ratio over the experiments."""
-    grid, labels = Grid(study), [str(label) for label in summarize(study).index]
+    grid, labels = Outcomes(study), [str(label) for label in summarize(study).index]
     ratios = dict(zip(grid.labels, grid.values("sharpe_annual").T, strict=True))
     chosen = pens(grid.labels, study.benchmark)
     with _figure(1.2 + 0.4 * len(labels)) as figure:

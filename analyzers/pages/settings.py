@@ -7,8 +7,8 @@ from typing import Any
 from ...common.fields import declared
 from ...common.settings import Settings
 from ...common.units import YEARLY_RATE, Unit, Years
+from ..formats import listed, setting, span
 from ..statistics.terms import models_of, when_traded
-from .formats import listed, setting, span
 
 _HASHES = ("source", "sha256")
 

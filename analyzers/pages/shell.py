@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ...common.notices import Notice
+from .. import formats
 from ..files import write_text
-from . import formats, settings
+from . import settings
 
 _FILTERS = (
     formats.number,

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..books import wealth_curves
+from ..formats import bar_name
 from ..metrics import ranking
 from ..records import Study, by_label
 from ..statistics.comparisons import compare, independent_stretches, negligible, verdict_lines
-from ..statistics.study_summary import Grid, summarize
+from ..statistics.study_summary import Outcomes, summarize
 from .backtest import wealth_plots
-from .formats import bar_name
 from .palette import dash_overlaps, pens
 from .shell import group_notices, write_page
 
@@ -30,7 +30,7 @@ _THESIS_TABLES = (
 
 
 @dataclass(frozen=True)
-class _Table:
+class _MetricTable:
     """One metric: the first experiments' figures, and totals over all experiments."""
 
     heading: str
@@ -45,7 +45,7 @@ class _Table:
 
 def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
     """Write one self-contained HTML page whose size does not grow with the experiments."""
-    grid, summary = Grid(study), summarize(study)
+    grid, summary = Outcomes(study), summarize(study)
     drawn = list(wealth_curves(study.example)) if study.example else []
     chosen = pens(dict.fromkeys([*grid.labels, *drawn]), study.benchmark)
     places = grid.places("sharpe") / len(grid.experiments)
@@ -83,7 +83,7 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
     write_page("study.html", context, path)
 
 
-def _yearly_fees(study: Study, grid: Grid) -> dict[str, float]:
+def _yearly_fees(study: Study, grid: Outcomes) -> dict[str, float]:
     """Return each model's mean ``annual_cost``, unless rows stored by format 1 lack it."""
     known = study.table["cost"].notna()
     if "annual_cost" not in study.table or study.table["annual_cost"].loc[known].isna().any():
@@ -91,10 +91,10 @@ def _yearly_fees(study: Study, grid: Grid) -> dict[str, float]:
     return by_label(pd.DataFrame(grid.values("annual_cost"), columns=pd.Index(grid.labels)).mean())
 
 
-def _table(grid: Grid, metric: str, heading: str, factor: float, digits: int) -> _Table:
+def _table(grid: Outcomes, metric: str, heading: str, factor: float, digits: int) -> _MetricTable:
     values = grid.values(metric)
     scores = grid.ranked(metric)[:_MOST_ROWS]
-    return _Table(
+    return _MetricTable(
         heading,
         factor,
         digits,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..formats import number
 from ..tuning import Tuning
 from .figures import Image, embed, new_axes
-from .formats import number
 from .palette import COLOURS, GREY, INK
 
 _LONGEST_TICK = 24

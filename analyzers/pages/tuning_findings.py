@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
+from ..formats import counted, number, percent
 from ..records import EQUAL_WEIGHTS
 from ..tuning import HINDSIGHT, SAME_DATES, WALK, Tuning
 from .backtest_findings import caveats
-from .formats import counted, number, percent
 
 
 def verdict(tuning: Tuning, metrics: pd.DataFrame) -> list[str]:

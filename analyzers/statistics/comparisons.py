@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..formats import counted, listed, number
 from ..metrics import DECIMALS
-from ..pages.formats import counted, listed, number
 from ..records import EQUAL_WEIGHTS, Study, by_label
 from .overlapping_mean import FEWEST_STRETCHES, Overlap
 from .sharpe_difference import LEVEL
-from .study_summary import HIGHER_IS_BETTER, Grid, summarize
+from .study_summary import HIGHER_IS_BETTER, Outcomes, summarize
 from .terms import dividends_caveat, is_price_index, owes_lead, terms_caveat
 
 _COLUMNS = (
@@ -40,7 +40,7 @@ def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
             due to a cheaper schedule, or to an index without dividends. A side that was ruined
             in an experiment, or ran dry more often, is never called better.
     """
-    grid = Grid(study)
+    grid = Outcomes(study)
     scores, sign = grid.scores(metric), 1 if metric in HIGHER_IS_BETTER else -1
     starts, ends = spans(grid)
     rows, tests, overlaps = [], [], {}
@@ -99,7 +99,7 @@ def verdict_lines(study: Study) -> list[str]:
 
 
 def _sentence(study: Study) -> str:
-    grid, summary = Grid(study), summarize(study)
+    grid, summary = Outcomes(study), summarize(study)
     rows = compare(study).to_dict("records")
     stretches = independent_stretches(grid)
     whole = round(stretches) if stretches >= FEWEST_STRETCHES else int(stretches)
@@ -130,7 +130,7 @@ def negligible(study: Study) -> float:
     return NEGLIGIBLE * math.sqrt(252 / study.bars_per_year)
 
 
-def spans(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def spans(grid: Outcomes) -> tuple[np.ndarray, np.ndarray]:
     """Return each experiment's start and end in days, or NaN where the table has none."""
     origin, day = grid.experiments["start"].min(), pd.Timedelta(days=1)
     starts, ends = (
@@ -139,7 +139,7 @@ def spans(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     return starts, ends
 
 
-def independent_stretches(grid: Grid) -> float:
+def independent_stretches(grid: Outcomes) -> float:
     """Return how many independent runs all of a study's experiments are worth."""
     starts, ends = spans(grid)
     return Overlap(starts[ends > starts], ends[ends > starts]).stretches

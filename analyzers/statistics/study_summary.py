@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, unknown
+from ...common.kinds import Kind
 from ..metrics import DECIMALS
 from ..records import Study
 
@@ -19,7 +20,7 @@ _COLUMNS = (
 _STATUSES = ("ok", "ruined", "failed")
 
 
-class Grid:
+class Outcomes:
     """A study's table, with a row per experiment and a column per model.
 
     Attributes:
@@ -38,7 +39,9 @@ class Grid:
         self.status = np.full((len(numbers), len(labels)), "failed", dtype=object)
         self.status[self._rows, self._columns] = self._table["status"].to_numpy()
         self.emptied = np.zeros(self.status.shape, dtype=bool)
-        counted = self._table["message"].astype(str).str.contains(r"(?:^|; )account empty: \d")
+        counted = (
+            self._table["message"].astype(str).str.contains(rf"(?:^|; ){Kind.ACCOUNT_EMPTY}: \d")
+        )
         self.emptied[self._rows, self._columns] = counted.to_numpy(dtype=bool, na_value=False)
         facts = self._table[["experiment", "start", "end", "assets"]].assign(
             start=pd.to_datetime(self._table["start"]), end=pd.to_datetime(self._table["end"])
@@ -94,7 +97,7 @@ def summarize(study: Study) -> pd.DataFrame:
     run without one counting as last); and the totals ``failed_plans`` and ``notices``. Models that
     were ever ruined come last, as their means leave those runs out.
     """
-    grid = Grid(study)
+    grid = Outcomes(study)
     count, models = grid.status.shape
     places = grid.places("sharpe")
     rank_sums = places @ np.arange(1, models + 1) + (count - places.sum(axis=1)) * models

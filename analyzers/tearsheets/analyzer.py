@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import InputError, unknown
-from ..account import last_close
+from ..brokers import last_close
 from ..files import safe_file_name
 from ..metrics import measure
 from ..recording import Recorder

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..formats import span
 from ..pages import backtest_charts as charts
 from ..pages.figures import Image, embed, page_style, percent_axis, plain_axes
-from ..pages.formats import span
 from ..pages.palette import Pen
 from ..periods import rolling_sharpe, rolling_volatility, rolling_window
-from .tables import Column
+from .tables import CurveColumn
 
 _SIZE = (5.8, 2.4)
 _FEWEST_IN_HISTOGRAM = 12
 
 
-def plots(columns: Mapping[str, Column], pens: Mapping[str, Pen]) -> dict[str, Image]:
+def plots(columns: Mapping[str, CurveColumn], pens: Mapping[str, Pen]) -> dict[str, Image]:
     """Return each plot by its caption."""
     own = next(iter(columns.values()))
     curves = {label: one.growth / one.growth.iloc[0] for label, one in columns.items()}
@@ -42,7 +42,7 @@ def plots(columns: Mapping[str, Column], pens: Mapping[str, Pen]) -> dict[str, I
         return {caption: embed(axes.figure) for caption, axes in drawn.items()}
 
 
-def _rolling(columns: Mapping[str, Column], window: int) -> dict[str, dict]:
+def _rolling(columns: Mapping[str, CurveColumn], window: int) -> dict[str, dict]:
     lines: dict[str, dict] = {"volatility": {}, "Sharpe ratio": {}, "Sortino ratio": {}}
     for label, one in columns.items():
         sharpe = rolling_sharpe(one.returns, one.cash, window, one.year)

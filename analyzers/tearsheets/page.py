@@ -11,14 +11,14 @@ import pandas as pd
 from ...common.errors import InputError
 from ..books import Books
 from ..curves import cash_returns, checked_wealth
+from ..formats import bar_name, day
 from ..metrics import Metrics, measure, yearly_bars
-from ..pages.formats import bar_name, day
 from ..pages.palette import pens
 from ..pages.shell import write_page
 from ..periods import drawdown_spells
 from ..statistics.terms import dividends_caveat
 from . import quantstats_copy
-from .tables import Column, calendar, metric_rows
+from .tables import CurveColumn, calendar, metric_rows
 
 _FEWEST_RETURNS = 2
 
@@ -98,10 +98,10 @@ def _parts(
 
     stats, version = quantstats_copy.load()
     columns = [
-        Column(stats, curve, cash, per_year, math.isfinite(one.sharpe))
+        CurveColumn(stats, curve, cash, per_year, math.isfinite(one.sharpe))
         for curve, one in zip(curves, metrics, strict=True)
     ]
-    named: dict[str, Column] = dict(zip(("Strategy", "Benchmark"), columns, strict=False))
+    named: dict[str, CurveColumn] = dict(zip(("Strategy", "Benchmark"), columns, strict=False))
     chosen = pens(named, "Benchmark")
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # what a short run leaves undefined is shown as such

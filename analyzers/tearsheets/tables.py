@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..pages.formats import UNDEFINED, bar_name, day, number, percent
+from ..formats import UNDEFINED, bar_name, day, number, percent
 from ..periods import compounded, drawdown_spells, returns_of, trailing_growth
 
 Rows = dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class CurveColumn:
     """One time-weighted curve's figures as text.
 
     Attributes:
@@ -60,7 +60,7 @@ class Column:
             self._if_risky(self._payoffs()),
         ]
 
-    def against(self, other: "Column") -> Rows:
+    def against(self, other: "CurveColumn") -> Rows:
         """Return beta and annual alpha of the excess returns, and how closely the two move."""
         greeks = self.stats.greeks(self.excess, other.excess, self.year)
         active = self.returns - other.returns
@@ -167,7 +167,7 @@ class Column:
         }
 
 
-def metric_rows(columns: list[Column]) -> list[dict[str, list[str]]]:
+def metric_rows(columns: list[CurveColumn]) -> list[dict[str, list[str]]]:
     """Return groups of rows with a cell for each column, leaving out rows without a figure."""
     groups = []
     for parts in zip(*(column.groups() for column in columns), strict=True):
@@ -178,7 +178,7 @@ def metric_rows(columns: list[Column]) -> list[dict[str, list[str]]]:
     return groups
 
 
-def calendar(columns: list[Column]) -> dict[int, tuple[list[float], list[float]]]:
+def calendar(columns: list[CurveColumn]) -> dict[int, tuple[list[float], list[float]]]:
     """Return, by year, the first column's return in each month (or NaN) and each one's in all."""
     months = {(at.year, at.month): r for at, r in compounded(columns[0].returns, "M").items()}
     years = [compounded(column.returns, "Y") for column in columns]

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ...analyzers import Backtest, conclusions, plot_backtest, ranking, when_it_trades
-from ...analyzers.pages.formats import counted
+from ...analyzers.formats import counted
 from ...common.fields import declared
 from ...common.notices import Notice
 from ...common.options import BacktestOptions

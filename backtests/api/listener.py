@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
-from ..backtest import Progress
+from ..engine.workers import Progress
 
 
 class Listener:

@@ -12,6 +12,7 @@ import pandas as pd
 from ...analyzers import when_it_trades
 from ...common.errors import InputError, unknown
 from ...common.fields import build, declared, described
+from ...common.kinds import Kind
 from ...common.notices import Notice, not_used
 from ...common.options import Options, options_of
 from ...common.rates import infer_bars_per_year
@@ -170,7 +171,7 @@ class Request(Generic[Given]):
         stated = self.settings.bars_per_year if len(dates) > 1 else None
         if stated and not 0.6 < stated / (found := infer_bars_per_year(dates)) < 1.6:
             message = f"Yearly figures take {stated:g} bars for a year; the dates have {found:g}."
-            yield Notice("bars a year", message)
+            yield Notice(Kind.BARS_A_YEAR, message)
 
 
 def command(kind: Callable[P, Given]) -> Callable[[Callable[[Request[Given]], T]], Callable[P, T]]:

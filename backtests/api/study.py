@@ -10,6 +10,7 @@ import pandas as pd
 from ...analyzers import Study, compare, plot_study, summarize
 from ...analyzers.statistics.comparisons import verdict_lines
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.options import Design, StudyOptions
 from ...common.settings import FilePath
@@ -140,7 +141,7 @@ def _partly_drawn(models: list[Model], data: MarketData, design: Design) -> list
     count = len(data.assets)
     return [
         Notice(
-            "weights partly drawn",
+            Kind.WEIGHTS_PARTLY_DRAWN,
             f"Where an experiment does not draw an asset of '{model.label}', its weight stays in "
             f"cash. To draw only dates, give --min-assets {count} --max-assets {count}.",
         )

@@ -10,7 +10,7 @@ from ...analyzers import plot_orders
 from ...common.errors import InputError
 from ...common.options import TradeOptions
 from ...common.settings import FilePath
-from ..setup.account import read_account
+from ..setup.opening_account import read_account
 from ..trade import Orders, plan_orders, save_orders
 from .request import Request, command
 from .result import Result, Table, figure

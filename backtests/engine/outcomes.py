@@ -8,13 +8,13 @@ import pandas as pd
 
 from ...analyzers import Metrics, ModelRun, measure
 from ...common.errors import MeanRiskError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..setup.models import Model
 from .runs import run_model
 from .stage import Stage
 
 Row = dict[str, Any]
-_FAILED_PLAN = "optimization failed"
 
 
 def attempt(stage: Stage, model: Model, rates: pd.Series) -> tuple[ModelRun | None, Row]:
@@ -26,7 +26,9 @@ def attempt(stage: Stage, model: Model, rates: pd.Series) -> tuple[ModelRun | No
             raise
         return None, failure(error)
     if run.plans.empty:
-        reasons = [notice.message for notice in run.notices if notice.kind == _FAILED_PLAN]
+        reasons = [
+            notice.message for notice in run.notices if notice.kind == Kind.OPTIMIZATION_FAILED
+        ]
         error = MeanRiskError(f"Every plan failed. {''.join(reasons[:1])}")
         return None, failure(error, len(reasons))
     per_year = stage.bars_per_year
@@ -40,7 +42,7 @@ def success(metrics: Metrics, notices: tuple[Notice, ...]) -> Row:
     return {
         **{name: value if math.isfinite(value) else None for name, value in vars(metrics).items()},
         "status": "ruined" if metrics.ruined else "ok",
-        "failed_plans": kinds[_FAILED_PLAN],
+        "failed_plans": kinds[Kind.OPTIMIZATION_FAILED],
         "notices": len(notices),
         "message": "; ".join(f"{kind}: {count}" for kind, count in sorted(kinds.items())),
     }

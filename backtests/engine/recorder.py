@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...analyzers import ModelRun
-from ...common.clock import to_stamps
+from ...analyzers.costs import tabulate_costs
+from ...analyzers.records import COMMISSION
 from ...optimizers import CostModel
 from ...strategies.commission import read_schemes
 from ...strategies.trading.journal import Basket, Journal
@@ -57,20 +58,15 @@ class PanelRecorder(bt.Analyzer):
         """Return each kind of cost by date: commission, and any other that was paid."""
         baskets, broker = self._broker.filled, self._broker
         model = read_schemes(broker.schemes(names))
-        kinds = {"commission": trades["fee"].to_numpy()}
+        kinds = {COMMISSION: trades["fee"].to_numpy()}
         if not model.is_proportional:
             places = _joined(baskets, "places").astype(int)
             ordered = CostModel(*(terms[places] for terms in vars(model).values()))
             kinds = ordered.commission_by_kind(*(trades[c].to_numpy() for c in ("shares", "price")))
             kinds["market impact"] = _joined(baskets, "impact")
-        rows = np.minimum(dates.searchsorted(trades["date"]), len(dates) - 1)
-        table = {kind: np.bincount(rows, paid, len(dates)) for kind, paid in kinds.items()}
-        if broker.charges:
-            stamps, _, fees = zip(*broker.charges, strict=True)
-            rows = to_stamps(dates).searchsorted(np.array(stamps) - 1e-8)
-            table["stock loan"] = np.bincount(np.minimum(rows, len(dates) - 1), fees, len(dates))
-        paid = {kind: fees for kind, fees in table.items() if kind == "commission" or fees.any()}
-        return pd.DataFrame(paid, dates, dtype=float)
+        when = pd.DatetimeIndex(trades["date"])
+        fees = {kind: pd.Series(paid, when) for kind, paid in kinds.items()}
+        return tabulate_costs(fees, broker.charges, dates, self._history.calendar.intraday)
 
 
 def order_table(baskets: Sequence[Basket], assets: Sequence[str]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from ...analyzers import ModelRun
 from ...common.errors import MeanRiskError
 from ...common.settings import Settings
 from ...strategies import RebalanceStrategy
-from ...strategies.schedule import Dates
+from ...strategies.trading.schedule import DueDates
 from ..setup.models import Model
 from .recorder import PanelRecorder
 from .stage import Stage
@@ -26,7 +26,7 @@ class _Switching(RebalanceStrategy):
     params = (("switches", ()),)
 
     def start(self) -> None:
-        self._switches = Dates(date for date, _ in self.p.switches)
+        self._switches = DueDates(date for date, _ in self.p.switches)
 
     def next(self) -> None:
         if self.p.switches and self.rebalancer.date:

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from ...common.errors import InputError, MeanRiskError
 from ...common.units import Count
 
+Progress = Callable[[int, int], None]  # told of the work done, and the total
 WORKER_DIED = "A worker died, perhaps for lack of memory. Try fewer --workers."
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ONE_AT_A_TIME = threading.Lock()

@@ -9,6 +9,7 @@ from typing import Any, TypeGuard
 
 import pandas as pd
 
+from ...common.digests import digest
 from ...common.errors import DownloadError, InputError, unknown
 from ...common.notices import Notice
 from ...common.settings import FilePath, Source
@@ -23,7 +24,6 @@ from ...feeds import (
     sample_market,
 )
 from ...feeds.series.near_dates import merge_near_dates
-from ..storage.describe import digest
 from .dating import dated_rates, holiday_notes
 
 _TICKER = re.compile(r"\^[\w.-]+|[A-Z0-9][A-Z0-9=-]*(\.(?!CSV|TXT|TSV|XLS)[A-Z]{1,3})?")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...feeds import PriceTable, ReadOptions
 from ...feeds.cash_returns import is_per_bar
@@ -48,7 +49,7 @@ def month_start_notices(dates: Any, benchmark: Any, risk_free: Any) -> list[Noti
     rates = risk_free if is_per_bar(risk_free) else None
     return [
         Notice(
-            "months dated differently",
+            Kind.MONTHS_DATED_DIFFERENTLY,
             f"Of the prices and {name}, only one is dated on the first of each month. A value "
             "counts on its date, so if that stands for the month's end, the two are a month "
             "apart. Date it by the last day, or as 2020-01.",

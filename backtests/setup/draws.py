@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.options import DEFAULT_DAYS, Design
 from ...common.settings import Settings
@@ -59,17 +60,17 @@ class Draws:
             message = (
                 f"{design.days} of these bars are {years:.0f} years. --days sets their number."
             )
-            self.notices.append(Notice("long experiments", message))
+            self.notices.append(Notice(Kind.LONG_EXPERIMENTS, message))
         lost = rows[wanted & ~(possible & covered)]
         early = design.first_start is not None and (lost < self.starts[0]).any()
         late = design.last_start is not None and (lost > self.starts[-1]).any()
         if early or late or (possible & wanted & ~covered).any():
             message = f"The data allow starts from {self.first:%Y-%m-%d} to {self.last:%Y-%m-%d}."
-            self.notices.append(Notice("starts narrowed", message))
+            self.notices.append(Notice(Kind.STARTS_NARROWED, message))
         fewest = int(self.ready[self.starts].sum(axis=1).min())
         if fewest < design.max_assets:
             message = f"On some start dates only {fewest} assets can be drawn."
-            self.notices.append(Notice("fewer assets", message))
+            self.notices.append(Notice(Kind.FEWER_ASSETS, message))
 
     def _covered(self, data: MarketData, ends: Any) -> np.ndarray:
         covered = np.ones(len(ends), dtype=bool)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...common.dates import as_date, not_a_date
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.options import DEFAULT_DAYS
 from ...common.rates import infer_bars_per_year, rate_as_of
@@ -164,5 +165,5 @@ def rates_on(
         ages = (used - rates.index[rows]).days
         if ages.max() > max(_OLD_RATE_DAYS, 1.5 * bar_days(data.prices.close.index)):
             message = f"The latest risk-free rate is {ages.max()} days old."
-            notices.append(Notice("old rate", message, used[ages.argmax()]))
+            notices.append(Notice(Kind.OLD_RATE, message, used[ages.argmax()]))
     return pd.Series(values, dates, name="risk_free"), notices

@@ -10,9 +10,8 @@ from ...analyzers import Backtest, ranking, safe_file_name, write_csv, write_rep
 from ...analyzers.costs import costs_by_kind
 from ...common.notices import Notice
 from ...common.settings import FilePath
-from ..backtest import Progress
-from ..engine.workers import run_each
-from .folder import notice_table, result_folder
+from ..engine.workers import Progress, run_each
+from .folder import notice_table, result_folder, run_facts
 
 
 def save_backtest(
@@ -30,13 +29,7 @@ def save_backtest(
     ``overwrite``. ``progress`` is called with the number of pages done and their total. A page
     takes less time than a process does to start, so ``workers`` is 1 by default.
     """
-    settings = dict(backtest.settings)
-    facts = {
-        "seed": settings.get("seed"),
-        "data_sha256": settings.pop("data_sha256", None),
-        "sources": list(backtest.sources),
-        "settings": settings,
-    }
+    facts = run_facts(backtest.settings, backtest.sources)
     with result_folder(folder, "backtest", facts, overwrite) as draft:
         for name, table in _tables(backtest):
             write_csv(table, draft / f"{name}.csv")

@@ -1,7 +1,6 @@
 """Settings, models and data as plain JSON, the same in every process."""
 
 import ast
-import hashlib
 import inspect
 import math
 from collections.abc import Mapping
@@ -17,36 +16,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.digests import digest
 from ...common.units import Annual
 
-_BLOCK = 200_000  # numbers hashed at a time, so that large tables are not copied whole
 _DATA = (Number, str, date, list, tuple, set, dict, pd.DataFrame, pd.Series, np.ndarray)
 _LIBRARIES = ("meanrisk", "backtrader", "clarabel", "cvxpy", "numpy", "pandas", "scipy")
 
 
 def versions() -> dict[str, str]:
     return {"python": python_version(), **{name: metadata.version(name) for name in _LIBRARIES}}
-
-
-def digest(*parts: Any) -> str:
-    """Return a SHA-256 of tables, arrays and plain values."""
-    sha = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, pd.Series):
-            part = part.to_frame()
-        if isinstance(part, pd.DataFrame):
-            sha.update(repr([str(name) for name in part.columns]).encode())
-            if isinstance(part.index, pd.DatetimeIndex):
-                sha.update(part.index.to_numpy().astype("<M8[ns]").tobytes())
-            else:
-                sha.update(part.index.to_frame().to_csv(index=False, lineterminator="\n").encode())
-            part = part.to_numpy()
-        if isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
-            for rows in np.array_split(np.atleast_1d(part), 1 + part.size // _BLOCK):
-                sha.update(np.nan_to_num(rows.astype("<f8"), nan=-np.inf).tobytes())
-        else:
-            sha.update(repr(part).encode())
-    return sha.hexdigest()
 
 
 def describe(value: Any, depth: int = 0) -> Any:

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,18 @@ def notice_table(notices: Iterable[tuple[str, Notice]]) -> pd.DataFrame:
     """Return a row for each pair of a model's label and a notice."""
     rows = [(label, notice.date, notice.kind, notice.message) for label, notice in notices]
     return pd.DataFrame(rows, columns=pd.Index(["model", "date", "kind", "message"]))
+
+
+def run_facts(settings: Mapping[str, object], sources: Sequence[str]) -> dict[str, object]:
+    """Return what ``run.json`` says of a run."""
+    others = dict(settings)
+    data = others.pop("data_sha256", None)
+    return {
+        "seed": others.get("seed"),
+        "data_sha256": data,
+        "sources": list(sources),
+        "settings": others,
+    }
 
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:

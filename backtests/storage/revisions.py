@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.settings import Settings
 from ...common.units import Years
@@ -44,7 +45,7 @@ def revision_notices(
         f"rows are unchanged. {rest} today's rules: {'; '.join(changes)}. For rows of one kind, "
         "run the study again with another --out."
     )
-    return [Notice("earlier release", message)]
+    return [Notice(Kind.EARLIER_RELEASE, message)]
 
 
 def _second(models: Sequence[Model], settings: Settings, bars_per_year: float) -> Iterator[str]:

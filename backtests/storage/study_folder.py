@@ -9,11 +9,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ...common.digests import digest
 from ...common.errors import InputError
 from ...common.settings import Settings
 from ..engine.workers import run_each
 from ..setup.data import MarketData
-from .describe import bare_weights, digest, versions, without_reads
+from .describe import bare_weights, versions, without_reads
 from .folder import FORMAT, check_folder, write_json
 from .revisions import REVISION
 

@@ -11,16 +11,16 @@ from ...analyzers.tuning import HINDSIGHT, SAME_DATES, WALK
 from ..backtest import run_backtest
 from ..engine import Stage, run_switching
 from ..engine.sharing import share_out
-from .history import History
+from .tryouts import Tryouts
 
 
-def run_trial(history: History, picks: pd.Series, hindsight: str, workers: int | None) -> Backtest:
+def run_trial(tryouts: Tryouts, picks: pd.Series, hindsight: str, workers: int | None) -> Backtest:
     """Run the picks in one account, and beside it the best in hindsight and equal weights."""
-    data, equal, start = history.data, history.equal, picks.index[0]
-    plain = run_backtest(data, [equal.model], equal.settings, start=start, end=history.dates[-1])
+    data, equal, start = tryouts.data, tryouts.equal, picks.index[0]
+    plain = run_backtest(data, [equal.model], equal.settings, start=start, end=tryouts.dates[-1])
 
     def account(labels: pd.Series, **changes: Any) -> list[Any]:
-        used = {label: history.candidates[label] for label in labels}
+        used = {label: tryouts.candidates[label] for label in labels}
         models = {label: replace(one.fresh_model(), **changes) for label, one in used.items()}
         return [(date, models[label], used[label].settings) for date, label in labels.items()]
 
@@ -29,8 +29,8 @@ def run_trial(history: History, picks: pd.Series, hindsight: str, workers: int |
         SAME_DATES: account(picks, optimizer=equal.model.optimizer),
         HINDSIGHT: account(pd.Series({start: hindsight})),
     }
-    first = history.first + history.dates.get_loc(start)
-    stage = Stage.cut(data, first, history.last, equal.settings)
+    first = tryouts.first + tryouts.dates.get_loc(start)
+    stage = Stage.cut(data, first, tryouts.last, equal.settings)
     runs = {run.label: run for run in share_out(_run, (stage, accounts), accounts, workers)}
     other = [] if _alike(runs[SAME_DATES], plain.runs[0]) else [runs[SAME_DATES]]
     return replace(plain, runs=(runs[WALK], *plain.runs, *other, runs[HINDSIGHT]))

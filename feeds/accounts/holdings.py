@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.settings import FilePath, ReadOptions
 from ...common.sizes import MAX_ASSETS, refuse_over
@@ -17,7 +18,7 @@ from ..files.formats import contents, load
 from ..files.raw_cells import Grid, from_rows
 from ..table import Holdings
 from .position_tables import EXAMPLE, holds_positions, position_rows
-from .positions import Kind, Position, read_positions
+from .positions import Position, RowKind, read_positions
 from .scope import currency_of, main_currency, one_account, without_lots
 
 
@@ -76,13 +77,13 @@ def _sorted_out(
     has_cash = any(item.name in ("cash", "Cash") for item in positions)
     currency, shares, money, left = main_currency(positions, sheet), [], [], []
     for item in positions:
-        kind = Kind.SHARES if has_cash and item.name == "CASH" else item.kind
-        if kind not in (Kind.SHARES, Kind.CASH):
+        kind = RowKind.SHARES if has_cash and item.name == "CASH" else item.kind
+        if kind not in (RowKind.SHARES, RowKind.CASH):
             left.append((item, kind.value))
         elif currency_of(item) not in ("", currency):
             left.append((item, f"in {currency_of(item)}, not {currency}"))
         else:
-            (money if kind is Kind.CASH else shares).append(item)
+            (money if kind is RowKind.CASH else shares).append(item)
     return shares, money, left
 
 
@@ -92,7 +93,7 @@ def _check_total(positions: list[Position], sheet: Sheet) -> None:
         for item in positions
         if item.row["asset"] in ("Account Total", "Positions Total")
     ]
-    values = [item.value for item in positions if item.kind is not Kind.TOTAL]
+    values = [item.value for item in positions if item.kind is not RowKind.TOTAL]
     found = fsum(value for value in values if not isnan(value))
     if len(totals) > 1:
         raise InputError(f"{sheet.source} has the totals of several accounts. Export only one.")
@@ -101,7 +102,7 @@ def _check_total(positions: list[Position], sheet: Sheet) -> None:
             f"The rows of {sheet.title} add up to {found:,.2f}, but its total "
             f"is {totals[0]:,.2f}. Check that it lists all that you hold."
         )
-        sheet.notices.append(Notice("total differs", message))
+        sheet.notices.append(Notice(Kind.TOTAL_DIFFERS, message))
 
 
 def _without_totals(positions: list[Position]) -> list[Position]:
@@ -112,7 +113,7 @@ def _without_totals(positions: list[Position]) -> list[Position]:
         for item in positions
         if item.says_total and isclose(2 * item.shares, whole, rel_tol=1e-5)
     ]
-    return [item for item in positions if item.kind is not Kind.TOTAL and item not in sums]
+    return [item for item in positions if item.kind is not RowKind.TOTAL and item not in sums]
 
 
 def _added_up(positions: list[Position], sheet: Sheet) -> dict[str, float]:
@@ -162,5 +163,5 @@ def _left_alone(item: Position, why: str, sheet: Sheet) -> str:
     title = f"{currency_of(item)} cash" if item.name == "cash" else item.title
     worth = "" if isnan(item.value) else f", worth {item.value:,.2f},"
     message = f"{title}{worth} is {why}. It is not traded, nor counted in the wealth."
-    sheet.notices.append(Notice("left alone", message))
+    sheet.notices.append(Notice(Kind.LEFT_ALONE, message))
     return title

@@ -14,7 +14,7 @@ from ..cells.labelled_columns import Column, Sheet
 from .position_tables import Row
 
 
-class Kind(Enum):
+class RowKind(Enum):
     SHARES = "shares"
     CASH = "cash"
     TOTAL = "a total"
@@ -78,22 +78,22 @@ class Position:
         return bool(_TOTAL.fullmatch(self.name) or _TOTAL.fullmatch(first))
 
     @cached_property
-    def kind(self) -> Kind:
+    def kind(self) -> RowKind:
         row, name = self.row, self.name
         if isnan(self.shares) and self.says_total:
-            return Kind.TOTAL
+            return RowKind.TOTAL
         if self._is_cash():
-            return Kind.CASH
+            return RowKind.CASH
         if _OPTION.search(name) or _DERIVATIVE.fullmatch(row["kind"]):
-            return Kind.DERIVATIVE
+            return RowKind.DERIVATIVE
         if not self.exported:
-            return Kind.SHARES
+            return RowKind.SHARES
         # A bond fund has a ticker, though a user's table may class it with bonds.
         is_debt = _DEBT.search(row["kind"]) and not re.fullmatch(r"[A-Za-z][\w.]{0,7}", name)
         only_described = name == row["description"] and " " in name
         if self.title and (is_debt or only_described or _NO_TICKER.fullmatch(name)):
-            return Kind.BOND
-        return Kind.SHARES
+            return RowKind.BOND
+        return RowKind.SHARES
 
     def _is_cash(self) -> bool:
         at_par = (

@@ -7,7 +7,7 @@ from ...common.errors import InputError, unknown
 from ...common.text import quoted
 from ..cells.labelled_columns import Sheet
 from .position_tables import Row
-from .positions import Kind, Position
+from .positions import Position, RowKind
 
 
 def one_account(rows: list[Row], wanted: str | None, sheet: Sheet) -> list[Row]:
@@ -63,7 +63,7 @@ def currency_of(item: Position) -> str:
 
 def main_currency(positions: list[Position], sheet: Sheet) -> str:
     """Return the account's own currency if it holds shares in it, and else the commonest."""
-    held = [item for item in positions if item.kind is Kind.SHARES and currency_of(item)]
+    held = [item for item in positions if item.kind is RowKind.SHARES and currency_of(item)]
     counts = Counter(filter(None, map(currency_of, held or positions)))
     bases = [
         currency_of(item) if item.row["to base"] == "1" else item.row["base"] for item in positions

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from . import numbers
 from .date_column import Dates
@@ -177,7 +178,7 @@ class Sheet:
         if self.gaps_count:
             raise InputError(f"{self.where(rows[0])}: {fault}. Correct it, or empty the cell.")
         message = f"{self.where(rows[0])}: {fault}. {len(rows)} such cell(s) count as empty."
-        if (notice := Notice("errors in cells", message)) not in self.notices:
+        if (notice := Notice(Kind.ERRORS_IN_CELLS, message)) not in self.notices:
             self.notices.append(notice)
 
     def _not_a_number(self, column: Column, row: int, mark: str) -> InputError:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.settings import ReadOptions
 from ...common.sizes import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
@@ -102,7 +103,7 @@ def _text(source: str, decoded: Decoded) -> Grid:
         grid.notes.append(f"encoding taken to be {inferred} (--encoding overrides)")
     if doubtful:
         message = f"The encoding of {source} is unclear, perhaps {inferred}. Give --encoding."
-        grid.notices.append(Notice("guessed encoding", message))
+        grid.notices.append(Notice(Kind.GUESSED_ENCODING, message))
     return grid
 
 

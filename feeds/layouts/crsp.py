@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.text import fold, quoted
 from ..cells.date_column import typical_gap
@@ -79,7 +80,7 @@ def _with_delistings(dated: DatedSheet, returns: np.ndarray, unit: str | None) -
             f"{'return' if flags else 'DLRET'}, so no loss is counted. That flatters the results; "
             "fill them in if you can."
         )
-        sheet.notices.append(Notice("missing delisting returns", message))
+        sheet.notices.append(Notice(Kind.MISSING_DELISTING_RETURNS, message))
     return np.where(np.isnan(last), returns, (1 + np.nan_to_num(returns)) * (1 + last) - 1)
 
 

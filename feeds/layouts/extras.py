@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.text import fold, quoted, words
 from ..cells.labelled_columns import Column, Sheet
@@ -88,7 +89,7 @@ def tell_unapplied(sheet: Sheet, columns: Sequence[Column], reason: str) -> None
     labels = [column.label for column in columns if re.search("[1-9]", "".join(column.distinct[0]))]
     if labels:
         message = f"{quoted(labels)} in {sheet.title} did not change the prices: {reason}."
-        sheet.notices.append(Notice("not applied", message))
+        sheet.notices.append(Notice(Kind.NOT_APPLIED, message))
 
 
 def _ratios(sheet: Sheet, column: Column) -> np.ndarray:

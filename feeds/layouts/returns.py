@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.rates import infer_bars_per_year
 from ...common.text import fold
@@ -22,7 +23,7 @@ _ASK = "Give --returns fraction if 0.01 is 1%, or --returns percent if 1 is."
 _SAMPLED = 50
 
 
-class _Sizes(NamedTuple):
+class _Scale(NamedTuple):
     """Medians over assets, with the numbers taken as fractions."""
 
     move: float
@@ -63,14 +64,14 @@ def _not_assets(name: str, quotes: Sequence[Quotes]) -> list[Notice]:
             f"{name} holds factors: returns over cash, or of longs less shorts. "
             "Held as assets, they lack the interest that their cash would earn."
         )
-        return [Notice("factor returns", message)]
+        return [Notice(Kind.FACTOR_RETURNS, message)]
     message = (
         f"RF in {name} looks like the return of cash, but counts as an asset. Give the file to "
         "--risk-free too, and name the other assets with --assets."
     )
     # RF is also a bank's ticker, but a bank has losses.
     cash = (item for item in quotes if item.asset == "RF" and not (item.close < -0.001).any())
-    return [AssetNotice("cash as an asset", message, asset=item.asset) for item in cash]
+    return [AssetNotice(Kind.CASH_AS_AN_ASSET, message, asset=item.asset) for item in cash]
 
 
 def describe_unit(unit: str) -> str:
@@ -107,7 +108,7 @@ def _unit(dated: DatedSheet, layout: Layout, stated: str | None) -> str | None:
             f"The numbers in {sheet.title} look like returns {describe_unit(unit)}, not like "
             f"prices, and were read so. Give --returns {unit} to confirm it."
         )
-        sheet.notices.append(Notice("read as returns", message))
+        sheet.notices.append(Notice(Kind.READ_AS_RETURNS, message))
     return unit
 
 
@@ -125,7 +126,7 @@ def _has_percent_signs(dated: DatedSheet, layout: Layout) -> bool:
     return True
 
 
-def _sizes(quotes: Sequence[Quotes]) -> _Sizes:
+def _sizes(quotes: Sequence[Quotes]) -> _Scale:
     filled = [item for item in quotes if not np.isnan(item.close).all()]
     figures, losses = [], set()
     for item in filled[:: max(1, len(filled) // _SAMPLED)]:
@@ -140,7 +141,7 @@ def _sizes(quotes: Sequence[Quotes]) -> _Sizes:
             losses.update(values[values < 0][:20].tolist())
     move, drift, share, level = np.median(figures or [(0, 0, 0, 0)], axis=0)
     lowest = min((np.nanmin(q.close, where=q.close > -99, initial=0) for q in filled), default=0)
-    return _Sizes(move, drift, lowest, share > 0.15 and len(losses) > 1, level > 0.5)
+    return _Scale(move, drift, lowest, share > 0.15 and len(losses) > 1, level > 0.5)
 
 
 def _could_be_returns(quotes: Sequence[Quotes]) -> bool:
@@ -148,7 +149,7 @@ def _could_be_returns(quotes: Sequence[Quotes]) -> bool:
     return sizes.signed and not sizes.level and not all(is_yield_name(q.asset) for q in quotes)
 
 
-def _plain_unit(sizes: _Sizes) -> str | None:
+def _plain_unit(sizes: _Scale) -> str | None:
     """Return the only unit in which the numbers move like an investment, if there is one."""
     if sizes.lowest >= -1 and sizes.move < 0.5 and abs(sizes.drift) < 0.7:
         return "fraction"
@@ -172,4 +173,4 @@ def _check_stated(dated: DatedSheet, quotes: Sequence[Quotes], unit: str) -> Non
             f"Read {describe_unit(unit)}, the returns in {dated.sheet.title} {size} a year. "
             "Check that they are returns, and the unit that --returns gives."
         )
-        dated.sheet.notices.append(Notice("suspected unit", message))
+        dated.sheet.notices.append(Notice(Kind.SUSPECTED_UNIT, message))

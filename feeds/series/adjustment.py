@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...common.kinds import Kind
 from ...common.text import quoted
 from ..cells.date_column import DAY
 from ..table import AssetNotice
@@ -84,7 +85,7 @@ class Adjuster:
                 else f"The closes of {bars.asset} were assumed to include its dividends, as those "
                 "of yfinance do by default. If they do not, give --dividends add."
             )
-            self.notices.append(AssetNotice("dividends not added", message, asset=bars.asset))
+            self.notices.append(AssetNotice(Kind.DIVIDENDS_NOT_ADDED, message, asset=bars.asset))
             return False
         what = "added to" if lacks else "not added again, as they are in"
         self._did(f"Dividends were {what} the closes (--dividends overrides) of", bars.asset)

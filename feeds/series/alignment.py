@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.sizes import MAX_ASSETS, MAX_FILE_BYTES, refuse_over
 from ...common.text import quoted
@@ -41,7 +42,7 @@ def assemble(
         whole = _joined(parts, rows, found)
         if not len(whole.close):
             message = f"{asset} has no price in {whole.source} and is left out."
-            found.append(AssetNotice("empty asset", message, asset=asset))
+            found.append(AssetNotice(Kind.EMPTY_ASSET, message, asset=asset))
             continue
         if whole.returns:
             whole, remarks = compounded(whole, calendar)
@@ -67,7 +68,7 @@ def _similar_names(assets: list[str]) -> list[Notice]:
         twin = first.setdefault(unicodedata.normalize("NFKC", asset).casefold().rstrip("."), asset)
         if twin != asset:
             message = f"'{twin}' and '{asset}' are two assets. If they are one, spell it one way."
-            notices += [AssetNotice("similar names", message, asset=twin)]
+            notices += [AssetNotice(Kind.SIMILAR_NAMES, message, asset=twin)]
     return notices
 
 
@@ -82,7 +83,7 @@ def _joined(parts: list[Quotes], rows: Quotes, notices: list[Notice]) -> Quotes:
             f"{whole.asset} was joined from {whole.source}, with no common date to show that they "
             "are adjusted alike."
         )
-        notices.append(AssetNotice("joined prices", message, asset=whole.asset))
+        notices.append(AssetNotice(Kind.JOINED_PRICES, message, asset=whole.asset))
     return whole
 
 

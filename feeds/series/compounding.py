@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ..cells.date_column import bar_before, show, typical_gap
 from ..table import AssetNotice
 from .quotes import Quotes
@@ -48,7 +49,7 @@ def _until_worthless(quotes: Quotes) -> tuple[Quotes, list[AssetNotice]]:
     later = len(lost) - at - 1
     message = f"{quotes.asset} loses everything on {show(quotes.dates[at])} and ends there."
     message += f" Its {later} later return(s) are left out." if later else ""
-    return quotes.take(slice(at + 1)), [AssetNotice("total loss", message, asset=quotes.asset)]
+    return quotes.take(slice(at + 1)), [AssetNotice(Kind.TOTAL_LOSS, message, asset=quotes.asset)]
 
 
 def _start(quotes: Quotes, calendar: np.ndarray) -> np.datetime64:
@@ -81,4 +82,4 @@ def _gaps(quotes: Quotes, calendar: np.ndarray) -> list[AssetNotice]:
         f"{show(quotes.dates[int(holes.argmax())])}. "
         "It has no price in a gap, and earns nothing there."
     )
-    return [AssetNotice("missing returns", message, asset=quotes.asset)]
+    return [AssetNotice(Kind.MISSING_RETURNS, message, asset=quotes.asset)]

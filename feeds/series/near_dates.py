@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..table import PriceTable
 
@@ -42,5 +43,5 @@ def merge_near_dates(table: PriceTable) -> PriceTable:
         close=merged(table.close),
         open=None if table.open is None else merged(table.open),
         volume=None if table.volume is None else merged(table.volume),
-        notices=(*table.notices, Notice("dates joined", message)),
+        notices=(*table.notices, Notice(Kind.DATES_JOINED, message)),
     )

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ..cells.date_column import show
 from ..table import AssetNotice
 from .quotes import Quotes
@@ -44,7 +45,7 @@ def without_bad_opens(quotes: Quotes) -> tuple[Quotes, list[AssetNotice]]:
         return quotes, []
     message = f"{quotes.asset} has {bad.sum()} open(s) of zero or less, taken as unknown."
     when = _when(quotes.dates[bad.argmax()])
-    notice = AssetNotice("unknown opens", message, when, asset=quotes.asset)
+    notice = AssetNotice(Kind.UNKNOWN_OPENS, message, when, asset=quotes.asset)
     return replace(quotes, open=np.where(bad, np.nan, quotes.open)), [notice]
 
 
@@ -56,7 +57,7 @@ def suspicions(quotes: Quotes) -> list[AssetNotice]:
         scattered = np.diff(close).var() > 1.4 * close.var()
         if scattered and (abs(close.mean() - 1) < 0.05 or close.std() > 0.2 * close.mean()):
             message = f"{quotes.asset} looks like returns or 1 + returns, not like prices."
-            return [AssetNotice("suspected returns", message, asset=quotes.asset)]
+            return [AssetNotice(Kind.SUSPECTED_RETURNS, message, asset=quotes.asset)]
     ratios = close[1:] / close[:-1]
     rows = [row for row in np.flatnonzero((ratios < 0.68) | (ratios > 1.8)) if _splits(ratios[row])]
     notices = []
@@ -67,10 +68,10 @@ def suspicions(quotes: Quotes) -> list[AssetNotice]:
             "If it was one, use adjusted prices."
         )
         when = _when(quotes.dates[row + 1])
-        notices.append(AssetNotice("suspected split", message, when, asset=quotes.asset))
+        notices.append(AssetNotice(Kind.SUSPECTED_SPLIT, message, when, asset=quotes.asset))
     if len(rows) > _MAX_SPLIT_NOTICES:
         message = f"{quotes.asset} has {len(rows) - _MAX_SPLIT_NOTICES} more such jumps later on."
-        notices.append(AssetNotice("suspected split", message, asset=quotes.asset))
+        notices.append(AssetNotice(Kind.SUSPECTED_SPLIT, message, asset=quotes.asset))
     return notices
 
 

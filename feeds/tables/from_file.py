@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.settings import ReadOptions
 from ...common.text import fold, quoted
@@ -79,7 +80,7 @@ def _regular(path: Path, data: bytes, options: ReadOptions) -> DatedSheet | None
     if _side_by_side(grid, body)[0][0] is not ends:
         return None
     sheet, places, days = _sheet(grid, body, stem(path), options)
-    if with_clock(days, sheet) is not days or any(n.kind == "short rows" for n in sheet.notices):
+    if with_clock(days, sheet) is not days or any(n.kind == Kind.SHORT_ROWS for n in sheet.notices):
         return None
     days = fill_in_bulk(sheet, places, grid, body.column, text)
     dated = days and _with_dates(sheet, days, grid, options)
@@ -187,4 +188,4 @@ def _check_lengths(grid: Grid, header: Header, rows: np.ndarray, sheet: Sheet) -
             f"{sheet.where(int(short[0]))}: {len(short)} row(s) have fewer cells than the header. "
             "Their last columns were taken to be empty; check that the file is whole."
         )
-        sheet.notices.append(Notice("short rows", message))
+        sheet.notices.append(Notice(Kind.SHORT_ROWS, message))

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...common.settings import FilePath
-from .client import History
+from .client import Download
 
 FORMAT_VERSION = 2  # Format 1 lacks the volumes and the currency.
 
@@ -34,7 +34,7 @@ def _path(folder: Path, ticker: str) -> Path:
     return folder / f"yahoo-{re.sub('[^A-Z0-9]', '_', symbol)[:30]}-{digest}.json"
 
 
-def load(folder: Path, ticker: str) -> History | None:
+def load(folder: Path, ticker: str) -> Download | None:
     try:
         saved = json.loads(_path(folder, ticker).read_bytes())
         if saved["format_version"] not in (1, FORMAT_VERSION):
@@ -51,14 +51,14 @@ def load(folder: Path, ticker: str) -> History | None:
         return None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise UnreadableCacheError from error
-    return History(dates, close, opens, through, fetched, *flags, volume, saved.get("currency"))
+    return Download(dates, close, opens, through, fetched, *flags, volume, saved.get("currency"))
 
 
 def _listed(values: np.ndarray | None) -> list[float | None]:
     return [] if values is None else [None if v != v else v for v in values.tolist()]
 
 
-def store(folder: Path, ticker: str, history: History) -> None:
+def store(folder: Path, ticker: str, history: Download) -> None:
     """Replace the ticker's file in one step, so that no reader sees half of it."""
     saved = {
         "format_version": FORMAT_VERSION,

@@ -29,7 +29,7 @@ class _ServiceError(Exception):
 
 
 @dataclass(frozen=True)
-class History:
+class Download:
     """Adjusted bars as of ``fetched`` (Unix time). Nothing more will come up to ``through``.
 
     ``close`` is NaN on a day that Yahoo lists without a price. ``current`` says that the bars
@@ -52,7 +52,7 @@ def now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC")
 
 
-def fetch(ticker: str, session: Any) -> History:
+def fetch(ticker: str, session: Any) -> Download:
     """Download ``ticker``, trying three times in all if Yahoo limits the rate or has a fault."""
     from yfinance.exceptions import YFRateLimitError
 
@@ -151,7 +151,7 @@ def _explained(ticker: str, error: Exception) -> DownloadError:
     )
 
 
-def _history(ticker: str, bars: pd.DataFrame, meta: Mapping[str, Any]) -> History:
+def _history(ticker: str, bars: pd.DataFrame, meta: Mapping[str, Any]) -> Download:
     index = pd.DatetimeIndex(bars.index)
     local = now().tz_convert(index.tz)
     through = _last_finished_day(local, meta)
@@ -175,7 +175,7 @@ def _history(ticker: str, bars: pd.DataFrame, meta: Mapping[str, Any]) -> Histor
     paid = "Dividends" in bars and (bars["Dividends"].to_numpy()[final][1:] > 0).any()
     factor = close / np.where(raw != 0, raw, np.nan)
     in_money = meta.get("instrumentType") == "CRYPTOCURRENCY"
-    return History(
+    return Download(
         dates=dates,
         close=close,
         open=opens * factor,

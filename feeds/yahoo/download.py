@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import DownloadError, InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.settings import FilePath
 from ...common.sizes import MAX_ASSETS, refuse_over
@@ -26,7 +27,7 @@ from ..series.quotes import Quotes, ordered
 from ..table import AssetNotice, PriceTable, RateTable
 from . import cache as disk
 from . import client as yahoo
-from .client import History
+from .client import Download
 
 _FRESH_SECONDS = 900
 _SOURCE = "Yahoo Finance"
@@ -51,7 +52,7 @@ def download_prices(
     for name in names:
         if name.startswith("^") and is_yield_name(name):
             raise InputError(f"{name} is a yield, not a price. Give it to --risk-free.")
-    job = _Job(_day(start, "start"), _day(end, "end"), disk.cache_folder(cache), session)
+    job = _DownloadJob(_day(start, "start"), _day(end, "end"), disk.cache_folder(cache), session)
     quotes = job.run(names)
     what = f"adjusted opens and closes in {', '.join(job.currencies)}".removesuffix(" in ")
     if bare := [item.asset for item in quotes if item.volume is None]:
@@ -67,7 +68,7 @@ def _mixed(currencies: dict[str, list[str]]) -> list[Notice]:
         f"The tickers are quoted in {found}. Nothing is converted: returns leave out exchange "
         "rates, and numbers of shares are wrong. Choose listings in one currency."
     )
-    return [Notice("mixed currencies", message)]
+    return [Notice(Kind.MIXED_CURRENCIES, message)]
 
 
 def download_rates(
@@ -84,10 +85,10 @@ def download_rates(
     """
     if not is_yield_name(ticker):
         raise InputError(f"{ticker} is not one of Yahoo's yields: ^IRX, ^FVX, ^TNX and ^TYX.")
-    job = _Job(_day(start, "start"), _day(end, "end"), disk.cache_folder(cache), session)
+    job = _DownloadJob(_day(start, "start"), _day(end, "end"), disk.cache_folder(cache), session)
     quotes = ordered(job.run([ticker.strip()])[0])
     rates = pd.Series(quotes.close / 100, pd.DatetimeIndex(quotes.dates, name="Date"), name=ticker)
-    notices = [notice for notice in job.notices if notice.kind != "missing prices"]
+    notices = [notice for notice in job.notices if notice.kind != Kind.MISSING_PRICES]
     return RateTable(rates, (job.note("yields in percent a year"),), tuple(notices))
 
 
@@ -113,13 +114,13 @@ def _day(value: str | date | None, name: str) -> date | None:
 
 
 @dataclass
-class _Job:
+class _DownloadJob:
     start: date | None
     end: date | None
     folder: Path
     session: Any
     notices: list[Notice] = field(default_factory=list)
-    fetched: dict[str, History] = field(default_factory=dict)
+    fetched: dict[str, Download] = field(default_factory=dict)
     cached: list[str] = field(default_factory=list)
     currencies: dict[str, list[str]] = field(default_factory=dict)
     offline: yahoo.OfflineError | None = None
@@ -133,7 +134,7 @@ class _Job:
                 disk.store(self.folder, ticker, history)
         except OSError as error:
             message = f"Cannot write to {self.folder} ({error.strerror}). Set MEANRISK_CACHE."
-            self.notices.append(Notice("not cached", message))
+            self.notices.append(Notice(Kind.NOT_CACHED, message))
         return quotes
 
     def note(self, what: str) -> str:
@@ -144,15 +145,15 @@ class _Job:
             parts.append(f"{', '.join(self.cached)} from the cache in {self.folder}")
         return f"{_SOURCE}: {'; '.join(parts)}."
 
-    def _notify(self, kind: str, ticker: str, message: str) -> None:
+    def _notify(self, kind: Kind, ticker: str, message: str) -> None:
         self.notices.append(AssetNotice(kind, message, asset=ticker))
 
-    def _history(self, ticker: str) -> History:
+    def _history(self, ticker: str) -> Download:
         try:
             old = disk.load(self.folder, ticker)
         except disk.UnreadableCacheError:
             old = None
-            self._notify("cache replaced", ticker, f"The cache of {ticker} was unreadable.")
+            self._notify(Kind.CACHE_REPLACED, ticker, f"The cache of {ticker} was unreadable.")
         if old is None or not (self._reaches(old) or _is_fresh(old)):
             try:
                 return self._fetch(ticker, old)
@@ -163,11 +164,11 @@ class _Job:
             message = (
                 f"Yahoo is out of reach or order; the cache of {ticker} reaches {old.through}."
             )
-            self._notify("stale prices", ticker, message)
+            self._notify(Kind.STALE_PRICES, ticker, message)
         self.cached.append(ticker)
         return old
 
-    def _fetch(self, ticker: str, old: History | None) -> History:
+    def _fetch(self, ticker: str, old: Download | None) -> Download:
         if self.offline and old:
             raise self.offline  # One time-out is enough.
         new = yahoo.fetch(ticker, self.session)
@@ -180,10 +181,10 @@ class _Job:
                 )
         self.fetched[ticker] = new
         if not new.current and not self._reaches(new):
-            self._notify("prices end early", ticker, f"Yahoo's {ticker} ends on {new.through}.")
+            self._notify(Kind.PRICES_END_EARLY, ticker, f"Yahoo's {ticker} ends on {new.through}.")
         return new
 
-    def _reaches(self, history: History) -> bool:
+    def _reaches(self, history: Download) -> bool:
         today = yahoo.now().date()
         wanted = min(self.end or today, today)
         if (weekdays(history.dates[-30:]) >= 5).any():
@@ -191,7 +192,7 @@ class _Job:
         day = timedelta(days=1)
         return wanted <= history.through or not np.busday_count(history.through + day, wanted + day)
 
-    def _cut(self, ticker: str, history: History) -> Quotes:
+    def _cut(self, ticker: str, history: Download) -> Quotes:
         first, last = np.datetime64(self.start or date.min), np.datetime64(self.end or date.max)
         rows = (history.dates >= first) & (history.dates <= last)
         dates, close = history.dates[rows], history.close[rows]
@@ -205,15 +206,15 @@ class _Job:
             message = (
                 f"Yahoo has no price of {ticker} on {gaps.sum()} day(s), last {dates[gaps][-1]}."
             )
-            self._notify("missing prices", ticker, message)
+            self._notify(Kind.MISSING_PRICES, ticker, message)
         if history.lacks_dividends:
             message = f"Yahoo lists dividends of {ticker} but has not adjusted its prices for them."
-            self._notify("unadjusted prices", ticker, message)
+            self._notify(Kind.UNADJUSTED_PRICES, ticker, message)
         if history.currency:
             self.currencies.setdefault(history.currency, []).append(ticker)
         bars = history.dates.astype(STAMP), history.close, history.open, history.volume
         return Quotes(ticker, _SOURCE, *bars).take(rows)
 
 
-def _is_fresh(history: History) -> bool:
+def _is_fresh(history: Download) -> bool:
     return history.current and 0 <= yahoo.now().timestamp() - history.fetched < _FRESH_SECONDS

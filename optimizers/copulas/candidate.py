@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from .adapter import Adapted
 from .family import Copula, FitError
@@ -13,7 +14,7 @@ from .window import Window
 
 
 @dataclass
-class Candidate:
+class FamilyTrial:
     """``copula`` is None once the family is dropped, and ``rows`` until it is kept."""
 
     name: str
@@ -25,7 +26,7 @@ class Candidate:
 
     def drop(self, error: FitError) -> None:
         self.copula, self.reason = None, f"could not be fitted: {error}"
-        self.notices.append(Notice("copula dropped", f"{self.name} {self.reason}."))
+        self.notices.append(Notice(Kind.COPULA_DROPPED, f"{self.name} {self.reason}."))
 
     def keep(self, window: Window, noise: Noise, reason: str) -> bool:
         """Draw the scenarios, and say whether that worked."""
@@ -39,7 +40,7 @@ class Candidate:
         self.reason = reason
         if isinstance(self.copula, Adapted) and self.copula.dropped:
             message = f"{self.name}: {self.copula.remark}."
-            self.notices.append(Notice("copula samples dropped", message))
+            self.notices.append(Notice(Kind.COPULA_SAMPLES_DROPPED, message))
         return True
 
     def record(self, window: Window) -> FamilyFit:

@@ -6,12 +6,13 @@ from typing import Annotated, Any
 
 from ...common.errors import InputError, unknown
 from ...common.fields import Checked
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.sizes import MAX_SCENARIOS, refuse_over
 from ...common.units import SEED, Choice, Count, Fraction
 from .adapter import CopulaeFamily
 from .archimedean import Clayton, Frank, Gumbel
-from .candidate import Candidate
+from .candidate import FamilyTrial
 from .elliptical import Gaussian, Student
 from .family import FitError
 from .noise import fixed_noise
@@ -68,9 +69,9 @@ class CopulaMixture(Checked):
             return _window_itself(window, fits, notices, "no family could be fitted")
         return ScenarioSets(sets, tuple(fits), tuple(notices))
 
-    def _try(self, family: str | CopulaeFamily, window: Window) -> Candidate:
+    def _try(self, family: str | CopulaeFamily, window: Window) -> FamilyTrial:
         """Fit and test one family."""
-        candidate = Candidate(_name(family))
+        candidate = FamilyTrial(_name(family))
         try:
             copula = (_FAMILIES[family] if isinstance(family, str) else family).fit(window.uniforms)
             candidate.p_value = _TESTS[self.selection](window, copula, int(self.seed))
@@ -79,7 +80,7 @@ class CopulaMixture(Checked):
             candidate.drop(error)
         return candidate
 
-    def _select(self, candidates: list[Candidate], window: Window) -> list[Notice]:
+    def _select(self, candidates: list[FamilyTrial], window: Window) -> list[Notice]:
         """Keep the families that pass or cannot be tested, or else the best one."""
         untested, noise = [], fixed_noise(window.names, int(self.size), int(self.seed), True)
         for each in candidates:
@@ -93,7 +94,7 @@ class CopulaMixture(Checked):
                 f"{len(window.returns)} rows are too few for the {self.selection} test, so "
                 f"{', '.join(untested)} stayed untested. Use a longer window."
             )
-            return [Notice("copula not tested", message)]
+            return [Notice(Kind.COPULA_NOT_TESTED, message)]
         if any(each.rows is not None for each in candidates):
             return []
         for each in sorted(candidates, key=lambda each: -(each.p_value or 0.0)):
@@ -102,7 +103,7 @@ class CopulaMixture(Checked):
                     f"No family passed the {self.selection} test at {self.level:g}, so the best "
                     f"was kept: {each.name} (p = {each.p_value:.2g})."
                 )
-                return [Notice("no copula passed", message)]
+                return [Notice(Kind.NO_COPULA_PASSED, message)]
         return []
 
 
@@ -125,5 +126,5 @@ def _checked_families(given: Any) -> tuple[str | CopulaeFamily, ...]:
 def _window_itself(
     window: Window, fits: list[FamilyFit], notices: list[Notice], reason: str
 ) -> ScenarioSets:
-    notice = Notice("no copula", f"The window's own rows are the only scenarios: {reason}.")
+    notice = Notice(Kind.NO_COPULA, f"The window's own rows are the only scenarios: {reason}.")
     return ScenarioSets({"window": window.returns}, tuple(fits), (*notices, notice))

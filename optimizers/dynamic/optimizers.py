@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.units import AMOUNT, POSITIVE, RETURN, SWITCH, Annual
 from ..estimators import estimate_covariance, estimate_mean, estimator_notices
@@ -82,7 +83,7 @@ class DynamicOptimizer(BaseOptimizer, ABC):
         """
         mean = estimate_mean(self.mean, market, self.horizon)
         policy, target, notices = self._aim(self._policy(market, mean), mean, market)
-        status = "capped" if notices and notices[0].kind == "target capped" else "optimal"
+        status = "capped" if notices and notices[0].kind == Kind.TARGET_CAPPED else "optimal"
         feedback, weights = None, np.zeros_like(mean)
         if policy.variance > 0:
             feedback = Feedback(policy, market.kept)
@@ -90,7 +91,7 @@ class DynamicOptimizer(BaseOptimizer, ABC):
         else:
             # With no feedback, a fee or a change of rate cannot set off a bet to win it back.
             status = "cash"
-            notices.append(Notice("all cash", "The policy takes no risk in this window."))
+            notices.append(Notice(Kind.ALL_CASH, "The policy takes no risk in this window."))
         return replace(
             follow(weights, market, mean).plan(market),
             risk=policy.variance,
@@ -188,8 +189,8 @@ def _distinct(mean: np.ndarray) -> np.ndarray:
     return mean[:1] if (mean == mean[0]).all() else mean
 
 
-def _moved(asked: float, used: float) -> str:
-    return "target capped" if asked > used else "target raised"
+def _moved(asked: float, used: float) -> Kind:
+    return Kind.TARGET_CAPPED if asked > used else Kind.TARGET_RAISED
 
 
 def _expected_weights(feedback: Feedback, mean: np.ndarray, risk_free: float) -> np.ndarray:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..solving.low_rank import LowRank
 from .decay import Exponential
+from .low_rank import LowRank
 
 
 class Factored(ABC):

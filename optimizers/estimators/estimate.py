@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.units import Instance
 from ..costs import ByAsset
@@ -95,4 +96,4 @@ def bold_forecasts(estimator: Mean, mean: np.ndarray, market: Market) -> tuple[N
         f"The forecasts average {given:.2%} a bar, and the assets' own means {own:.3%}. They are "
         f"taken per bar: if they are for a year, divide them by {market.bars_per_year:g}."
     )
-    return (Notice("bold forecasts", message),)
+    return (Notice(Kind.BOLD_FORECASTS, message),)

@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import linalg
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..market import Market, floats
-from ..solving.low_rank import LowRank
 from .covariances import Factored
+from .low_rank import LowRank
 
 # A month's last day and its last trading day are at most this far apart.
 _SAME_BAR = pd.Timedelta(days=4)
@@ -70,7 +71,7 @@ class FactorCovariance(Factored):
         if not missing.any():
             return ()
         message = f"{_lacking(dates[missing])} The correlations come from the other bars."
-        return (Notice("factors missing", message),)
+        return (Notice(Kind.FACTORS_MISSING, message),)
 
 
 def _with_variances(sample: LowRank, variances: np.ndarray) -> LowRank:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.units import Instance
 from ..market import Market
@@ -32,7 +33,7 @@ class DatedForecasts(Part):
         latest = self._latest(dates)
         if (dates[-1] - latest).days <= 100:
             return ()
-        return (Notice("old forecast", f"The latest forecast is from {latest:%Y-%m-%d}."),)
+        return (Notice(Kind.OLD_FORECAST, f"The latest forecast is from {latest:%Y-%m-%d}."),)
 
     def _latest(self, window: Any) -> Any:
         if not isinstance(window, pd.DatetimeIndex):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import ConflictingLimitsError, InputError, SolverError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..market import Market
 from ..mean_risk import MeanRisk
@@ -40,12 +41,12 @@ def model_frontier(
         message = "The plan of least risk also has the highest return, so it is the whole frontier."
         if high < best and high <= first.target:
             message = "The plan of least risk already earns the highest return that was asked for."
-        planner.notices.append(Notice("one point", message))
+        planner.notices.append(Notice(Kind.ONE_POINT, message))
     if tracer.gap:
         message = (
             f"Other choices of assets may lower a point's objective by {tracer.gap:.2%} at most."
         )
-        planner.notices.append(Notice("best found", message))
+        planner.notices.append(Notice(Kind.BEST_FOUND, message))
     given = [tracer.hold(weights) for weights in portfolios.values()]
     return Frontier(
         measure,
@@ -79,7 +80,7 @@ def _marks(
         least, tangency = None, "the limits allow no fully invested portfolio"
     if isinstance(tangency, str):
         planner.notices.append(
-            Notice("no tangency", f"There is no tangency portfolio: {tangency}.")
+            Notice(Kind.NO_TANGENCY, f"There is no tangency portfolio: {tangency}.")
         )
         return least, None
     return least, tangency
@@ -98,7 +99,7 @@ def _solve_each(
             points.append(tracer.near(target) if target >= tracer.best else tracer.at(target))
         except (SolverError, InputError) as error:
             message = f"The point at {target:.4%} per bar is missing. {error}"
-            tracer.planner.notices.append(Notice("point left out", message))
+            tracer.planner.notices.append(Notice(Kind.POINT_LEFT_OUT, message))
             if not targets:
                 break
         points.sort(key=lambda point: point.target)

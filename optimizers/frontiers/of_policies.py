@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..dynamic import NoShortSales, Parabola, Policy
 from ..dynamic.optimizers import DynamicOptimizer
@@ -41,7 +42,7 @@ def policy_frontier(
         least, touch = first, _touch(curve, (1 + market.risk_free) ** periods)
         if touch is None:
             message = "There is no tangency portfolio: cash earns too much for a line to touch."
-            notices.append(Notice("no tangency", message))
+            notices.append(Notice(Kind.NO_TANGENCY, message))
         else:
             tangency = _point(policy, touch, market)
     low, through = first.expected_return, tangency.expected_return if tangency else None
@@ -53,9 +54,9 @@ def policy_frontier(
         rises = spaced(low, high, count, through)[1:] - low
         points += [_point(policy, start + rise * periods / curve.slope, market) for rise in rises]
     else:
-        notices.append(Notice("one point", "More risk earns nothing in the range asked for."))
+        notices.append(Notice(Kind.ONE_POINT, "More risk earns nothing in the range asked for."))
     if market.cost.any():
-        notices.append(Notice("fees ignored", "A dynamic policy's frontier is before fees."))
+        notices.append(Notice(Kind.FEES_IGNORED, "A dynamic policy's frontier is before fees."))
     return Frontier(
         MEASURE,
         *tables(points),

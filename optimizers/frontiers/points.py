@@ -9,8 +9,8 @@ import pandas as pd
 from ...common.errors import ConflictingLimitsError, InputError, SolverError, UnreachableTargetError
 from ..ledger import Path
 from ..objectives import MaximumRatio, MinimumRisk
-from ..solving.objective_terms import Requirement
 from ..solving.planner import Planner
+from ..terms.goals import Requirement
 from .records import FrontierPoint
 
 # At the best reachable return one plan is left, which a solver may not find. The last point lies

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.units import Fraction
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..solving.terms import Fit
+from ..terms.base import Fit
 from .tail import tail_risk
 
 Beta = Annotated[
@@ -31,4 +32,4 @@ def low_beta(beta: float) -> tuple[Notice, ...]:
         f"beta is a level of confidence, so the risk is that of the worst {1 - beta:.0%} of the "
         f"bars. For the worst {beta:.0%}, give {1 - beta:g}."
     )
-    return (Notice("low beta", message),) if beta < 0.5 else ()
+    return (Notice(Kind.LOW_BETA, message),) if beta < 0.5 else ()

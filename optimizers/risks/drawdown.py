@@ -12,8 +12,8 @@ import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..solving.covariance import sample_form
-from ..solving.terms import Duals, Fit, Risk, typical_spread
+from ..terms.base import Duals, Fit, Risk, typical_spread
+from ..terms.covariance import sample_form
 from .cvar import Beta, low_beta
 from .variance import Draft
 
@@ -34,7 +34,7 @@ class MeanCDaR(MeanRisk):
         spread = typical_spread(covariance.diagonal())
         unit = spread * len(rows) ** 0.5
         sums = np.vstack([np.zeros(rows.shape[1]), rows.cumsum(axis=0)])
-        history = _History(sums / unit, len(rows) * (1 - self.beta), unit)
+        history = _Levels(sums / unit, len(rows) * (1 - self.beta), unit)
         return Fit(
             Draft(unit, covariance / spread**2, history.value, history.near),
             notices=low_beta(self.beta),
@@ -42,7 +42,7 @@ class MeanCDaR(MeanRisk):
 
 
 @dataclass(frozen=True)
-class _History:
+class _Levels:
     """Each asset's summed returns from a first row of zeros, and how many dates are the tail."""
 
     sums: np.ndarray
@@ -79,7 +79,7 @@ class _History:
 class _Drawdowns(Risk):
     falls: np.ndarray  # from each date that is shown to the next
     weights: np.ndarray
-    history: _History = field(compare=False)
+    history: _Levels = field(compare=False)
     dates: np.ndarray = field(compare=False)
 
     def state(self, holdings: Any) -> tuple[Any, list[Any]]:

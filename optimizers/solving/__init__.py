@@ -1,1 +1,1 @@
-"""The one problem, the terms that plug into it, and how it is solved and checked."""
+"""The algorithms that solve the one problem, and check their answers."""

@@ -21,8 +21,9 @@ from cvxpy.error import DCPError, DPPError
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy import sparse
 
-from .problem import Problem, Statement
-from .terms import Term
+from ..estimators.low_rank import LowRank
+from ..terms.base import Term
+from ..terms.problem import Problem, Statement
 
 # Past this many entries in the solver's matrices, compiling the map costs more than it saves.
 _LARGEST = 100_000
@@ -32,7 +33,7 @@ _maps: LRUCache[tuple[Any, ...], "_Map | None"] = LRUCache(
 _maps_lock = Lock()
 
 
-class Layout:
+class ConeLayout:
     """Where a statement's solution and duals lie in Clarabel's answer."""
 
     def __init__(self, stated: Statement, program: Any) -> None:
@@ -65,7 +66,7 @@ def _dual_shape(constraint: Any) -> tuple[tuple[int, ...], Literal["C", "F"]]:
     return constraint.shape, "F"
 
 
-def cone_data(problem: Problem, weight: float) -> tuple[tuple[Any, ...], Layout]:
+def cone_data(problem: Problem, weight: float) -> tuple[tuple[Any, ...], ConeLayout]:
     """Return Clarabel's matrices and vectors, with the objective multiplied by ``weight``."""
     key: list[Any] = []
     data: list[Any] = []
@@ -87,7 +88,7 @@ def cone_data(problem: Problem, weight: float) -> tuple[tuple[Any, ...], Layout]
     width = len(given["c"])
     quadratic = sparse.triu(given.get("P", sparse.csc_array((width, width))), format="csc")
     arguments = (weight * quadratic, weight * given["c"], given["A"], given["b"])
-    return arguments, Layout(stated, given["param_prob"])
+    return arguments, ConeLayout(stated, given["param_prob"])
 
 
 def _entries(problem: Problem, numbers: int) -> int:
@@ -101,7 +102,7 @@ def _names(kind: Any) -> tuple[str, ...]:
     return tuple(item.name for item in fields(kind) if item.compare)
 
 
-def _flatten(term: Term, key: list[Any], data: list[Any]) -> None:
+def _flatten(term: Term | LowRank, key: list[Any], data: list[Any]) -> None:
     key.append(type(term))
     for name in _names(type(term)):
         value = getattr(term, name)
@@ -111,7 +112,7 @@ def _flatten(term: Term, key: list[Any], data: list[Any]) -> None:
         elif isinstance(value, float):
             key.append(float)
             data.append((value,))
-        elif isinstance(value, Term):
+        elif isinstance(value, Term | LowRank):
             _flatten(value, key, data)
         elif isinstance(value, tuple) and value and isinstance(value[0], Term):
             key.append(len(value))
@@ -126,7 +127,7 @@ def _parametrise(value: Any, found: list[cp.Parameter]) -> Any:
     if isinstance(value, np.ndarray | float):
         found.append(cp.Parameter(np.shape(value), value=value))
         return found[-1]
-    if isinstance(value, Term):
+    if isinstance(value, Term | LowRank):
         value = copy(value)
         for name in _names(type(value)):
             object.__setattr__(value, name, _parametrise(getattr(value, name), found))
@@ -170,7 +171,7 @@ class _Map:
     """The solver's input as a linear function of the data vector, whose last entry is 1."""
 
     def __init__(self, program: Any, parameters: list[cp.Parameter], stated: Statement) -> None:
-        self.layout = Layout(stated, program)
+        self.layout = ConeLayout(stated, program)
         width, height = program.x.size, program.constr_size
         ours, size = _our_columns(program, parameters)
         # One numbering for the cells of P, q, A and b, in that order.

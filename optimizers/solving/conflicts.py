@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import ConflictingLimitsError
+from ..terms.limits import Bounds
+from ..terms.problem import Problem
+from ..terms.region import Region
 from . import solvers
-from .limit_terms import Bounds
 from .pricing import narrow
-from .problem import Problem
-from .region import Region
 
 _SLACK = 1e-12
 

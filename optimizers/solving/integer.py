@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from ...common.errors import SolverError
+from ..terms.problem import Problem, Statement
+from ..terms.region import Region
 from .pricing import narrow
-from .problem import Problem, Statement
-from .region import Region
 from .solvers import InfeasibleError, solve_stated
 
 _LARGEST = 150  # assets times periods; HiGHS seldom ends in a few seconds on more

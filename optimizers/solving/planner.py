@@ -5,17 +5,18 @@ from functools import cached_property
 import numpy as np
 
 from ...common.errors import InputError, SolverError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..ledger import Path
 from ..market import Market
+from ..terms.base import Fit, Goal
+from ..terms.goals import AnyPoint, Reach
+from ..terms.region import Region
 from . import solvers
 from .conflicts import name_conflict
-from .objective_terms import AnyPoint, Reach
-from .region import Region
 from .selection import Search
 from .settling import Settler
 from .solvers import InfeasibleError, UnboundedError, UnsuitableError
-from .terms import Fit, Goal
 
 
 class Planner(Settler):
@@ -69,7 +70,7 @@ class Planner(Settler):
             else:
                 if failures:
                     message = f"{'; '.join(failures)}; the answer is from {solver}."
-                    self.notices.append(Notice("solver retried", message))
+                    self.notices.append(Notice(Kind.SOLVER_RETRIED, message))
                 return path
         raise SolverError(f"No solver gave a usable answer: {'; '.join(failures)}.")
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .covariance import FEW
-from .problem import Problem
-from .region import Region
+from ..terms.base import Duals, Marginals
+from ..terms.covariance import FEW
+from ..terms.problem import Problem
+from ..terms.region import Region
 from .solvers import Answer
-from .terms import Duals, Prices
 
 
 def is_priced(problem: Problem) -> bool:
@@ -49,7 +49,7 @@ def reduced_costs(
     """
     (budget, gain, fee, *haircut), for_risk, *others = (Duals(d, assets) for d in answer.duals())
     holding = budget[:, None] + gain[:, None] * (problem.mean - problem.rate)
-    prices = Prices(holding, np.zeros_like(holding), np.zeros_like(holding))
+    prices = Marginals(holding, np.zeros_like(holding), np.zeros_like(holding))
     if problem.risk and holdings is not None:
         prices.holding += problem.risk.slopes(holdings, for_risk)
     if problem.fees:
@@ -64,7 +64,7 @@ def reduced_costs(
     return np.where(region.lower < 0, np.minimum(costs, _best_run(problem, prices, -1.0)), costs)
 
 
-def _best_run(problem: Problem, prices: Prices, side: float) -> np.ndarray:
+def _best_run(problem: Problem, prices: Marginals, side: float) -> np.ndarray:
     """Return the least cost of opening a position, letting it drift, and closing it.
 
     Every path of holdings on one side of zero is a sum of such runs.

@@ -14,8 +14,8 @@ from itertools import count
 import numpy as np
 
 from ...common.errors import SolverError
+from ..terms.region import Region
 from .integer import best_choice
-from .region import Region
 from .settling import TOLERANCE, Settled
 from .solvers import InfeasibleError
 

@@ -7,12 +7,12 @@ import numpy as np
 from ...common.errors import InputError, SolverError
 from ..ledger import Path, follow
 from ..market import Market, trading_costs
-from .fees import Fees, StockLoan
-from .objective_terms import LeastRisk
-from .problem import Problem
-from .region import SPECK, Region
+from ..terms.base import Fit, Goal
+from ..terms.fees import Fees, StockLoan
+from ..terms.goals import LeastRisk
+from ..terms.problem import Problem
+from ..terms.region import SPECK, Region
 from .solvers import UnboundedError
-from .terms import Fit, Goal
 from .working_set import WorkingSet
 
 TOLERANCE = 1e-6  # on weights, and on returns as a share of the largest mean

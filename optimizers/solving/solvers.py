@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 
 from ...common.errors import SolverError
+from ..terms.problem import Problem, Statement
 from .compiled import cone_data
-from .problem import Problem, Statement
 
 _clarabel: Any = clarabel  # a compiled module without type information
 

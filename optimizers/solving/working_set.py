@@ -7,11 +7,11 @@ import numpy as np
 
 from ...common.errors import SolverError
 from ..market import Market
+from ..terms.covariance import FEW
+from ..terms.problem import Problem
+from ..terms.region import SPECK, Region
 from . import solvers
-from .covariance import FEW
 from .pricing import is_priced, narrow, reduced_costs
-from .problem import Problem
-from .region import SPECK, Region
 from .solvers import Answer, InfeasibleError
 
 _MOST_SOLVES = 200

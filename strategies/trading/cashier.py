@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from ...common.dates import read_deposit
-from ..schedule import Dates, Schedule
+from ...common.kinds import Kind
 from .calendar import Calendar
 from .executor import Executor
+from .schedule import DueDates, Schedule
 
 
 class Deposits:
@@ -17,7 +18,7 @@ class Deposits:
     def __init__(self, deposit: Any, every: int | str, calendar: Calendar) -> None:
         self._given = read_deposit(deposit)
         self._schedule = Schedule(every, calendar, "deposit_every")
-        self._dates = Dates(self._given.index if isinstance(self._given, pd.Series) else ())
+        self._dates = DueDates(self._given.index if isinstance(self._given, pd.Series) else ())
         self._is_first = True
         self._early = 0
 
@@ -68,7 +69,7 @@ class Cashier:
                     f"A withdrawal of {-amount:,.2f} is due and the account can pay "
                     f"{max(most, 0):,.2f}. Everything is sold and paid out, and the run ends."
                 )
-                self._executor.note("account empty", message)
+                self._executor.note(Kind.ACCOUNT_EMPTY, message)
                 self._executor.close_all()
                 self.is_winding_up = True
                 return False

@@ -5,10 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
-from ..venues.venue import Venue
+from ...common.kinds import Kind
 from .account import Account
 from .journal import Basket
 from .sizing import OrderRules, Sizes, Target, size_orders
+from .venue import Venue
 
 _HEAVY_FIXED_FEES = 0.01  # of wealth, in a year or a shorter run
 
@@ -70,7 +71,7 @@ class Executor:
         """Say what fixed fees did to the run."""
         if self._wasteful:
             message = f"Orders not sent, as their fee exceeds their value: {self._wasteful:,}."
-            self.note("order not worth its fee", message)
+            self.note(Kind.ORDER_NOT_WORTH_ITS_FEE, message)
         if not self._fixed_fees:
             return
         fees, wealth = np.transpose(self._fixed_fees)
@@ -81,7 +82,7 @@ class Executor:
                 f"Fixed and minimum fees took {fees.sum():,.2f}, {fees.sum() / paid_in:.0%} of the "
                 "money put in. Trade less often, or set a band or a minimum order."
             )
-            self.note("fixed fees", message)
+            self.note(Kind.FIXED_FEES, message)
 
     def _opens(self, opens: np.ndarray, closes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the prices to fill at, and which assets have one."""
@@ -89,7 +90,7 @@ class Executor:
         for place in np.flatnonzero(quoted & lacking).tolist():
             name = self.journal.assets[place]
             message = f"'{name}' has bars without an open; orders fill at their close."
-            self.note("no open", message, once=True)
+            self.note(Kind.NO_OPEN, message, once=True)
         return np.where(quoted, np.where(lacking, closes, opens), self.history.closes), quoted
 
     def _trade(self, target: Target, prices: np.ndarray, quoted: np.ndarray) -> None:
@@ -111,7 +112,7 @@ class Executor:
             awaited &= (target.assets | sizes.owing) & involved
         if awaited.any():
             names = ", ".join(self.history.names[awaited])
-            self.note("order deferred", f"No price on this bar for {names}.")
+            self.note(Kind.ORDER_DEFERRED, f"No price on this bar for {names}.")
         else:
             self._target = None
         self._explain(sizes, account, left_alone=quoted & ~target.assets)
@@ -121,14 +122,14 @@ class Executor:
         for place in sizes.too_dear.nonzero()[0].tolist():
             name = self.journal.assets[place]
             message = f"The amount planned for '{name}' does not buy one whole share."
-            self.note("under one share", message, once=True)
+            self.note(Kind.UNDER_ONE_SHARE, message, once=True)
         share = sizes.cut / account.wealth
         if share > 1e-6:
             # Rounding, bands and skipped sales trim purchases a little as a matter of course.
             exact = not (left_alone.any() or sizes.wasteful) and self.rules == OrderRules()
             if share > 0.01 or (exact and account.is_proportional):
                 message = f"Cash was short of the target by {share:.2%} of wealth."
-                self.note("purchases cut", message)
+                self.note(Kind.PURCHASES_CUT, message)
 
     def _send(self, account: Account, shares: np.ndarray, settle: bool = False) -> None:
         """Send sales first, so that their proceeds pay for the purchases."""

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 
 
@@ -58,8 +59,8 @@ class Journal:
             )
         ]
 
-    def note(self, kind: str, message: str, once: bool = False) -> None:
-        """Record a notice; with ``once``, not if it is a repeat."""
+    def note(self, kind: Kind | str, message: str, once: bool = False) -> None:
+        """Record a notice of some ``kind``; with ``once``, not if its ``message`` is a repeat."""
         if (kind, message) not in self._said:
             self.notices.append(Notice(kind, message, self.date))
             if once:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from .history import History
 from .journal import Journal
 
@@ -48,5 +49,5 @@ class Liquidity:
         thinness[~known] = thinness[known].max()
         for name in history.names[(traded == 0) & history.quoted]:
             message = f"'{name}' lacks recent volumes; it has the impact of the thinnest asset."
-            self._journal.note("no volume", message, once=True)
+            self._journal.note(Kind.NO_VOLUME, message, once=True)
         return thinness

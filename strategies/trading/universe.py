@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...common.kinds import Kind
 from .history import History
 from .journal import Journal
 
@@ -32,12 +33,14 @@ class Universe:
         for place in np.flatnonzero((members != before) & ~self.delisted).tolist():
             name = self._names[place]
             if members[place]:
-                self._note("asset joined", f"'{name}' now has a full window.")
+                self._note(Kind.ASSET_JOINED, f"'{name}' now has a full window.")
             else:
-                self._note("asset left out", f"'{name}' has no full window of {lookback} returns.")
+                self._note(
+                    Kind.ASSET_LEFT_OUT, f"'{name}' has no full window of {lookback} returns."
+                )
         for place in np.flatnonzero(members & (coverage < 1)).tolist():
             message = f"'{self._names[place]}' lacks some dates; windows carry its last close over."
-            self._note("gaps filled", message, once=True)
+            self._note(Kind.GAPS_FILLED, message, once=True)
         return members
 
     def delist(self, shares: Callable[[], np.ndarray]) -> np.ndarray | None:
@@ -56,10 +59,12 @@ class Universe:
                 fate = f"closed at its last price, {history.closes[place]:.6g}"
             last = history.last_date(place)
             message = f"'{self._names[place]}' has had no price since {last:%Y-%m-%d}; {fate}."
-            self._note("delisted", message)
+            self._note(Kind.DELISTED, message)
         return ended
 
     def note_stale(self, shares: np.ndarray) -> None:
         stale = (shares != 0) & ~self._history.quoted & ~self.delisted
         for place in np.flatnonzero(stale).tolist():
-            self._note("stale value", f"'{self._names[place]}' ends the run at an earlier close.")
+            self._note(
+                Kind.STALE_VALUE, f"'{self._names[place]}' ends the run at an earlier close."
+            )

@@ -8,9 +8,9 @@ from ...common.errors import InputError, unknown
 from ...common.sizes import MAX_ASSETS, refuse_over
 from ...common.units import Listed
 from ..trading.hooks import BarHook
+from ..trading.venue import Venue
 from .feeds import FeedVenue
 from .panel import PanelBroker, PanelVenue
-from .venue import Venue
 
 
 def choose_venue(

@@ -15,8 +15,8 @@ from ..commission import is_known
 from ..trading.account import Account
 from ..trading.journal import Basket
 from ..trading.liquidity import GIVE_VOLUMES
-from .orders import Orders
-from .venue import Venue
+from ..trading.venue import HIGHEST_RATE, Venue
+from .orders import OrderDesk
 
 
 class FeedVenue(Venue):
@@ -37,7 +37,7 @@ class FeedVenue(Venue):
         self._others = [feed for feed in strategy.datas if id(feed) not in traded]
         self._elsewhere = 0.0
         self._lengths = [0] * len(ours)
-        self._orders = Orders(strategy, ours, self.journal)
+        self._orders = OrderDesk(strategy, ours, self.journal)
         self._warm_up()
 
     def shares(self) -> np.ndarray:
@@ -122,7 +122,7 @@ class FeedVenue(Venue):
         typical = max(account.wealth, 1.0) / len(prices)
         for place in self._foreign:
             fee = self.schemes[place].getcommission(typical / prices[place], prices[place])
-            rates[place] = min(fee / typical, 0.25)
+            rates[place] = min(fee / typical, HIGHEST_RATE)
 
         def costs(shares: np.ndarray) -> np.ndarray:
             fees = self.commission(shares, prices * (1.0 + np.sign(shares) * slippage))

@@ -9,6 +9,7 @@ from typing import Any
 import backtrader as bt
 import numpy as np
 
+from ...common.kinds import Kind
 from ..commission import Commission
 from ..trading.account import ROUNDING
 from ..trading.journal import Basket, Journal
@@ -28,7 +29,7 @@ class _Terms:
     bar: int
 
 
-class Orders:
+class OrderDesk:
     """Sends baskets as market orders, and withdraws what is not filled on its bar."""
 
     def __init__(self, strategy: Any, feeds: Sequence[Any], journal: Journal) -> None:
@@ -114,9 +115,9 @@ class Orders:
                 f"The broker's filler needs volumes, and '{name}' has bars without any. Give "
                 "add_feeds a read_table of files with a Volume column, or remove the filler."
             )
-            self._journal.note("no volume", message, once=True)
+            self._journal.note(Kind.NO_VOLUME, message, once=True)
         left = f"{order.executed.remsize:+.6g} shares of '{name}'"
-        self._journal.note("order not filled", f"The broker did not fill {left} ({fate}).")
+        self._journal.note(Kind.ORDER_NOT_FILLED, f"The broker did not fill {left} ({fate}).")
 
     def _patch(self, feed: Any, name: str, value: float) -> None:
         self._undo.append(partial(setattr, feed, name, feed.__dict__.get(name)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..broker import RiskFreeBroker
 from ..trading.journal import Basket
-from .venue import Venue
+from ..trading.venue import Venue
 
 
 class PanelBroker(RiskFreeBroker):

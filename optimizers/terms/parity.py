@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import linalg
 
-from .terms import Books, Goal
+from .base import Expressions, Goal
 
 _MOST_STEPS = 200
 
@@ -22,7 +22,7 @@ class Parity(Goal):
     pulls: np.ndarray
     held: tuple[bool, ...]
 
-    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
         held, logs = np.array(self.held), cp.Variable(self.pulls.shape)
         constraints = [logs <= cp.log(held.sum() * books.holdings[:, held])]
         return risk - cp.sum(cp.multiply(self.pulls, logs)), constraints
@@ -36,7 +36,7 @@ class ParityAndFees(Parity):
 
     weight: float
 
-    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
         objective, constraints = super().state(books, risk)
         charged = cp.Variable()
         return objective + self.weight * charged, [*constraints, charged == cp.sum(books.charged)]

@@ -6,8 +6,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .base import Expressions, Goal, Haircut, Risk, Rule, Term
 from .fees import Fees
-from .terms import Books, Goal, Haircut, Risk, Rule, Term
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,9 @@ class Problem(Term):
             constraints.append(x[1:] == (worth + self.unit * gain - lost)[:-1])
 
         charged = self.fees.charged(fee) if self.fees else fee
-        books = Books(u, turnover, x, worth, gain - haircut - charged, self.rate * worth, charged)
+        books = Expressions(
+            u, turnover, x, worth, gain - haircut - charged, self.rate * worth, charged
+        )
         risk, for_risk = self.risk.state(u) if self.risk else (0.0, [])
         objective, for_goal = self.goal.state(books, risk)
         limits = [[rule.state(books)] for rule in self.rules]

@@ -6,11 +6,12 @@ from typing import Any, Self
 import cvxpy as cp
 import numpy as np
 
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..ledger import Path
 from ..market import Market
+from .base import Duals, Expressions, Marginals, Rule
 from .covariance import Deviation, read_covariance
-from .terms import Books, Duals, Prices, Rule
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Tracking(Rule):
     deviation: Deviation
     limit: float
 
-    def state(self, books: Books) -> Any:
+    def state(self, books: Expressions) -> Any:
         short = cp.reshape(-books.worth, (books.worth.size, 1), order="C")
         return self.deviation.within(self.limit * books.worth, cp.hstack([books.holdings, short]))
 
@@ -34,7 +35,7 @@ class Tracking(Rule):
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, deviation=self.deviation.on(np.append(assets, -1)))
 
-    def price(self, prices: Prices, duals: Duals) -> None:
+    def price(self, prices: Marginals, duals: Duals) -> None:
         prices.holding += self.deviation.slopes(duals[0], np.append(duals.assets, -1))[:, :-1]
 
 
@@ -49,7 +50,7 @@ def tracking_rule(
     if reference[~market.kept].any():
         weights = weights * (reference.sum() / weights.sum() if weights.sum() > 0 else 1.0)
         message = "Some assets of the reference have no full window; the others take their weight."
-        notices.append(Notice("reference changed", message))
+        notices.append(Notice(Kind.REFERENCE_CHANGED, message))
     loadings = Deviation.of(read_covariance(None, market)).loadings
     mix = weights @ loadings
     if limit > np.linalg.norm(loadings - mix, axis=1).max() > 0:
@@ -57,7 +58,7 @@ def tracking_rule(
             f"No single asset strays from the reference by {limit:.2%} a bar. If that is a yearly "
             f"tracking_error, give {limit / market.bars_per_year**0.5:.3g}."
         )
-        notices.append(Notice("loose tracking error", message))
+        notices.append(Notice(Kind.LOOSE_TRACKING_ERROR, message))
     unit = float(np.linalg.norm(loadings)) / len(loadings) ** 0.5 or 1.0
     name = f"the tracking error of at most {100 * limit:.6g}% a bar"
     return Tracking(name, Deviation(np.vstack([loadings, mix]) / unit), limit / unit), tuple(

@@ -3,8 +3,8 @@
 from datetime import datetime
 from typing import Any
 
-from ..common.units import SCHEDULE
-from .trading.calendar import Calendar
+from ...common.units import SCHEDULE
+from .calendar import Calendar
 
 _MONTHS = {"month": 1, "month-end": 1, "quarter": 3, "year": 12}
 
@@ -39,7 +39,7 @@ class Schedule:
         return (12 * date.year + date.month - 1) // _MONTHS[str(self._every)]
 
 
-class Dates:
+class DueDates:
     """Sorted dates, each of which falls due on the first bar that is not before it."""
 
     def __init__(self, dates: Any) -> None:

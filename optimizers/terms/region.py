@@ -8,8 +8,8 @@ import numpy as np
 
 from ...common.notices import Notice
 from ..ledger import Path
-from .limit_terms import Bounds, Leverage
-from .terms import Rule
+from .base import Rule
+from .limits import Bounds, Leverage
 
 NO_BOUND = 1e9
 DUST = 1e-7  # an interior-point solver leaves weights of this size where it means zero

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..market import trading_costs
-from .terms import Duals, Haircut, Prices, Term, each_period
+from .base import Duals, Haircut, Marginals, Term, each_period
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Fees(Term):
             sale_fee=float(trading_costs(sales, self.rates, self.impact)),
         )
 
-    def price(self, prices: Prices, weight: np.ndarray, held: np.ndarray) -> None:
+    def price(self, prices: Marginals, weight: np.ndarray, held: np.ndarray) -> None:
         """Add the fee on the last unit traded, in a plan that sells ``held`` and does no more."""
         prices.trade += np.outer(weight, self.rates)
         if self.impact is not None:
@@ -74,7 +74,7 @@ class StockLoan(Haircut):
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, size=self.size[assets])
 
-    def price(self, prices: Prices, weight: np.ndarray, duals: Duals) -> None:
+    def price(self, prices: Marginals, weight: np.ndarray, duals: Duals) -> None:
         half = np.outer(weight, self.size / 2)
         prices.size += half
         prices.holding -= half

@@ -48,7 +48,7 @@ class Duals(list[np.ndarray]):
 
 
 @dataclass
-class Prices:
+class Marginals:
     """What a unit of each asset in each period adds to the objective, by what it is a unit of."""
 
     holding: np.ndarray  # u
@@ -57,7 +57,7 @@ class Prices:
 
 
 @dataclass(frozen=True)
-class Books:
+class Expressions:
     """The problem's CVXPY expressions, with a row per period.
 
     Attributes:
@@ -129,7 +129,7 @@ class Haircut(Term, ABC):
         """Return the expression, and any constraints whose duals ``price`` needs."""
         return self.state(holdings), []
 
-    def price(self, prices: Prices, weight: np.ndarray, duals: Duals) -> None:
+    def price(self, prices: Marginals, weight: np.ndarray, duals: Duals) -> None:
         """Add the haircut on assets that are not held; a unit of it costs ``weight``."""
 
     def over(self, unit: float) -> "Haircut":
@@ -146,14 +146,14 @@ class Rule(Term, ABC):
     name: str = field(compare=False)
 
     @abstractmethod
-    def state(self, books: Books) -> Any:
+    def state(self, books: Expressions) -> Any:
         """Return the constraint."""
 
     @abstractmethod
     def excess(self, path: Path) -> float:
         """Return the most by which ``path`` breaks the limit, as a fraction of wealth."""
 
-    def price(self, prices: Prices, duals: Duals) -> None:
+    def price(self, prices: Marginals, duals: Duals) -> None:
         """Add what the limit charges for assets that are not held."""
 
 
@@ -167,7 +167,7 @@ class Goal(Term, ABC):
     uses_return: ClassVar[bool] = True
 
     @abstractmethod
-    def state(self, books: Books, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
         """Return the expression to minimise and the goal's own constraints."""
 
     def for_one_period(self) -> "Goal | None":

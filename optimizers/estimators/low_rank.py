@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .terms import Term
-
 
 @dataclass(frozen=True, eq=False)
-class LowRank(Term):
+class LowRank:
     """The covariance ``loadings @ loadings.T + diag(specific)``, with a row for each asset."""
 
     __array_ufunc__ = None  # so that ``array @ covariance`` comes here

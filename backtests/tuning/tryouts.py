@@ -23,7 +23,7 @@ _COLUMNS = ("status", *_METRICS, "failed_plans", "notices", "message")
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class Tryouts:
     """The rows ``first`` to ``last`` of the prices. Run 0 is ``equal``; the candidates follow."""
 
     data: MarketData

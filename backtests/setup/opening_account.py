@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.units import number
 from ...feeds import Holdings, ReadOptions, match_asset, match_assets, read_holdings
@@ -89,4 +90,4 @@ def compare_prices(data: MarketData, holdings: Holdings) -> list[Notice]:
         f"The holdings value {wide[0]}.{others} Orders are sized at the prices: check that both "
         "are of the same date and currency."
     )
-    return [Notice("prices differ", message)]
+    return [Notice(Kind.PRICES_DIFFER, message)]

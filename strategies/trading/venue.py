@@ -11,14 +11,14 @@ from ...common.errors import InputError
 from ...common.rates import per_bar
 from ...optimizers.costs import CostModel
 from ..commission import read_schemes
-from ..trading.account import Account
-from ..trading.calendar import Calendar
-from ..trading.history import History
-from ..trading.journal import Basket, Journal
-from ..trading.liquidity import Liquidity
-from ..trading.sizing import OrderRules
+from .account import Account
+from .calendar import Calendar
+from .history import History
+from .journal import Basket, Journal
+from .liquidity import Liquidity
+from .sizing import OrderRules
 
-_HIGHEST_RATE = 0.25  # what an optimizer is told where a fee by share dwarfs a tiny price
+HIGHEST_RATE = 0.25  # what an optimizer is told where a fee by share dwarfs a tiny price
 
 
 class Venue(ABC):
@@ -76,7 +76,7 @@ class Venue(ABC):
             model = replace(model, impact=model.impact * self._liquidity.thinness())
         rates = model.rate
         if not self._is_proportional:
-            rates = np.minimum(model.convex(prices, 1.0).rate, _HIGHEST_RATE)
+            rates = np.minimum(model.convex(prices, 1.0).rate, HIGHEST_RATE)
 
         def costs(shares: np.ndarray) -> np.ndarray:
             if self._is_proportional:

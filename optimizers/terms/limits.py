@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..ledger import Path
-from .terms import Books, Duals, Prices, Rule, each_period
+from .base import Duals, Expressions, Marginals, Rule, each_period
 
 
 @dataclass
@@ -17,7 +17,7 @@ class Bounds(Rule):
     signs: np.ndarray
     bounds: np.ndarray
 
-    def state(self, books: Books) -> Any:
+    def state(self, books: Expressions) -> Any:
         signed = each_period(self.signs, books.holdings)
         return signed <= cp.outer(books.worth, self.bounds)
 
@@ -35,7 +35,7 @@ class Share(Rule):
     signs: np.ndarray
     bound: float
 
-    def state(self, books: Books) -> Any:
+    def state(self, books: Expressions) -> Any:
         return books.holdings @ self.signs <= self.bound * books.worth
 
     def excess(self, path: Path) -> float:
@@ -44,7 +44,7 @@ class Share(Rule):
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, signs=self.signs[assets])
 
-    def price(self, prices: Prices, duals: Duals) -> None:
+    def price(self, prices: Marginals, duals: Duals) -> None:
         prices.holding += np.outer(duals[0], self.signs)
 
 
@@ -54,7 +54,7 @@ class Leverage(Rule):
 
     limit: float
 
-    def state(self, books: Books) -> Any:
+    def state(self, books: Expressions) -> Any:
         return cp.sum(cp.abs(books.holdings), axis=1) <= self.limit * books.worth
 
     def excess(self, path: Path) -> float:
@@ -63,19 +63,19 @@ class Leverage(Rule):
     def on(self, assets: np.ndarray) -> Self:
         return self
 
-    def price(self, prices: Prices, duals: Duals) -> None:
+    def price(self, prices: Marginals, duals: Duals) -> None:
         prices.size += duals[0][:, None]
 
 
 @dataclass
-class Turnover(Rule):
+class TurnoverCap(Rule):
     """From period ``first`` on, purchases and sales come to at most ``limit`` of wealth."""
 
     limit: float
     first: int
     counts_trades = True
 
-    def state(self, books: Books) -> Any:
+    def state(self, books: Expressions) -> Any:
         limited = np.arange(books.wealth.size) >= self.first
         return cp.multiply(limited.astype(float), books.turnover) <= self.limit * books.wealth
 
@@ -86,5 +86,5 @@ class Turnover(Rule):
     def on(self, assets: np.ndarray) -> Self:
         return self
 
-    def price(self, prices: Prices, duals: Duals) -> None:
+    def price(self, prices: Marginals, duals: Duals) -> None:
         prices.trade[self.first :] += duals[0][self.first :, None]

@@ -1,0 +1,120 @@
+"""Every kind of notice: its words, what it concerns, and how much it matters."""
+
+from enum import IntEnum, StrEnum
+from typing import Self
+
+
+class Severity(IntEnum):
+    FACT = 0  # it happened, and the figures allow for it
+    DOUBT = 1  # the run may not be what was meant
+    FAULT = 2  # something failed, or the figures are probably wrong
+
+
+_FACT, _DOUBT, _FAULT = Severity
+_MARKET, _MODEL = True, False
+
+
+class Kind(StrEnum):
+    """A kind that ``is_shared`` concerns the market or the run, and so all models alike."""
+
+    is_shared: bool
+    severity: Severity
+
+    def __new__(cls, words: str, is_shared: bool, severity: Severity) -> Self:
+        kind = str.__new__(cls, words)
+        kind._value_, kind.is_shared, kind.severity = words, is_shared, severity
+        return kind
+
+    SUSPECTED_RETURNS = "suspected returns", _MARKET, _FAULT
+    SUSPECTED_UNIT = "suspected unit", _MARKET, _FAULT
+    SUSPECTED_YIELD = "suspected yield", _MARKET, _FAULT
+    MIXED_CURRENCIES = "mixed currencies", _MARKET, _FAULT
+    MONTHS_DATED_DIFFERENTLY = "months dated differently", _MARKET, _FAULT
+    UNADJUSTED_PRICES = "unadjusted prices", _MARKET, _FAULT
+    MISSING_DELISTING_RETURNS = "missing delisting returns", _MARKET, _FAULT
+    PRICES_DIFFER = "prices differ", _MARKET, _FAULT
+    TOTAL_DIFFERS = "total differs", _MARKET, _FAULT
+    BARS_A_YEAR = "bars a year", _MARKET, _FAULT
+    STALE_PRICES = "stale prices", _MARKET, _FAULT
+    SUSPECTED_SPLIT = "suspected split", _MARKET, _DOUBT
+    CASH_AS_AN_ASSET = "cash as an asset", _MARKET, _DOUBT
+    DIVIDENDS_NOT_ADDED = "dividends not added", _MARKET, _DOUBT
+    EMPTY_ASSET = "empty asset", _MARKET, _DOUBT
+    ERRORS_IN_CELLS = "errors in cells", _MARKET, _DOUBT
+    FACTOR_RETURNS = "factor returns", _MARKET, _DOUBT
+    GUESSED_ENCODING = "guessed encoding", _MARKET, _DOUBT
+    JOINED_PRICES = "joined prices", _MARKET, _DOUBT
+    LEFT_ALONE = "left alone", _MARKET, _DOUBT
+    MISSING_RETURNS = "missing returns", _MARKET, _DOUBT
+    NOT_APPLIED = "not applied", _MARKET, _DOUBT
+    RATE_PER_BAR = "rate per bar", _MARKET, _DOUBT
+    READ_AS_RETURNS = "read as returns", _MARKET, _DOUBT
+    SHORT_ROWS = "short rows", _MARKET, _DOUBT
+    SIMILAR_NAMES = "similar names", _MARKET, _DOUBT
+    TOTAL_LOSS = "total loss", _MARKET, _DOUBT
+    PRICES_END_EARLY = "prices end early", _MARKET, _DOUBT
+    MISSING_PRICES = "missing prices", _MARKET, _DOUBT
+    OLD_RATE = "old rate", _MARKET, _DOUBT
+    OPTION_NOT_USED = "option not used", _MARKET, _DOUBT
+    EARLIER_RELEASE = "earlier release", _MARKET, _DOUBT
+    LONG_EXPERIMENTS = "long experiments", _MARKET, _DOUBT
+    NO_EXAMPLE = "no example", _MARKET, _DOUBT
+    NO_OPEN = "no open", _MARKET, _DOUBT
+    NO_VOLUME = "no volume", _MARKET, _DOUBT
+    DEPOSITS_LEFT_OUT = "deposits left out", _MARKET, _DOUBT
+    ROWS_LEFT_OUT = "rows left out", _MARKET, _DOUBT
+    WEIGHTS_PARTLY_DRAWN = "weights partly drawn", _MARKET, _DOUBT
+    DATES_JOINED = "dates joined", _MARKET, _FACT
+    NOT_CACHED = "not cached", _MARKET, _FACT
+    CACHE_REPLACED = "cache replaced", _MARKET, _FACT
+    UNKNOWN_OPENS = "unknown opens", _MARKET, _FACT
+    STARTS_NARROWED = "starts narrowed", _MARKET, _FACT
+    FEWER_ASSETS = "fewer assets", _MARKET, _FACT
+    ASSET_JOINED = "asset joined", _MARKET, _FACT
+    ASSET_LEFT_OUT = "asset left out", _MARKET, _FACT
+    DELISTED = "delisted", _MARKET, _FACT
+    GAPS_FILLED = "gaps filled", _MARKET, _FACT
+    OPTIMIZATION_FAILED = "optimization failed", _MODEL, _FAULT
+    RUIN = "ruin", _MODEL, _FAULT
+    ACCOUNT_EMPTY = "account empty", _MODEL, _FAULT
+    NEVER_TRADED = "never traded", _MODEL, _FAULT
+    CANDIDATE_FAILED = "candidate failed", _MODEL, _FAULT
+    CANDIDATE_RUINED = "candidate ruined", _MODEL, _FAULT
+    STILL_IN_DEBT = "still in debt", _MODEL, _FAULT
+    ORDER_NOT_FILLED = "order not filled", _MODEL, _FAULT
+    BOLD_FORECASTS = "bold forecasts", _MODEL, _FAULT
+    HIGH_VOLATILITY_TARGET = "high volatility target", _MODEL, _FAULT
+    LOOSE_TRACKING_ERROR = "loose tracking error", _MODEL, _FAULT
+    LOW_BETA = "low beta", _MODEL, _FAULT
+    CANDIDATES_PLANS_FAILED = "candidate's plans failed", _MODEL, _DOUBT
+    PRICE_NEVER_MOVES = "price never moves", _MODEL, _DOUBT
+    FIXED_FEES = "fixed fees", _MODEL, _DOUBT
+    LEVERAGE_CAPPED = "leverage capped", _MODEL, _DOUBT
+    PURCHASES_CUT = "purchases cut", _MODEL, _DOUBT
+    UNDER_ONE_SHARE = "under one share", _MODEL, _DOUBT
+    LIMIT_SCALED = "limit scaled", _MODEL, _DOUBT
+    OLD_FORECAST = "old forecast", _MODEL, _DOUBT
+    FACTORS_MISSING = "factors missing", _MODEL, _DOUBT
+    FEES_IGNORED = "fees ignored", _MODEL, _DOUBT
+    NO_FIRST_WEIGHTS = "no first weights", _MODEL, _DOUBT
+    NO_WEIGHTS_YET = "no weights yet", _MODEL, _DOUBT
+    WEIGHT_LEFT_IN_CASH = "weight left in cash", _MODEL, _DOUBT
+    REFERENCE_CHANGED = "reference changed", _MODEL, _DOUBT
+    FRONTIER_LEFT_OUT = "frontier left out", _MODEL, _DOUBT
+    POINT_LEFT_OUT = "point left out", _MODEL, _DOUBT
+    NO_COPULA = "no copula", _MODEL, _DOUBT
+    NO_COPULA_PASSED = "no copula passed", _MODEL, _DOUBT
+    STALE_VALUE = "stale value", _MODEL, _DOUBT
+    TARGET_CAPPED = "target capped", _MODEL, _FACT
+    TARGET_RAISED = "target raised", _MODEL, _FACT
+    ALL_CASH = "all cash", _MODEL, _FACT
+    NO_EXCESS_RETURN = "no excess return", _MODEL, _FACT
+    BEST_FOUND = "best found", _MODEL, _FACT
+    SOLVER_RETRIED = "solver retried", _MODEL, _FACT
+    NO_TANGENCY = "no tangency", _MODEL, _FACT
+    ONE_POINT = "one point", _MODEL, _FACT
+    COPULA_DROPPED = "copula dropped", _MODEL, _FACT
+    COPULA_NOT_TESTED = "copula not tested", _MODEL, _FACT
+    COPULA_SAMPLES_DROPPED = "copula samples dropped", _MODEL, _FACT
+    ORDER_DEFERRED = "order deferred", _MODEL, _FACT
+    ORDER_NOT_WORTH_ITS_FEE = "order not worth its fee", _MODEL, _FACT
