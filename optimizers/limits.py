@@ -13,10 +13,10 @@ from .costs import ByAsset
 from .market import Market, by_asset
 from .parts import Assets, Part
 from .solving.conflicts import check_sums, percent
-from .terms.base import Rule
-from .terms.limits import Leverage, Share, TurnoverCap
-from .terms.region import DUST, NO_BOUND, Region
-from .terms.tracking import tracking_rule
+from .stating.terms import Rule
+from .stating.limits import Leverage, Share, TurnoverCap
+from .stating.region import DUST, NO_BOUND, Region
+from .stating.tracking import tracking_rule
 
 _SAY = "a fraction of wealth: 0.3 for 30%"
 _WEIGHT = Fraction(_SAY, above=-5, below=5, unclear=1.001)

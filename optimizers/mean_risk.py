@@ -21,7 +21,7 @@ from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetRet
 from .plan import BaseOptimizer, Plan
 from .solving.planner import Planner
 from .solving.solvers import OPTIONS
-from .terms.base import Fit
+from .stating.terms import Fit
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
 
 _Uncertainty = BoxUncertainty | EllipsoidalUncertainty

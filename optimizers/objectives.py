@@ -14,8 +14,8 @@ from .limits import Limits
 from .parts import Part
 from .solving.planner import Planner
 from .solving.solvers import InfeasibleError, UnboundedError
-from .terms.base import Goal
-from .terms.goals import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
+from .stating.terms import Goal
+from .stating.goals import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
 from .uncertainty import Ball
 
 # At the best reachable return one plan is left, which a solver may not find. A capped target lies

@@ -18,8 +18,8 @@ from .objectives import MinimumRisk, Objective, Outcome
 from .parts import Assets
 from .risks.variance import Variance
 from .solving.planner import Planner
-from .terms.parity import Parity, ParityAndFees, balance
-from .terms.region import Region
+from .stating.parity import Parity, ParityAndFees, balance
+from .stating.region import Region
 
 _BUDGETS = Each(Fraction(least=0), one=False, in_order=True)
 _AVERSION = 2.5  # the worth of a unit of variance, in fees

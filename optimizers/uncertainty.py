@@ -12,8 +12,8 @@ from .costs import ByAsset
 from .estimators.estimate import Covariance
 from .market import Market, by_asset
 from .parts import Assets, Part
-from .terms.base import Duals, Haircut, Marginals, each_period
-from .terms.covariance import Deviation, read_covariance
+from .stating.terms import Duals, Haircut, Marginals, each_period
+from .stating.covariance import Deviation, read_covariance
 
 _Errors = Annotated[float, Number("a number of standard errors", least=0)]
 _WIDTH = Each(PerBar(least=0, unclear=1.0), in_order=True, keeps=True)

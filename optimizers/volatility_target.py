@@ -20,7 +20,7 @@ from .limits import Limits
 from .market import Cost, Market, Returns, by_asset, read_market
 from .mean_risk import MeanRisk
 from .plan import BaseOptimizer, Plan, as_plan
-from .terms.region import DUST
+from .stating.region import DUST
 from .weights import CustomWeights, EqualWeight, GivenWeights, hold
 from .wrappers import OptimizerLike, Wrapper
 

@@ -13,7 +13,7 @@ from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.settings import check_params
 from ..optimizers.plan import Plan
-from ..optimizers.terms.region import DUST
+from ..optimizers.stating.region import DUST
 from ..optimizers.wrappers import Foreign, as_optimizer
 from .rebalancer import Rebalancer
 from .trading.cashier import Deposits

@@ -10,7 +10,7 @@ from ...common.errors import ConflictingLimitsError, InputError, SolverError, Un
 from ..ledger import Path
 from ..objectives import MaximumRatio, MinimumRisk
 from ..solving.planner import Planner
-from ..terms.goals import Requirement
+from ..stating.goals import Requirement
 from .records import FrontierPoint
 
 # At the best reachable return one plan is left, which a solver may not find. The last point lies

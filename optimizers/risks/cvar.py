@@ -8,7 +8,7 @@ from ...common.notices import Notice
 from ...common.units import Fraction
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..terms.base import Fit
+from ..stating.terms import Fit
 from .tail import tail_risk
 
 Beta = Annotated[

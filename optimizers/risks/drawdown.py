@@ -12,8 +12,8 @@ import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..terms.base import Duals, Fit, Risk, typical_spread
-from ..terms.covariance import sample_form
+from ..stating.terms import Duals, Fit, Risk, typical_spread
+from ..stating.covariance import sample_form
 from .cvar import Beta, low_beta
 from .variance import Draft
 

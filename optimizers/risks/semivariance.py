@@ -8,7 +8,7 @@ import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..terms.base import Duals, Fit, Risk, typical_spread
+from ..stating.terms import Duals, Fit, Risk, typical_spread
 from .variance import drafted
 
 

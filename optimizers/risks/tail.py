@@ -13,8 +13,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..terms.base import Duals, Risk, typical_spread
-from ..terms.covariance import sample_form
+from ..stating.terms import Duals, Risk, typical_spread
+from ..stating.covariance import sample_form
 from .variance import Draft
 
 _DEEP, _SINGLE, _REST = 1, 0, -1

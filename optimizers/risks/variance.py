@@ -11,8 +11,8 @@ from ..estimators.estimate import Covariance
 from ..estimators.low_rank import LowRank
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..terms.base import Duals, Fit, Risk, each_period, typical_spread
-from ..terms.covariance import read_covariance, sample_form
+from ..stating.terms import Duals, Fit, Risk, each_period, typical_spread
+from ..stating.covariance import read_covariance, sample_form
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,8 +12,8 @@ from ...common.units import PROPORTION, SEED, Fraction
 from ..estimators.estimate import Covariance
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..terms.base import Duals, Fit, Risk, typical_spread
-from ..terms.covariance import Deviation, read_covariance
+from ..stating.terms import Duals, Fit, Risk, typical_spread
+from ..stating.covariance import Deviation, read_covariance
 from ..uncertainty import Ball
 
 _RESAMPLES = 500

@@ -12,7 +12,7 @@ from ...common.sizes import MAX_SCENARIOS, refuse_over
 from ...common.units import SEED, Instance
 from ..copulas import CopulaMixture
 from ..market import Market, floats
-from ..terms.base import Fit
+from ..stating.terms import Fit
 from .cvar import MeanCVaR, low_beta
 from .tail import tail_risk
 

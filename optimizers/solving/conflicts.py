@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import ConflictingLimitsError
-from ..terms.limits import Bounds
-from ..terms.problem import Problem
-from ..terms.region import Region
+from ..stating.limits import Bounds
+from ..stating.problem import Problem
+from ..stating.region import Region
 from . import solvers
 from .pricing import narrow
 

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 
 from ...common.errors import SolverError
-from ..terms.problem import Problem, Statement
-from ..terms.region import Region
+from ..stating.problem import Problem, Statement
+from ..stating.region import Region
 from .pricing import narrow
 from .solvers import InfeasibleError, solve_stated
 

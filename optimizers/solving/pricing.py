@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..terms.base import Duals, Marginals
-from ..terms.covariance import FEW
-from ..terms.problem import Problem
-from ..terms.region import Region
+from ..stating.terms import Duals, Marginals
+from ..stating.covariance import FEW
+from ..stating.problem import Problem
+from ..stating.region import Region
 from .solvers import Answer
 
 

@@ -14,7 +14,7 @@ from itertools import count
 import numpy as np
 
 from ...common.errors import SolverError
-from ..terms.region import Region
+from ..stating.region import Region
 from .integer import best_choice
 from .settling import TOLERANCE, Settled
 from .solvers import InfeasibleError

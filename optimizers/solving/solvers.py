@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from ...common.errors import SolverError
-from ..terms.problem import Problem, Statement
+from ..stating.problem import Problem, Statement
 from .compiled import cone_data
 
 _clarabel: Any = clarabel  # a compiled module without type information

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...common.errors import SolverError
 from ..market import Market
-from ..terms.covariance import FEW
-from ..terms.problem import Problem
-from ..terms.region import SPECK, Region
+from ..stating.covariance import FEW
+from ..stating.problem import Problem
+from ..stating.region import SPECK, Region
 from . import solvers
 from .pricing import is_priced, narrow, reduced_costs
 from .solvers import Answer, InfeasibleError

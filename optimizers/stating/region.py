@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.notices import Notice
 from ..ledger import Path
-from .base import Rule
+from .terms import Rule
 from .limits import Bounds, Leverage
 
 NO_BOUND = 1e9

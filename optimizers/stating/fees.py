@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..market import trading_costs
-from .base import Duals, Haircut, Marginals, Term, each_period
+from .terms import Duals, Haircut, Marginals, Term, each_period
 
 
 @dataclass

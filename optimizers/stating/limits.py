@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..ledger import Path
-from .base import Duals, Expressions, Marginals, Rule, each_period
+from .terms import Duals, Expressions, Marginals, Rule, each_period
 
 
 @dataclass

@@ -10,7 +10,7 @@ from scipy.linalg import lstsq
 from ..estimators import estimate_covariance, square_root
 from ..estimators.low_rank import LowRank
 from ..market import Market
-from .base import Term, each_period
+from .terms import Term, each_period
 
 FEW = 24  # up to this many assets, all go to the solver at once
 

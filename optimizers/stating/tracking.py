@@ -10,7 +10,7 @@ from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..ledger import Path
 from ..market import Market
-from .base import Duals, Expressions, Marginals, Rule
+from .terms import Duals, Expressions, Marginals, Rule
 from .covariance import Deviation, read_covariance
 
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import linalg
 
-from .base import Expressions, Goal
+from .terms import Expressions, Goal
 
 _MOST_STEPS = 200
 

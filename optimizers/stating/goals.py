@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .base import Expressions, Goal
+from .terms import Expressions, Goal
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .base import Expressions, Goal, Haircut, Risk, Rule, Term
+from .terms import Expressions, Goal, Haircut, Risk, Rule, Term
 from .fees import Fees
 
 
