@@ -19,7 +19,7 @@ from .recorders import Costs, Flows, Trades, Turnover, Wealth, Weights
 from .records import Backtest, Frontiers, ModelRun, Study
 from .statistics.comparisons import compare, verdict
 from .statistics.study_summary import summarize
-from .statistics.survivors import survivors
+from .statistics.terms import survivors
 from .tearsheets.analyzer import Tearsheet
 from .tearsheets.page import write_tearsheet
 from .tuning import Tuning

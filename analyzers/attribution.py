@@ -1,7 +1,6 @@
 """Each asset's part in a run's return and risk, from its weights, wealth and trades."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ OTHER_PARTS = ("cash", "costs")
 
 
 def contributions(run: ModelRun, bars_per_year: float) -> pd.DataFrame:
-    """Return a row for each asset, and then one for cash and one for costs.
+    """Split a ``run``, of so many ``bars_per_year``, into a row for each asset, cash and costs.
 
     Columns:
         weight: The mean weight at the closes after the first; they add up to 1.
@@ -60,7 +59,7 @@ def _parts_of_returns(run: ModelRun, books: Books, weights: np.ndarray) -> np.nd
     np.subtract.at(gains, (rows, places), run.trades["value"].to_numpy(dtype=float))
     fees = by_fill(run.trades, "fee")
     np.subtract.at(gains[:, -1], rows, fees.to_numpy())
-    others: Any = costs_by_kind(run).sum(axis=1).sub(fees.groupby(level=0).sum(), fill_value=0.0)
+    others = costs_by_kind(run).sum(axis=1).sub(fees.groupby(level=0).sum(), fill_value=0.0)
     np.subtract.at(gains[:, -1], dates.searchsorted(others.index), others.to_numpy())
     parts = gains[1:-1]
     parts /= np.where(wealth[:-1] > 0, wealth[:-1], np.inf)[:, None]
@@ -68,7 +67,9 @@ def _parts_of_returns(run: ModelRun, books: Books, weights: np.ndarray) -> np.nd
     return parts
 
 
-def _bars_of_fills(run: ModelRun, held: np.ndarray, wealth: Any) -> tuple[np.ndarray, np.ndarray]:
+def _bars_of_fills(
+    run: ModelRun, held: np.ndarray, wealth: pd.Series
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the first row of holdings that shows each fill, and its asset's column.
 
     A fill at a close comes after that date's row, which then still holds the earlier shares at

@@ -78,7 +78,7 @@ class Books:
 
 
 def time_weighted(wealth: pd.Series, flows: pd.Series | None = None) -> pd.Series:
-    """Return what the initial wealth alone grew to, had no money been paid in or out.
+    """Return what the initial ``wealth`` alone grew to, had no money been paid in or out.
 
     Each bar's return is ``(wealth - flow) / previous wealth - 1``, and 0 while the account is
     empty. The curve ends at a ruin, or at the withdrawal that emptied the account for good.
@@ -90,7 +90,7 @@ def time_weighted(wealth: pd.Series, flows: pd.Series | None = None) -> pd.Serie
 
 
 def growth_curves(backtest: Backtest) -> dict[str, pd.Series]:
-    """Return each model's ``time_weighted`` curve by label, then the benchmark's."""
+    """Return the ``time_weighted`` curve of each model of a ``backtest``, then the benchmark's."""
     books = {run.label: Books.read(run.wealth, run.flows) for run in backtest.runs}
     if not books or len(books) < len(backtest.runs):
         raise InputError("A backtest needs at least one run, and a different label for each.")
@@ -117,7 +117,7 @@ def all_books(backtest: Backtest) -> dict[str, Books]:
 
 
 def wealth_curves(backtest: Backtest) -> dict[str, pd.Series]:
-    """Return each model's money by label, then the benchmark's, had it got the same flows."""
+    """Return the money of each model of a ``backtest``, then the benchmark's with their flows."""
     return {label: books.wealth for label, books in all_books(backtest).items()}
 
 

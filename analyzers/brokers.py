@@ -2,10 +2,12 @@
 
 import math
 from collections import defaultdict, deque
-from typing import Any
+from typing import Any, cast
+
+import backtrader as bt
 
 
-def last_close(feed: Any) -> float:
+def last_close(feed: bt.DataBase) -> float:
     """Return the latest close that is a number, or NaN if the feed has had none yet."""
     for ago in range(min(len(feed), len(feed.close.array))):
         price = feed.close[-ago]
@@ -14,13 +16,13 @@ def last_close(feed: Any) -> float:
     return math.nan
 
 
-def multiplier(broker: Any, feed: Any) -> float:
+def multiplier(broker: bt.BackBroker, feed: bt.DataBase) -> float:
     """Return the currency amount of one point of price: 1, except for futures."""
     scheme = broker.getcommissioninfo(feed)
     return 1.0 if scheme.stocklike else scheme.p.mult
 
 
-def account_value(broker: Any) -> float:
+def account_value(broker: bt.BackBroker) -> float:
     """Return the broker's value. Where a NaN close has spoilt it, use the latest real closes."""
     value = broker.getvalue()
     if value == value:
@@ -38,7 +40,7 @@ def account_value(broker: Any) -> float:
 class Additions(deque[float]):
     """Stands in for a broker's queue of ``add_cash`` amounts, and lists those that it books."""
 
-    def __init__(self, broker: Any) -> None:
+    def __init__(self, broker: bt.BackBroker) -> None:
         super().__init__(getattr(broker, "_cash_addition", ()))
         self._broker = broker
         self._booked: list[float] = []
@@ -74,15 +76,15 @@ class Interest(dict[Any, float]):
         settled: By feed and its bar's number, what went into a commission.
     """
 
-    def __init__(self, broker: Any) -> None:
+    def __init__(self, broker: bt.BackBroker) -> None:
         super().__init__(getattr(broker, "d_credit", {}))
         self.charged: list[float] = []
         self.settled: dict[tuple[int, int], float] = {}
 
-    def __missing__(self, feed: Any) -> float:
+    def __missing__(self, feed: bt.DataBase) -> float:
         return 0.0
 
-    def __setitem__(self, feed: Any, total: float) -> None:
+    def __setitem__(self, feed: bt.DataBase, total: float) -> None:
         if total != self[feed]:
             self.charged.append(total - self[feed])
             super().__setitem__(feed, total)
@@ -96,8 +98,8 @@ class Interest(dict[Any, float]):
         return defaultdict, (float, dict(self))
 
 
-def watch(broker: Any) -> tuple[Additions, Interest]:
+def watch(broker: bt.BackBroker) -> tuple[Additions, Interest]:
     """Put both stand-ins into a broker, which works on as before, unless they are there."""
     if not isinstance(getattr(broker, "_cash_addition", None), Additions):
         broker._cash_addition, broker.d_credit = Additions(broker), Interest(broker)
-    return broker._cash_addition, broker.d_credit
+    return cast(Additions, broker._cash_addition), cast(Interest, broker.d_credit)

@@ -22,7 +22,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 
 
 def safe_file_name(text: str, taken: Iterable[str] = ()) -> str:
-    """Return a file name, without extension, that is valid everywhere and stays in its folder.
+    """Return ``text`` as a file name that is valid everywhere and stays in its folder.
 
     Letters, digits, ``-``, ``_`` and inner dots are kept. The result differs from every name in
     ``taken`` even on a disk that ignores case.
@@ -42,7 +42,7 @@ def safe_file_name(text: str, taken: Iterable[str] = ()) -> str:
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a table as UTF-8 with ``\\n`` line ends and numbers that read back exactly.
+    """Write a ``frame`` to ``path`` as UTF-8, with numbers that read back exactly.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe. The index is written
     unless it is a mere unnamed row number. NaN is an empty cell.
@@ -129,6 +129,6 @@ def _distinct(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     return places, [_cell(value) for value in distinct]
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     text = f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else str(value)
     return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from datetime import datetime
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ def p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else number(value, 3 if value < 0.1 else 2)
 
 
-def day(value: Any, missing: str = UNDEFINED) -> str:
+def day(value: datetime | None, missing: str = UNDEFINED) -> str:
     """Return an ISO date, with the time only if there is one."""
     return missing if pd.isna(value) else f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 

@@ -115,7 +115,7 @@ def measure(
 
 
 def ranking(backtest: Backtest) -> pd.DataFrame:
-    """Return the ``Metrics`` of each model and of the benchmark, best ``sharpe_annual`` first.
+    """Return the ``Metrics`` of a ``backtest``, a row for each model, best Sharpe ratio first.
 
     The index is the label, and the column ``benchmark`` marks the benchmark's row, whose amounts
     are those of an account with the models' flows. Runs without a Sharpe ratio follow those that
@@ -148,7 +148,9 @@ def _money(books: Books, per_year: float) -> dict[str, Any]:
     }
 
 
-def _trading(books: Books, trades: Any, costs: Any, years: float) -> dict[str, Any]:
+def _trading(
+    books: Books, trades: pd.DataFrame | None, costs: pd.DataFrame | pd.Series | None, years: float
+) -> dict[str, Any]:
     cost = share = turnover = math.nan
     if trades is not None:
         turnover = float(shares_of_wealth(books, by_fill(trades, "value").abs()).sum())

@@ -28,9 +28,9 @@ def compounded(returns: pd.Series, period: str) -> Any:
 
 
 def yearly_returns(backtest: Backtest) -> pd.DataFrame:
-    """Return time-weighted returns, years by labels. The first and last year may be partial."""
+    """Return the time-weighted returns of a ``backtest``, years by labels; some are partial."""
     curves = growth_curves(backtest).items()
-    table: Any = pd.DataFrame({label: compounded(returns_of(one), "Y") for label, one in curves})
+    table = pd.DataFrame({label: compounded(returns_of(one), "Y") for label, one in curves})
     return table.set_axis(pd.Index([period.year for period in table.index], name="year"))
 
 
@@ -61,13 +61,15 @@ def rolling_window(bars: int, bars_per_year: float) -> int | None:
     return None
 
 
-def rolling_volatility(returns: pd.Series, window: int, bars_per_year: float) -> Any:
+def rolling_volatility(returns: pd.Series, window: int, bars_per_year: float) -> pd.Series:
     """Return the annual standard deviation of the ``window`` returns up to each date."""
     volatility = returns.rolling(window).std()[window - 1 :] * math.sqrt(bars_per_year)
     return volatility * (volatility > _LEAST_VOLATILITY)
 
 
-def rolling_sharpe(returns: pd.Series, cash: Any, window: int, bars_per_year: float) -> Any:
+def rolling_sharpe(
+    returns: pd.Series, cash: pd.Series | np.ndarray, window: int, bars_per_year: float
+) -> pd.Series:
     """Return the annual Sharpe ratio of each window, or NaN for one without risk."""
     excess = returns - cash
     risk = rolling_volatility(excess, window, bars_per_year)
@@ -75,7 +77,7 @@ def rolling_sharpe(returns: pd.Series, cash: Any, window: int, bars_per_year: fl
     return excess.rolling(window).mean()[window - 1 :] * bars_per_year / risk.where(risky)
 
 
-def drawdown_spells(growth: pd.Series) -> Any:
+def drawdown_spells(growth: pd.Series) -> pd.DataFrame:
     """Return a row for each fall under an earlier high, the deepest first.
 
     Columns: the dates of its ``peak``, ``trough`` and ``recovery`` (NaT if there was none), its

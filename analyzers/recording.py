@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any
 
 import backtrader as bt
 import numpy as np
@@ -51,7 +50,7 @@ class Recorder(bt.Analyzer):
             for amount in self._interest.charged[len(self._interests) :]:
                 self._interests.append((now, amount))
 
-    def _record_fills(self, order: Any) -> None:
+    def _record_fills(self, order: bt.Order) -> None:
         fills = order.executed.exbits
         if not fills:
             return
@@ -65,7 +64,7 @@ class Recorder(bt.Analyzer):
             fee = fill.comm - (self._interest_in(feed) if fill.closed else 0.0)
             self._fills.append((local(fill.dt, feed), place, fill.size, fill.price, value, fee))
 
-    def _interest_in(self, feed: Any) -> float:
+    def _interest_in(self, feed: bt.DataBase) -> float:
         """Return the interest that Backtrader put into a bar's first closing fill."""
         key = id(feed), len(feed)
         if key in self._settled or key not in self._interest.settled:
@@ -85,7 +84,7 @@ class Recorder(bt.Analyzer):
     def _dates(self, stamps: Sequence[float] | np.ndarray) -> pd.DatetimeIndex:
         return to_dates(stamps, self._is_intraday())
 
-    def _by_date(self, rows: Any) -> tuple[np.ndarray, pd.DatetimeIndex]:
+    def _by_date(self, rows: object) -> tuple[np.ndarray, pd.DatetimeIndex]:
         """Keep the last of the rows of each date, as feeds may tick at different hours."""
         dates = self._dates(self._stamps)
         last = np.flatnonzero(~dates.duplicated(keep="last"))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -20,7 +19,7 @@ def by_label(column: pd.Series) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class ModelRun:
-    """One model's books.
+    """One model's books and ``notices``, under its ``label``.
 
     Attributes:
         wealth: Value at each close before that close's trade; the first is the initial cash.
@@ -48,7 +47,7 @@ class ModelRun:
 
 @dataclass(frozen=True)
 class Backtest:
-    """Several models run over the same dates.
+    """The ``runs`` of several models over the same dates, at so many ``bars_per_year``.
 
     Attributes:
         benchmark: The benchmark on the run's dates, scaled to the initial cash, under its name.
@@ -70,6 +69,11 @@ class Backtest:
     notices: tuple[Notice, ...] = ()
     survivors: str = ""
 
+    def all_notices(self) -> list[tuple[str, Notice]]:
+        """Return each notice with its model's label, or "" if it concerns the whole run."""
+        owners = [("", self.notices), *((run.label, run.notices) for run in self.runs)]
+        return [(label, notice) for label, notices in owners for notice in notices]
+
 
 @dataclass(frozen=True)
 class Study:
@@ -88,7 +92,7 @@ class Study:
         days: The number of returns in each experiment.
         example: The experiment whose wealth and returns the page draws.
         example_number: Its number in the column ``experiment``.
-        survivors: As in ``Backtest``.
+        bars_per_year, sources, settings, survivors: As in ``Backtest``.
     """
 
     table: pd.DataFrame
@@ -154,13 +158,13 @@ class Curve:
         parts = [] if self.is_rule else [cash, "short sales" * self.short_sales]
         return ", ".join(filter(None, [*parts, "after fees" * self.fees]))
 
-    def rows(self, kind: str) -> Any:
+    def rows(self, kind: str) -> pd.DataFrame:
         return self.points[self.points["kind"] == kind]
 
 
 @dataclass(frozen=True, eq=False)
 class Frontiers:
-    """Several models' frontiers on one window.
+    """Several models' ``curves`` on one window, at so many ``bars_per_year``.
 
     Attributes:
         dates: Those of the window's returns.

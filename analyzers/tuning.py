@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,7 +97,7 @@ class Tuning:
     @cached_property
     def leads(self) -> dict[str, Lead]:
         """The walk-forward account's lead over each account of equal weights."""
-        excess: Any = self.trial_excess
+        excess = self.trial_excess
         return {
             label: lead(excess[WALK], excess[label], self.trial.bars_per_year)
             for label in (EQUAL_WEIGHTS, SAME_DATES)

@@ -4,14 +4,17 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
+import pandas as pd
+
 from ..analyzers import Backtest, ModelRun, survivors
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
-from ..common.settings import Settings
-from .engine import Stage, check_terms, run_model
+from ..common.settings import Day, Settings
+from .engine.runs import run_model
 from .engine.sharing import share_out
+from .engine.stage import Stage, check_terms
 from .engine.workers import Progress
-from .setup.data import MarketData, as_data
+from .setup.data import MarketData, MarketSource, as_data
 from .setup.dating import month_start_notices
 from .setup.models import THESIS_MODELS, Model, get_models
 from .setup.period import benchmark_on, choose_rows, rates_on, with_lead_in
@@ -19,13 +22,13 @@ from .storage.describe import describe
 
 
 def run_backtest(
-    data: Any,
+    data: MarketSource,
     models: Iterable[str | Model] = THESIS_MODELS,
     settings: Settings | None = None,
     *,
-    start: Any = None,
+    start: Day | None = None,
     days: int | None = None,
-    end: Any = None,
+    end: Day | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Backtest:
@@ -34,6 +37,7 @@ def run_backtest(
     Args:
         data: ``MarketData``, a ``Source``, or prices (a DataFrame or a path).
         models: Labels, or ``Model`` objects.
+        settings: The terms of trade; by default the thesis's.
         start: The date of the first trade, or the next one with prices. Without it the run ends on
             the last date and covers ``days`` bars, by default 100.
         days, end: The number of returns, or the last date; by default all that follow the start.
@@ -73,7 +77,7 @@ def run_backtest(
         bars_per_year=stage.bars_per_year,
         sources=data.sources,
         settings=describe(facts),
-        notices=(*data_notices(data, stage.prices.close.index[0], dates[-1]), *notices),
+        notices=(*data_notices(data, stage.prices.dates[0], dates[-1]), *notices),
         survivors="" if data.prices.from_returns else survivors(data.prices.close.loc[dates]),
     )
 
@@ -87,9 +91,9 @@ def describe_model(model: Model) -> dict[str, Any]:
     return {key: value for key, value in describe(model).items() if key not in ("type", "label")}
 
 
-def data_notices(data: MarketData, first: Any, last: Any) -> list[Notice]:
+def data_notices(data: MarketData, first: pd.Timestamp, last: pd.Timestamp) -> list[Notice]:
     """Return what looks wrong in the data between two dates."""
-    months = month_start_notices(data.prices.close.index, data.benchmark, data.risk_free)
+    months = month_start_notices(data.prices.dates, data.benchmark, data.risk_free)
     notices = (*data.prices.notices, *data.notices, *months)
     return [notice for notice in notices if notice.date is None or first <= notice.date <= last]
 
@@ -98,7 +102,7 @@ def _stage(data: MarketData, first: int, last: int, settings: Settings) -> Stage
     """Cut the stage, leading in to a start that has no window before it."""
     if (lead := settings.lookback - first) <= 0:
         return Stage.cut(data, first, last, settings)
-    per_year = settings.bars_per_year or infer_bars_per_year(data.prices.close.index[: last + 1])
+    per_year = settings.bars_per_year or infer_bars_per_year(data.prices.dates[: last + 1])
     settings = replace(settings, bars_per_year=per_year)
     return Stage.cut(with_lead_in(data, lead), first + lead, last + lead, settings)
 

@@ -13,15 +13,17 @@ from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
 from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.rates import in_bars, per_bar
-from ..common.settings import FilePath, Settings
+from ..common.settings import Day, FilePath, Settings
 from ..optimizers import CustomWeights, Frontier, MeanRisk, NoShortSales, RiskParity, trace_frontier
 from ..optimizers.dynamic.optimizers import DynamicOptimizer
 from ..optimizers.frontiers.records import tables
+from ..optimizers.plan import BaseOptimizer
 from .backtest import data_notices, describe_model
-from .engine import Stage, check_terms, last_window, restricted
 from .engine.sharing import share_out
+from .engine.stage import Stage, check_terms, restricted
+from .engine.today import last_window
 from .engine.workers import Progress
-from .setup.data import as_data
+from .setup.data import MarketSource, as_data
 from .setup.frontier_variants import Variants, has_cash
 from .setup.models import Model, get_models
 from .setup.period import rates_on, window_end
@@ -33,18 +35,19 @@ DEFAULT_MODELS = ("EW", "SP-MV", "SP-MC", "R-SP-MC", "R-MP-MV")
 
 
 def run_frontiers(
-    data: Any,
+    data: MarketSource,
     models: Iterable[str | Model] = DEFAULT_MODELS,
     settings: Settings | None = None,
     variants: Variants | None = None,
     *,
-    end: Any = None,
+    end: Day | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Frontiers:
     """Trace each model on the window, and at the cash rate, that a backtest would use on ``end``.
 
-    The arguments are those of ``run_backtest``; ``end`` is by default the last date.
+    ``variants`` says which curves. ``data``, ``models``, ``settings``, ``workers`` and ``progress``
+    are those of ``run_backtest``; ``end`` is by default the last date.
     """
     data, settings, variants = as_data(data), settings or Settings(), variants or Variants()
     chosen = get_models(models, settings.seed)
@@ -80,14 +83,14 @@ def run_frontiers(
         bars_per_year=year,
         sources=data.sources,
         settings=describe({**facts, "data_sha256": data.digest()}),
-        notices=(*data_notices(data, stage.prices.close.index[0], stage.start), *stale, *notices),
+        notices=(*data_notices(data, stage.prices.dates[0], stage.start), *stale, *notices),
     )
 
 
 def save_frontiers(
     frontiers: Frontiers, folder: FilePath, *, report: bool = True, overwrite: bool = False
 ) -> None:
-    """Write ``frontier.csv``, ``assets.csv`` and ``run.json``, and with ``report`` the page."""
+    """Write ``frontiers`` and their ``report`` to a ``folder``: an empty one, or ``overwrite``."""
     facts = run_facts(frontiers.settings, frontiers.sources)
     facts["notices"] = [f"{label or 'whole run'}: {one}" for label, one in frontiers.all_notices()]
     with result_folder(folder, "frontier", facts, overwrite) as draft:
@@ -108,13 +111,13 @@ class _FrontierJob:
     variants: Variants
     rules: dict[str, pd.Series]
 
-    def traceable(self, optimizer: Any) -> Any:
+    def traceable(self, optimizer: BaseOptimizer) -> BaseOptimizer:
         """Return risk parity as a rule: it is one portfolio, and lies on no frontier."""
         if not isinstance(getattr(optimizer, "objective", None), RiskParity):
             return optimizer
         return CustomWeights(lambda window: optimizer.plan(window, None, self.rate, 0.0).weights)
 
-    def curves(self, label: str, optimizer: Any) -> list[Curve]:
+    def curves(self, label: str, optimizer: BaseOptimizer) -> list[Curve]:
         if isinstance(optimizer, DynamicOptimizer):
             return [self.curve(label, optimizer, any(self.variants.charged))]
         if not isinstance(optimizer, MeanRisk):
@@ -132,7 +135,7 @@ class _FrontierJob:
                 )
         return [replace(curve, notices=(*curve.notices, *skipped)) for curve in curves]
 
-    def curve(self, label: str, optimizer: Any, fees: bool) -> Curve:
+    def curve(self, label: str, optimizer: BaseOptimizer, fees: bool) -> Curve:
         settings, variants = self.settings, self.variants
         costs = {
             name: settings.asset_costs.get(name, settings.cost) for name in self.window.columns
@@ -158,7 +161,7 @@ class _FrontierJob:
         points, weights = _with_marks(frontier, kind)
         return Curve(
             label, bool(cash), bool(short), frontier.payback, frontier.measure,
-            1 if kind == RULE else optimizer.horizon, dynamic,
+            optimizer.horizon if isinstance(optimizer, MeanRisk | DynamicOptimizer) else 1, dynamic,
             points.join(self.sample_figures(weights)), weights,
             frontier.assets, frontier.portfolios, frontier.notices,
         )  # fmt: skip

@@ -24,10 +24,10 @@ from ..common.options import Design, StudyOptions
 from ..common.rates import infer_bars_per_year
 from ..common.settings import FilePath, Settings
 from .backtest import data_notices, describe_model, run_backtest
-from .engine import Stage, check_terms
 from .engine.outcomes import attempt, failure, success
+from .engine.stage import Stage, check_terms
 from .engine.workers import Progress
-from .setup.data import MarketData, as_data
+from .setup.data import MarketData, MarketSource, as_data
 from .setup.draws import Draws
 from .setup.models import THESIS_MODELS, Model, get_models, twins
 from .setup.period import benchmark_on, choose_rows, rates_on
@@ -62,7 +62,7 @@ class _StoredStudy(Study):
 
 
 def run_study(
-    data: Any,
+    data: MarketSource,
     models: Iterable[str | Model] = THESIS_MODELS,
     settings: Settings | None = None,
     design: Design | None = None,
@@ -75,7 +75,7 @@ def run_study(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Backtest every model on each of many random draws of assets and dates.
+    """Backtest every model in so many ``experiments``: random draws of assets and dates.
 
     Args:
         data, models, settings: As for ``run_backtest``.
@@ -105,7 +105,10 @@ def run_study(
 def save_study(
     study: Study, folder: FilePath, *, report: bool = True, overwrite: bool = False
 ) -> None:
-    """Write the result of ``run_study`` to a folder, in which a later call can extend it."""
+    """Write a ``study`` and its ``report`` to a ``folder``: an empty one, or ``overwrite``.
+
+    A later call of ``run_study`` can extend it there.
+    """
     with result_folder(folder, "study", {}, overwrite) as draft:
         if isinstance(study, _StoredStudy):
             study.store.copy_to(draft)
@@ -171,7 +174,7 @@ def _experiment(job: _StudyJob, number: int) -> tuple[int, list[list[Any]]]:
     return number, [[*head, label, *map(row.get, _OUTCOME)] for label, row in rows]
 
 
-def _table(rows: Iterable[list[Any]]) -> pd.DataFrame:
+def _table(rows: Iterable[list[object]]) -> pd.DataFrame:
     named = [dict(zip(_COLUMNS, row, strict=False)) for row in rows]
     table = pd.DataFrame(named, columns=pd.Index(_COLUMNS))
     table = table.astype(dict.fromkeys((*_METRICS, *_YEARLY), float))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analyzers import write_csv
 from ..analyzers.metrics import sample_cvar
 from ..analyzers.records import by_label
 from ..common.errors import InputError
@@ -20,18 +19,19 @@ from ..common.units import number
 from ..feeds import Holdings
 from ..optimizers import Plan
 from .backtest import data_notices, describe_model
-from .engine import Stage, check_terms, decide, last_window
-from .setup.data import as_data
+from .engine.stage import Stage, check_terms
+from .engine.today import decide, last_window
+from .setup.data import MarketSource, as_data
 from .setup.models import Model, get_models
 from .setup.opening_account import compare_prices, shares_held
 from .setup.period import rates_on, window_end
 from .storage.describe import describe
-from .storage.folder import result_folder
+from .storage.folder import result_folder, write_tables
 
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """What to trade at the latest closes.
+    """What to trade at the closes of ``date``.
 
     Attributes:
         orders: Sales first: ``asset``, ``side``, ``shares``, ``price``, ``value`` and ``fee``.
@@ -41,6 +41,7 @@ class Orders:
             and ``cvar`` (95%, of one bar).
         plan: The optimizer's plan, with its own target, expected wealth and risk. There is
             none if everything is sold for a withdrawal.
+        notices, sources, settings: As in ``Backtest``.
         left_alone: What the account also holds, such as options. It is no part of the wealth.
         deposit: The amount paid in today, which ``before`` includes.
     """
@@ -58,7 +59,7 @@ class Orders:
 
 
 def plan_orders(
-    data: Any,
+    data: MarketSource,
     holdings: Holdings,
     model: str | Model,
     settings: Settings | None = None,
@@ -101,7 +102,7 @@ def plan_orders(
         figures = _outlook(values / total, window, rates.iloc[0], stage.bars_per_year)
         outlook[name] = {"wealth": total, "cash": money, **figures}
 
-    notices += [*_staleness(stage), *data_notices(data, stage.prices.close.index[0], stage.start)]
+    notices += [*_staleness(stage), *data_notices(data, stage.prices.dates[0], stage.start)]
     if cash < -1e-9 * wealth:
         notices.append(Notice(Kind.STILL_IN_DEBT, f"These orders leave cash at {cash:,.2f}."))
     facts = {"date": stage.start, "risk_free": float(rates.iloc[0]), **asdict(settings)}
@@ -121,21 +122,22 @@ def plan_orders(
 
 
 def save_orders(orders: Orders, folder: FilePath, *, overwrite: bool = False) -> None:
-    """Write ``orders.csv``, ``positions.csv``, ``outlook.csv`` and ``run.json``."""
+    """Write ``orders`` to a ``folder``, which must be empty unless ``overwrite``."""
     notices = [str(notice) for notice in orders.notices]
     facts = {"sources": list(orders.sources), "settings": orders.settings, "notices": notices}
     with result_folder(folder, "trade", facts, overwrite) as draft:
-        for name in ("orders", "positions", "outlook"):
-            write_csv(getattr(orders, name), draft / f"{name}.csv")
+        write_tables(orders, draft, "orders", "positions", "outlook")
 
 
-def _by_side(sent: Any) -> pd.DataFrame:
+def _by_side(sent: pd.DataFrame) -> pd.DataFrame:
     side = np.where(sent["shares"] > 0, "buy", "sell")
     table = sent.assign(side=side, shares=sent["shares"].abs(), value=sent["value"].abs())
     return table[["asset", "side", "shares", "price", "value", "fee"]].reset_index(drop=True)
 
 
-def _outlook(weights: Any, window: pd.DataFrame, rate: float, per_year: float) -> dict[str, float]:
+def _outlook(
+    weights: pd.Series, window: pd.DataFrame, rate: float, per_year: float
+) -> dict[str, float]:
     """Return the figures of these weights over the window; NaN if it lacks one of their assets."""
     returns = window.to_numpy() @ weights[window.columns].to_numpy()
     returns += (1 - weights.sum()) * per_bar(rate, per_year)

@@ -12,11 +12,11 @@ from ..analyzers.tuning import Tuning
 from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.options import TuneOptions
-from ..common.settings import FilePath, Settings
+from ..common.settings import Day, FilePath, Settings
 from ..common.units import Count
 from .backtest import describe_model
 from .engine.workers import Progress
-from .setup.data import as_data
+from .setup.data import MarketSource, as_data
 from .setup.models import Model, get_models
 from .setup.toml_file import Config
 from .storage.describe import describe
@@ -43,13 +43,13 @@ class StoredTuning(Tuning):
 
 
 def run_tuning(
-    data: Any,
-    models: Any,
+    data: MarketSource,
+    models: object,
     settings: Settings | None = None,
-    grid: Any = None,
+    grid: object = None,
     *,
-    start: Any = None,
-    end: Any = None,
+    start: Day | None = None,
+    end: Day | None = None,
     warm_up: int = TuneOptions.warm_up,
     config: Config | None = None,
     written: Iterable[str] = (),

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -22,7 +22,7 @@ def typer_command(name: str) -> Callable[..., None]:
         if key not in options and option.help:  # hidden, to be refused with the reason
             flags[key] = _flag(key, option, hidden=True)
 
-    def call(**given: Any) -> None:
+    def call(**given: object) -> None:
         from .terminal import run
 
         function = getattr(import_module(f"..backtests.api.{name}", __package__), name)
@@ -37,7 +37,7 @@ def typer_command(name: str) -> Callable[..., None]:
     return call
 
 
-def _flag(name: str, option: Field, hidden: bool = False) -> Any:
+def _flag(name: str, option: Field, hidden: bool = False) -> object:
     shown = option.help
     assert shown is not None
     if name == "prices":

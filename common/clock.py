@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any
 
 import backtrader as bt
 import numpy as np
@@ -13,14 +12,15 @@ _MILLISECONDS_A_DAY = 86_400_000
 _BARS_INSPECTED = 50
 
 
-def local(stamp: float, feed: Any) -> float:
+def local(stamp: float, feed: bt.DataBase) -> float:
     """Shift a stamp into the time zone of ``feed``, if it has one."""
     if feed._tz is None:
         return stamp
-    return stamp + bt.num2date(stamp, feed._tz, naive=False).utcoffset().total_seconds() / 86_400
+    offset = bt.num2date(stamp, feed._tz, naive=False).utcoffset() or timedelta()
+    return stamp + offset.total_seconds() / 86_400
 
 
-def local_now(strategy: Any) -> float:
+def local_now(strategy: bt.Strategy) -> float:
     """Return the strategy's stamp in the time zone of the feed that has just ticked."""
     stamp = strategy.datetime[0]
     for feed in strategy.datas:
@@ -29,7 +29,7 @@ def local_now(strategy: Any) -> float:
     return stamp
 
 
-def is_intraday(feeds: Sequence[Any]) -> bool:
+def is_intraday(feeds: Sequence[bt.DataBase]) -> bool:
     """Tell whether any feed has several bars a day; many leave ``timeframe`` at its default."""
     for feed in feeds:
         if feed._timeframe < bt.TimeFrame.Days:
@@ -66,12 +66,12 @@ def to_stamps(dates: pd.DatetimeIndex) -> np.ndarray:
     return milliseconds / _MILLISECONDS_A_DAY + _DAY_NUMBER_OF_1970
 
 
-def bar_of(stamp: float, feed: Any, intraday: bool) -> float:
+def bar_of(stamp: float, feed: bt.DataBase, intraday: bool) -> float:
     """Return the local stamp that all feeds share for one bar: for daily bars, its midnight."""
     return local(stamp, feed) if intraday else local(stamp, feed) // 1
 
 
-def feed_names(feeds: list[Any]) -> list[str]:
+def feed_names(feeds: Sequence[bt.DataBase]) -> list[str]:
     """Name each feed; one without a name of its own is called after its place, as ``data0``."""
     names = [str(feed._name or "") for feed in feeds]
     return [

@@ -5,7 +5,6 @@ from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 MOVED = {
     "analyzers.account": "analyzers.brokers",
@@ -106,7 +105,9 @@ MOVED = {
 class _Redirect(MetaPathFinder, Loader):
     """Asked last, so that a module which exists always wins."""
 
-    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(
+        self, fullname: str, path: object = None, target: object = None
+    ) -> ModuleSpec | None:
         root, _, old = fullname.partition(".")
         return ModuleSpec(fullname, self) if root == "meanrisk" and old in MOVED else None
 

@@ -42,7 +42,10 @@ def match_asset(name: str, assets: Iterable[str]) -> str | None:
 
 
 def match_assets(names: Iterable[str], assets: Iterable[str], what: str = "asset") -> list[str]:
-    """Return the asset that each name means. Unknown names and repeats raise ``InputError``."""
+    """Return the one of ``assets`` that each of ``names`` means.
+
+    An unknown name or a repeat raises ``InputError``, which calls it ``what``.
+    """
     known, matched = tuple(assets), {}
     for name in names:
         asset = match_asset(name, known)

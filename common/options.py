@@ -61,25 +61,20 @@ class Tracing(Checked):
         int, Count(2, 1_000, "points"), Help(FRONTIERS, "Points on each frontier", "N")
     ] = 30
     cash_asset: Annotated[
-        str | None,
-        Choice(SWITCHES, "value of --cash-asset:"),
+        str | None, Choice(SWITCHES, "value of --cash-asset:"),
         Help(FRONTIERS, "Whether cash may be held", _SWITCH, "both"),
-    ] = None
+    ] = None  # fmt: skip
     short_sales: Annotated[
-        str | None,
-        Choice(SWITCHES, "value of --short-sales:"),
+        str | None, Choice(SWITCHES, "value of --short-sales:"),
         Help(FRONTIERS, "Short sales", _SWITCH, "as the model says"),
-    ] = None
+    ] = None  # fmt: skip
     fees: Annotated[
-        str,
-        Choice(SWITCHES, "value of --fees:"),
+        str, Choice(SWITCHES, "value of --fees:"),
         Help(FRONTIERS, "Net of fees", _SWITCH, "with, if a cost is given"),
-    ] = "without"
+    ] = "without"  # fmt: skip
     payback: Annotated[
-        Figure,
-        PAYBACK,
-        Help(FRONTIERS, "Spread the fee over this span", "N|'6 months'", "1 year"),
-    ] = usual(None)
+        Figure, PAYBACK, Help(FRONTIERS, "Spread the fee over this span", "N|'6 months'", "1 year"),
+    ] = usual(None)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -174,10 +169,9 @@ class TradeOptions(Options):
     why = "It sizes one day's orders at the last closes, whenever you run it."
 
     holdings: Annotated[
-        Any,
-        Place(always=True),
+        Any, Place(always=True),
         Help(ACCOUNT, "Shares by asset and cash, or a broker's export", "FILE"),
-    ] = None
+    ] = None  # fmt: skip
     model: Annotated[
         Any, Place(), Help(ACCOUNT, "A label, file.py:function, or weights", "LABEL")
     ] = None

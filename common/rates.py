@@ -39,7 +39,7 @@ def rate_as_of(rates: float | pd.Series, date: datetime) -> float:
     return float(rates.iloc[row])
 
 
-def infer_bars_per_year(dates: Any, first: int = 0) -> float:
+def infer_bars_per_year(dates: pd.Index | np.ndarray, first: int = 0) -> float:
     """Infer the bar frequency from sorted dates: those from row ``first`` on, or the last 60.
 
     A five-day week has 252 bars a year, a seven-day week 365, weekly bars 52 and monthly bars 12.

@@ -131,16 +131,13 @@ class Source(Checked):
     ] = ()
     assets: Annotated[Iterable[str], units.Names(), Help(DATA, "Use only these assets", "A,B")] = ()
     risk_free: Annotated[
-        float | FilePath | Series | None,
-        Place(),
+        float | FilePath | Series | None, Place(),
         Help(DATA, "Annual rate on cash", "2%|FILE|^IRX", "0%"),
-    ] = None
+    ] = None  # fmt: skip
     benchmark: Annotated[
-        FilePath | Series | None,
-        Place(),
-        Needs.SIMULATION,
+        FilePath | Series | None, Place(), Needs.SIMULATION,
         Help(DATA, "An index to compare with", "FILE|COLUMN|^GSPC"),
-    ] = None
+    ] = None  # fmt: skip
     rate_unit: Annotated[
         _Text, Choice(UNITS, "--rate-unit"), Help(FILES, "Of a yield file", "percent|fraction")
     ] = None
@@ -182,40 +179,29 @@ class Settings(Checked):
     )
     asset_costs: Annotated[Rates, units.Each(units.FEE, one=False)] = usual({})
     order_fee: Annotated[
-        float,
-        AMOUNT,
-        _ORDERS,
+        float, AMOUNT, _ORDERS,
         Help(COSTS, "Amount for each order", "AMOUNT", summary="{} an order"),
-    ] = 0.0
+    ] = 0.0  # fmt: skip
     share_fee: Annotated[
         float, AMOUNT, _ORDERS, Help(COSTS, "Amount for each share", "AMOUNT", summary="{} a share")
     ] = 0.0
     min_fee: Annotated[
-        float,
-        AMOUNT,
-        _ORDERS,
+        float, AMOUNT, _ORDERS,
         Help(COSTS, "The least that an order pays", "AMOUNT", summary="at least {}"),
-    ] = 0.0
+    ] = 0.0  # fmt: skip
     short_fee: Annotated[
-        Rate,
-        YEARLY_FEE,
-        _ORDERS,
+        Rate, YEARLY_FEE, _ORDERS,
         Help(COSTS, "Annual rate on shares sold short", "4%", summary="{} a year on shorts"),
-    ] = usual(0.0)
+    ] = usual(0.0)  # fmt: skip
     impact: Annotated[
-        float,
-        AMOUNT,
-        _ORDERS,
+        float, AMOUNT, _ORDERS,
         Help(COSTS, "Square-root market impact; 1 is usual", "X", summary="an impact of {}"),
-    ] = 0.0
+    ] = 0.0  # fmt: skip
     cash: Annotated[float, _CASH, _RUN, Help(ACCOUNT, "Initial wealth", "AMOUNT")] = 10_000.0
     deposit: Annotated[
-        Amounts,
-        units.Deposit(),
-        Place(),
-        _RUN,
+        Amounts, units.Deposit(), Place(), _RUN,
         Help(ACCOUNT, "Paid in regularly or by date; taken out if negative", "AMOUNT|FILE"),
-    ] = usual(0.0)
+    ] = usual(0.0)  # fmt: skip
     deposit_every: Annotated[
         int | str, SCHEDULE, _RUN, Help(ACCOUNT, "How often, like --every", "N|WORD")
     ] = "month"
@@ -223,17 +209,13 @@ class Settings(Checked):
         False
     )
     fill: Annotated[
-        str,
-        Choice(("close", "open")),
-        _RUN,
+        str, Choice(("close", "open")), _RUN,
         Help(TRADING, "At the close, or the next open", "close|open"),
-    ] = "close"
+    ] = "close"  # fmt: skip
     whole_shares: Annotated[
-        bool,
-        SWITCH,
-        _ORDERS,
+        bool, SWITCH, _ORDERS,
         Help(TRADING, "Trade whole shares", usual="fractional", off="fractional"),
-    ] = False
+    ] = False  # fmt: skip
     band: Annotated[
         Rate, units.BAND, _ORDERS, Help(TRADING, "Leave weights this near their target", "2%")
     ] = usual(0.0)
@@ -244,11 +226,8 @@ class Settings(Checked):
         float, units.Number(least=1), Help(TRADING, "Cap on summed absolute weights", "X")
     ] = 2.0
     borrow_rate: Annotated[
-        Figure,
-        units.YEARLY_RATE,
-        _RUN,
-        Help(COSTS, "Annual rate on loans", "5%", "the risk-free"),
-    ] = usual(None)
+        Figure, units.YEARLY_RATE, _RUN, Help(COSTS, "Annual rate on loans", "5%", "the risk-free"),
+    ] = usual(None)  # fmt: skip
     bars_per_year: Annotated[
         float | None, units.POSITIVE, Help(DATA, "The bar frequency", "N", "inferred")
     ] = None

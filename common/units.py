@@ -84,15 +84,15 @@ def parse_rate(value: object, name: str, unclear: float = 0.25) -> float:
 class Unit:
     """The base, which takes anything."""
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         """Return a value as its field holds it, or raise ``InputError``."""
         return value
 
-    def read(self, value: Any, name: str) -> Any:
+    def read(self, value: object, name: str) -> Any:
         """Likewise for a keyword, flag or TOML key, where a bare 5 may be meant as 5%."""
         return self.take(value, name)
 
-    def show(self, value: Any) -> str | None:
+    def show(self, value: object) -> str | None:
         """Return a value as text, or None if it reads well as it is."""
         return None
 
@@ -108,7 +108,7 @@ class Number(Unit):
     most: float = math.inf
     below: float = math.inf
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         size = number(value, name)
         if not (self.least <= size <= self.most and self.above < size < self.below):
             advice = f" Give {self.example}." if self.example else ""
@@ -132,14 +132,14 @@ class Fraction(Number):
 
     unclear: float = math.inf
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         return self.read(value, name) if isinstance(value, str) else super().take(value, name)
 
-    def read(self, value: Any, name: str) -> Any:
+    def read(self, value: object, name: str) -> Any:
         return super().take(parse_rate(value, name, self.unclear), name)
 
-    def show(self, value: Any) -> str | None:
-        return f"{100 * value:.4g}%" if isinstance(value, Real) else None
+    def show(self, value: object) -> str | None:
+        return f"{100 * float(value):.4g}%" if isinstance(value, Real) else None
 
 
 @dataclass(frozen=True)
@@ -152,13 +152,13 @@ class PerBar(Fraction):
     is_risk: bool = False
     deviations: float = 0.5
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         if isinstance(value, Annual):
             super().take(value.fraction / 5, name)  # only its sign can be wrong
             return value
         return super().take(value, name)
 
-    def read(self, value: Any, name: str) -> Any:
+    def read(self, value: object, name: str) -> Any:
         if isinstance(value, str) and (yearly := _YEARLY.fullmatch(value.strip())):
             value = Annual(parse_rate(yearly[1], name, 1.0))
         return self.take(value, name) if isinstance(value, Annual) else super().read(value, name)
@@ -168,7 +168,7 @@ class PerBar(Fraction):
 class Span(Number):
     """A number of bars, or ``Years``, which may be written like "6 months"."""
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         if isinstance(value, str):
             match = re.fullmatch(r"(-?\d*\.?\d+(?:e\d+)?) *(?:([a-z]+?)s?)?", value.strip().lower())
             if not match or match[2] not in (None, "bar", *_IN_A_YEAR):
@@ -192,7 +192,7 @@ class Count(Unit):
     what: str = ""
     remedy: str = "Ask for fewer."
 
-    def take(self, value: Any, name: str) -> int:
+    def take(self, value: object, name: str) -> int:
         if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < self.least:
             wanted = f"a whole number, at least {self.least}"
             raise InputError(f"{name} must be {wanted}, not {value!r}.")
@@ -203,7 +203,7 @@ class Count(Unit):
 class Every(Unit):
     """A number of bars, or one of ``CALENDARS``."""
 
-    def take(self, value: Any, name: str) -> int | str:
+    def take(self, value: object, name: str) -> int | str:
         if isinstance(value, str) and re.fullmatch(r"[-+]?\d+", value.strip()):
             value = int(value)
         if isinstance(value, str):
@@ -222,12 +222,12 @@ class Every(Unit):
 class Switch(Unit):
     """True or False. To Python the text "no" is true, and so is 0.1."""
 
-    def take(self, value: Any, name: str) -> bool:
+    def take(self, value: object, name: str) -> bool:
         if hasattr(value, "__len__") or value not in (True, False):
             raise InputError(f"{name} must be True or False, not {value!r}.")
         return bool(value)
 
-    def read(self, value: Any, name: str) -> bool:
+    def read(self, value: object, name: str) -> bool:
         if type(value).__name__ != "bool":  # Python's or NumPy's
             raise InputError(f"{name} must be true or false, not {value!r}.")
         return bool(value)
@@ -240,7 +240,7 @@ class Choice(Unit):
     words: Collection[str]
     what: str = ""
 
-    def take(self, value: Any, name: str) -> str:
+    def take(self, value: object, name: str) -> str:
         for word in self.words:
             if isinstance(value, str) and value.casefold() == word.casefold():
                 return value if word.isupper() else word
@@ -255,7 +255,7 @@ class Instance(Unit):
     wanted: str
     barred: Any = ()
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         if not isinstance(value, self.kind) or isinstance(value, self.barred):
             raise InputError(f"{name} must be {self.wanted}, not {_brief(value)}.")
         return value
@@ -269,7 +269,7 @@ class Listed(Unit):
     wanted: str
     remedy: str = ""
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         if isinstance(value, Iterable) and not isinstance(value, str) and not has_values(value):
             items = value if isinstance(value, Collection) else tuple(value)
             if all(isinstance(item, self.kind) for item in items):
@@ -292,13 +292,13 @@ class Each(Unit):
     in_order: bool = False
     keeps: bool = False
 
-    def take(self, value: Any, name: str) -> Any:
+    def take(self, value: object, name: str) -> Any:
         return self._each(self.unit.take, value, name)
 
-    def read(self, value: Any, name: str) -> Any:
+    def read(self, value: object, name: str) -> Any:
         return self._each(self.unit.read, value, name)
 
-    def show(self, value: Any) -> str | None:
+    def show(self, value: object) -> str | None:
         if not isinstance(value, Mapping):
             return self.unit.show(value)
         return ", ".join(f"{key} {self.unit.show(item) or item}" for key, item in value.items())

@@ -5,7 +5,7 @@ A file passes through ``files``, ``tables``, ``layouts`` and ``series``, all of 
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..common.names import match_asset, match_assets
 from ..common.settings import ReadOptions
@@ -46,7 +46,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     """Import Backtrader only when a feed is asked for."""
     if name in ("PriceFeed", "add_feeds"):
         return getattr(import_module(".cerebro", __name__), name)

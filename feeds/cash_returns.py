@@ -1,6 +1,6 @@
 """The return of cash in each bar, as annual rates that earn exactly that."""
 
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -84,17 +84,20 @@ def _unit(dated: DatedSheet, column: Column, highest: float) -> str:
     )
 
 
-def is_per_bar(rates: Any) -> bool:
+def is_per_bar(rates: object) -> TypeGuard[pd.Series]:
     """Say whether ``rates`` were read from a column RF."""
     return isinstance(rates, pd.Series) and _PER_BAR in rates.attrs
 
 
-def rates_for_bars(risk_free: Any, dates: Any, bars_per_year: float) -> Any:
-    """Restate rates read from RF, so that the bars between ``dates`` earn its returns exactly.
+def rates_for_bars(
+    risk_free: float | pd.Series, dates: pd.Index, bars_per_year: float
+) -> float | pd.Series:
+    """Restate ``risk_free`` rates read from RF, so that the bars between ``dates`` earn just that.
 
-    A bar earns the returns of the periods whose middle lies in it, so a month that ends on the
-    29th earns that month's, and daily returns add up to a month's. Shorter bars share the return
-    of the period in which they end. Any other rate or Series is returned as it is.
+    A bar earns the returns of the periods whose middle lies in it, so a month that ends on the 29th
+    earns that month's, and daily returns add up to a month's. Shorter bars share the return of the
+    period in which they end. Any other rate or Series is returned as it is. The result is annual,
+    at ``bars_per_year``.
     """
     if not is_per_bar(risk_free) or min(len(dates), len(risk_free)) < 2:
         return risk_free

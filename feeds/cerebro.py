@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from typing import Any
 
 import backtrader as bt
 import numpy as np
@@ -11,11 +10,12 @@ import pandas as pd
 from ..common.clock import to_stamps
 from ..common.dates import as_date
 from ..common.errors import InputError
-from .prices import read_table
+from ..common.settings import Day
+from .prices import PriceSource, read_table
 from .table import PriceTable
 
 
-class PriceFeed(bt.feed.DataBase):
+class PriceFeed(bt.DataBase):
     """One asset's prices. Dates on which it has none are not bars.
 
     Params:
@@ -77,7 +77,9 @@ class PriceFeed(bt.feed.DataBase):
         self._row += 1
         return True
 
-    def advance(self, size: int = 1, datamaster: Any = None, ticks: bool = True) -> None:
+    def advance(
+        self, size: int = 1, datamaster: bt.DataBase | None = None, ticks: bool = True
+    ) -> None:
         if datamaster is not None:
             super().advance(size, datamaster, ticks)
             return
@@ -96,8 +98,10 @@ class PriceFeed(bt.feed.DataBase):
         """There are no ticks to clear."""
 
 
-def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> list[PriceFeed]:
-    """Add a feed for each asset, under the asset's name, and return the feeds.
+def add_feeds(
+    cerebro: bt.Cerebro, prices: PriceSource, start: Day | None = None, end: Day | None = None
+) -> list[PriceFeed]:
+    """Add to ``cerebro`` a feed for each asset, under the asset's name, and return the feeds.
 
     Args:
         prices: Closes by date and asset, or a ``PriceTable``, whose opens and volumes
@@ -107,7 +111,7 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
         end: The last date, inclusive.
     """
     table = prices if isinstance(prices, PriceTable) else read_table(prices)
-    dates: Any = table.close.index
+    dates = table.dates
     first = 0 if start is None else int(dates.searchsorted(as_date(start, "start")))
     last = len(dates)
     if end is not None:
@@ -116,12 +120,12 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
         raise InputError(f"There are no prices from {start or 'the start'} to {end or 'the end'}.")
     running, earlier = slice(first, last), slice(first)
 
-    def part(frame: pd.DataFrame | None, name: Any, rows: slice) -> Any:
+    def part(frame: pd.DataFrame | None, name: str, rows: slice) -> pd.Series | None:
         return None if frame is None or not rows.stop else frame[name].iloc[rows]
 
     feeds = []
     for name in table.close.columns:
-        parts: dict[str, Any] = {
+        parts: dict[str, object] = {
             "dataname": part(table.close, name, running),
             "opens": part(table.open, name, running),
             "volumes": part(table.volume, name, running),
@@ -134,8 +138,8 @@ def add_feeds(cerebro: Any, prices: Any, start: Any = None, end: Any = None) -> 
     return feeds
 
 
-def add_clock(cerebro: Any, dates: pd.DatetimeIndex, intraday: bool) -> None:
+def add_clock(cerebro: bt.Cerebro, dates: pd.DatetimeIndex, intraday: bool) -> None:
     """Add one feed that only ticks, for a broker that has the prices of all assets itself."""
     frame = bt.TimeFrame.Minutes if intraday else bt.TimeFrame.Days
-    parts: dict[str, Any] = {"dataname": pd.Series(1.0, dates), "timeframe": frame}
+    parts: dict[str, object] = {"dataname": pd.Series(1.0, dates), "timeframe": frame}
     cerebro.adddata(PriceFeed(**parts), name="clock")

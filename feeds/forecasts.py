@@ -18,10 +18,11 @@ from .tables.from_file import read_one_dated
 
 
 def read_forecasts(path: FilePath, options: ReadOptions | None = None) -> pd.DataFrame:
-    """Read forecasts of simple per-bar returns, indexed by (Date, period), a column per asset.
+    """Read simple per-bar returns from ``path``, indexed by (Date, period), a column per asset.
 
     The date is when the forecast was known. Period 0 is the next bar, and is assumed without a
-    ``period`` column. 0.001 and 0.1% are the same; an empty cell is NaN.
+    ``period`` column. 0.001 and 0.1% are the same; an empty cell is NaN. ``options`` say how the
+    file is written.
     """
     dated = read_one_dated(
         Path(os.path.expanduser(path)), options or ReadOptions(), gaps_count=True

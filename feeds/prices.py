@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +42,7 @@ def read_table(
     price, a file of yields included, raises ``InputError``.
 
     Returns are compounded to an index that is 100 one bar before the first of them. ``returns``
-    states their unit, as in ``ReadOptions``.
+    states their unit, as in ``options``.
     """
     options = options or ReadOptions()
     options = replace(options, returns=returns or options.returns)
@@ -63,8 +62,9 @@ def read_prices(
 ) -> pd.DataFrame:
     """Return the closes of ``read_table``, dates by assets, and warn of each notice.
 
-    The keywords are those of ``ReadOptions``. A file of yields is returned as written,
-    with a warning.
+    ``source`` is as there, and ``date_order``, ``decimal``, ``encoding``, ``column``, ``sheet``,
+    ``returns`` and ``dividends`` are those of ``ReadOptions``. A file of yields is returned as
+    written, with a warning.
     """
     options = ReadOptions(date_order, decimal, encoding, column, sheet, returns, dividends)
     table = _read(source, _Reader(options, yields_allowed=True))
@@ -101,7 +101,7 @@ class _Reader:
     from_returns: bool = False
     has_sheets: bool = False
 
-    def add(self, source: Any, name: str | None = None) -> None:
+    def add(self, source: object, name: str | None = None) -> None:
         if isinstance(source, PriceTable):
             self._add_table(source, name)
         elif isinstance(source, pd.Series):

@@ -30,7 +30,7 @@ _SAYS_RATE = re.compile(r"(?i)rate|yield|zins|rendite|taux|tasa|taxa|risk.?free"
 def read_rates(
     path: FilePath, options: ReadOptions | None = None, unit: str | None = None
 ) -> RateTable:
-    """Read yields by date, as annual fractions.
+    """Read yields by date from ``path``, as annual fractions. ``options`` say how it is written.
 
     ``unit`` is "percent" (0.14 is 0.14% a year) or "fraction". Left out, it is percent if the file
     says so, names a published series such as DTB3, or has a value of 0.25 or more; any other file

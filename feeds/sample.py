@@ -14,7 +14,7 @@ _MAX_BARS = 50_000
 
 
 def simulate_prices(assets: int = 8, bars: int = 1500, seed: int = 0) -> pd.DataFrame:
-    """Return made-up weekday closes of SIM1, SIM2, ..., each starting at 100.
+    """Return ``bars`` made-up weekday closes of so many ``assets``, from a ``seed`` and from 100.
 
     Daily log returns are ``drift + beta * market + own``, where both shocks are Student t with 5
     degrees of freedom. A year's drift is 4% to 14%, the market's volatility 15%, betas 0.6 to
@@ -40,7 +40,7 @@ def sample_market(seed: int = 0) -> tuple[PriceTable, pd.Series | None]:
     """Return prices and a benchmark; the first note says what they are.
 
     They are the real S&P 500 sample that ships with skfolio if that is installed, and otherwise
-    ``simulate_prices(seed=seed)`` with no benchmark.
+    ``simulate_prices`` from ``seed``, with no benchmark.
     """
     if find_spec("skfolio") is None:
         note = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import pandas as pd
 
@@ -36,6 +37,10 @@ class PriceTable:
     volume: pd.DataFrame | None = None
     from_returns: bool = False
 
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return cast(pd.DatetimeIndex, self.close.index)
+
     def select(self, assets: Iterable[str]) -> "PriceTable":
         """Keep ``assets``, in that order, and the dates and notices that concern them.
 
@@ -64,7 +69,10 @@ class PriceTable:
 
 @dataclass(frozen=True, eq=False)
 class RateTable:
-    """Risk-free ``rates`` as annual fractions (0.02 is 2% a year) by date, sorted, without NaN."""
+    """Risk-free ``rates`` as annual fractions (0.02 is 2% a year) by date, sorted, without NaN.
+
+    ``notes`` say how they were read, and ``notices`` what looks wrong.
+    """
 
     rates: pd.Series
     notes: tuple[str, ...] = ()

@@ -13,9 +13,9 @@ from .costs import ByAsset
 from .market import Market, by_asset
 from .parts import Assets, Part
 from .solving.conflicts import check_sums, percent
-from .stating.terms import Rule
 from .stating.limits import Leverage, Share, TurnoverCap
 from .stating.region import DUST, NO_BOUND, Region
+from .stating.terms import Rule
 from .stating.tracking import tracking_rule
 
 _SAY = "a fraction of wealth: 0.3 for 30%"
@@ -29,7 +29,10 @@ _Bounds = float | Mapping[Any, float] | None
 
 @dataclass(frozen=True)
 class Group(Part):
-    """Bounds on the summed weight of some assets, such as a sector."""
+    """A ``lower`` and an ``upper`` bound on the summed weight of some ``assets``, such as a sector.
+
+    They are fractions of wealth, and errors call the group by its ``name``.
+    """
 
     name: str
     assets: Annotated[Sequence[Hashable], _NAMES, Assets("group '{0.name}'", listed=True)]
@@ -100,7 +103,10 @@ class Limits(Part):
     def region(
         self, columns: pd.Index, kept: np.ndarray, max_cash: float | None, entering: bool
     ) -> Region:
-        """Return the limits on ``columns[kept]``; ``max_cash`` overrides this object's own."""
+        """Return the limits on the ``columns`` that are ``kept``, with this ``max_cash``.
+
+        An account that is ``entering`` holds only cash.
+        """
         floor = -NO_BOUND if self.short else 0.0
         lower = _bound(self.lower, columns, "lower", floor)[kept]
         upper = _bound(self.upper, columns, "upper", NO_BOUND)[kept]
@@ -132,7 +138,7 @@ class Limits(Part):
         return region
 
     def in_market(self, market: Market, max_cash: float | None) -> Region:
-        """Return the limits of one call, with those that depend on its window."""
+        """Return the limits in a ``market``, with ``max_cash`` in place of their own."""
         entering = bool(np.abs(market.holdings).max() < DUST)
         region = self.region(market.columns, market.kept, max_cash, entering)
         reference = self._tracked(market.columns, market.kept)
@@ -149,7 +155,7 @@ class Limits(Part):
         return None if self.tracking_error is None else kept / kept.sum()
 
 
-def _bound(bound: Any, columns: pd.Index, name: str, default: float) -> np.ndarray:
+def _bound(bound: object, columns: pd.Index, name: str, default: float) -> np.ndarray:
     if bound is None:
         return np.full(len(columns), default)
     for asset in bound if isinstance(bound, Mapping) else ():

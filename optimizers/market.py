@@ -34,7 +34,7 @@ class Moments:
 class Fitted(Protocol):
     """An estimator in the manner of scikit-learn."""
 
-    def fit(self, returns: pd.DataFrame, /) -> Any: ...
+    def fit(self, returns: pd.DataFrame, /) -> object: ...
 
 
 Returns = pd.DataFrame | pd.Series | np.ndarray | Sequence[Sequence[float]] | Moments
@@ -118,7 +118,7 @@ class Market:
         return wide
 
 
-def read_market(returns: Any, holdings: Any, risk_free: float, cost: Any) -> Market:
+def read_market(returns: Returns, holdings: ByAsset | None, risk_free: float, cost: Cost) -> Market:
     """Check the arguments of ``Optimizer.plan``."""
     sample = dates = moments = None
     notices: tuple[Notice, ...] = ()
@@ -151,7 +151,7 @@ def trading_costs(trades: np.ndarray, rates: np.ndarray, impact: np.ndarray | No
 
 
 def _read_cost(
-    cost: Any, columns: pd.Index
+    cost: Cost, columns: pd.Index
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
     """Return the rates, the impact and the stock-loan fee."""
     model = cost if isinstance(cost, CostModel) else None
@@ -212,7 +212,7 @@ def by_asset(
     return array
 
 
-def floats(values: Any, name: str) -> np.ndarray:
+def floats(values: object, name: str) -> np.ndarray:
     try:
         if isinstance(values, pd.DataFrame | pd.Series):
             values = values.to_numpy()
@@ -259,7 +259,7 @@ def _read_moments(given: Moments) -> tuple[pd.Index, Moments]:
     return columns, Moments(mean, check_covariance(given.covariance, columns))
 
 
-def _read_table(returns: Any) -> tuple[pd.Index, pd.Index, np.ndarray]:
+def _read_table(returns: Returns) -> tuple[pd.Index, pd.Index, np.ndarray]:
     if isinstance(returns, pd.Series):
         returns = returns.to_frame()
     if not isinstance(returns, pd.DataFrame):

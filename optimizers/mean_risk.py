@@ -1,9 +1,9 @@
 """The optimizer that every model extends with its risk."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ class MeanRisk(BaseOptimizer, ABC):
 
     @abstractmethod
     def fit_risk(self, market: Market) -> Fit:
-        """Return this model's risk term for a window."""
+        """Return this model's risk term for the window of a ``market``."""
 
     def plan_in(self, market: Market) -> Plan:
         planner = self.planner(market)
@@ -89,11 +89,11 @@ class MeanRisk(BaseOptimizer, ABC):
         return report(planner, outcome)
 
     def limits_for(self, market: Market) -> Limits:
-        """Return the limits for a window, to which a model may add its own."""
+        """Return the limits in a ``market``, to which a model may add its own."""
         return self.limits
 
     def planner(self, market: Market) -> Planner:
-        """Estimate everything that the problem needs from one window."""
+        """Estimate everything that the problem needs from one ``market``."""
         region = self.limits_for(market).in_market(market, self._max_cash)
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
@@ -125,8 +125,8 @@ class MeanRisk(BaseOptimizer, ABC):
     def _payback(self) -> float | None:
         return self.payback or (self.objective.payback if self.objective else None)
 
-    def check_assets(self, assets: Collection[Any]) -> None:
-        """Raise if the settings do not fit these assets, or the limits plainly cannot hold."""
+    def check_assets(self, assets: Collection[Hashable]) -> None:
+        """Raise if the settings do not fit these ``assets``, or the limits plainly cannot hold."""
         columns = pd.Index(list(assets))
         self.limits.region(columns, np.ones(len(assets), dtype=bool), self._max_cash, entering=True)
         super().check_assets(assets)

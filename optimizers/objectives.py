@@ -14,8 +14,8 @@ from .limits import Limits
 from .parts import Part
 from .solving.planner import Planner
 from .solving.solvers import InfeasibleError, UnboundedError
-from .stating.terms import Goal
 from .stating.goals import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
+from .stating.terms import Goal
 from .uncertainty import Ball
 
 # At the best reachable return one plan is left, which a solver may not find. A capped target lies
@@ -124,7 +124,10 @@ class MinimumRisk(Objective):
 
 @dataclass(frozen=True)
 class RiskAversion(Objective):
-    """The most of ``sum_t G_t - c_t / payback - omega * risk(u_t)``, all per bar."""
+    """The most of ``sum_t G_t - c_t / payback - omega * risk(u_t)``, all per bar.
+
+    ``omega`` is the return per bar that a unit of risk costs.
+    """
 
     omega: Annotated[float, POSITIVE]
 

@@ -70,7 +70,7 @@ class Part(Checked):
                 part.check_assets(assets)
 
     def check_units(self, returns: pd.DataFrame, bars_per_year: float) -> None:
-        """Refuse a figure per bar that is plainly a yearly one, beside these ``returns``."""
+        """Refuse a figure per bar that is plainly yearly, by ``returns`` and ``bars_per_year``."""
         for name, item, value in self._fields():
             unit = getattr(item.unit, "unit", item.unit)
             if isinstance(unit, PerBar) and value is not None:

@@ -95,7 +95,11 @@ class Optimizer(Protocol):
     """Anything with a ``plan`` like that of ``BaseOptimizer``, whose other members it may have."""
 
     def plan(
-        self, returns: Any, holdings: Any = None, risk_free: float = 0.0, cost: Any = 0.01
+        self,
+        returns: Returns,
+        holdings: ByAsset | None = None,
+        risk_free: float = 0.0,
+        cost: Cost = 0.01,
     ) -> Plan:
         """Plan from per-bar ``returns``, current ``holdings`` (fractions of wealth), the per-bar
         ``risk_free`` rate and the ``cost`` per unit traded (one rate, or one per asset)."""
@@ -103,22 +107,15 @@ class Optimizer(Protocol):
 
 
 class BaseOptimizer(Part):
-    """All that a strategy asks of an optimizer, with the usual answers."""
+    """All that a strategy asks of an optimizer, with the usual answers.
 
-    @property
-    def takes_cost_model(self) -> bool:
-        """Whether ``cost`` may be a ``CostModel``, and not only rates."""
-        return True
+    Attributes:
+        takes_cost_model: ``cost`` may be a ``CostModel``, and not only rates.
+        needs_history: Its plans depend on past returns, as given weights do not.
+        plans_once: Its first purchase is held to the end.
+    """
 
-    @property
-    def needs_history(self) -> bool:
-        """Whether its plans depend on past returns, as given weights do not."""
-        return True
-
-    @property
-    def plans_once(self) -> bool:
-        """Whether its first purchase is held to the end."""
-        return False
+    takes_cost_model, needs_history, plans_once = True, True, False
 
     @property
     def replan_dates(self) -> Sequence[datetime]:

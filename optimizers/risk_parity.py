@@ -1,8 +1,8 @@
 """Risk parity: each asset bears its share of the risk."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ class RiskParity(Objective):
 
     budgets: Annotated[ByAsset | None, _BUDGETS, Assets()] = None
 
-    def check_assets(self, assets: Collection[Any]) -> None:
+    def check_assets(self, assets: Collection[Hashable]) -> None:
         self._shares(pd.Index(list(assets)), np.ones(len(assets), dtype=bool))
 
     def pursue(self, planner: Planner) -> Outcome:
@@ -128,7 +128,9 @@ def _risks(planner: Planner, path: Path) -> np.ndarray:
     return risks
 
 
-def _pulls(planner: Planner, budgets: np.ndarray, path: Path) -> tuple[np.ndarray, Any]:
+def _pulls(
+    planner: Planner, budgets: np.ndarray, path: Path
+) -> tuple[np.ndarray, tuple[bool, ...]]:
     """Return ``lambda_t b``. The contributions to a risk sum to its degree times itself."""
     held = budgets > 0
     return np.outer(planner.degree * _risks(planner, path), budgets[held]), tuple(held.tolist())

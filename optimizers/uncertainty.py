@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import cvxpy as cp
 import numpy as np
@@ -12,8 +12,8 @@ from .costs import ByAsset
 from .estimators.estimate import Covariance
 from .market import Market, by_asset
 from .parts import Assets, Part
-from .stating.terms import Duals, Haircut, Marginals, each_period
 from .stating.covariance import Deviation, read_covariance
+from .stating.terms import Duals, Haircut, Marginals, Operand, Stated, each_period
 
 _Errors = Annotated[float, Number("a number of standard errors", least=0)]
 _WIDTH = Each(PerBar(least=0, unclear=1.0), in_order=True, keeps=True)
@@ -60,7 +60,7 @@ class EllipsoidalUncertainty(Part):
 
 @dataclass
 class Box(Haircut):
-    def state(self, holdings: Any) -> Any:
+    def state(self, holdings: cp.Expression) -> Operand:
         return cp.sum(cp.abs(each_period(self.size, holdings)), axis=1)
 
     def value(self, holdings: np.ndarray) -> np.ndarray:
@@ -77,10 +77,10 @@ class Box(Haircut):
 class Ellipsoid(Haircut):
     size: Deviation
 
-    def state(self, holdings: Any) -> Any:
+    def state(self, holdings: cp.Expression) -> Operand:
         return cp.norm(self.size.shocks(holdings), axis=1)
 
-    def bound(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def bound(self, holdings: cp.Expression) -> Stated:
         length = cp.Variable(holdings.shape[0])
         return length, [self.size.within(length, holdings)]
 
@@ -101,7 +101,7 @@ class Ellipsoid(Haircut):
 class Ball(Haircut):
     """A first small amount of an asset adds nothing to the norm, so it has no price."""
 
-    def state(self, holdings: Any) -> Any:
+    def state(self, holdings: cp.Expression) -> Operand:
         return cp.norm(self.size * holdings, axis=1)
 
     def value(self, holdings: np.ndarray) -> np.ndarray:

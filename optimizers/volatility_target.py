@@ -35,7 +35,8 @@ class VolatilityTarget(Wrapper):
     """An optimizer's weights times ``target / recent volatility``, at most 1. The rest is cash.
 
     Both volatilities are those of the planned portfolio. The optimizer's limits hold for its own
-    part of the account, before the scaling.
+    part of the account, before the scaling. A plan's ``diagnostics`` have the ``scale`` and the
+    ``unscaled`` plan.
 
     Attributes:
         optimizer: Anything with ``plan``, a function from returns to weights, an estimator, or
@@ -46,6 +47,8 @@ class VolatilityTarget(Wrapper):
             three bars if that is longer.
         strength: How much of the cut is made: 0.5 goes half of the way.
     """
+
+    needs_history = True
 
     optimizer: OptimizerLike
     target: Annotated[float | Annual | None, _PER_BAR] = None
@@ -59,10 +62,6 @@ class VolatilityTarget(Wrapper):
         if self.target is not None and self.annual_target is not None:
             raise InputError("Give a target per bar or an annual_target, not both.")
 
-    @property
-    def needs_history(self) -> bool:
-        return True
-
     def plan(
         self,
         returns: Returns,
@@ -70,7 +69,6 @@ class VolatilityTarget(Wrapper):
         risk_free: float = 0.0,
         cost: Cost = 0.01,
     ) -> Plan:
-        """Return the scaled plan. ``diagnostics`` has the ``scale`` and the ``unscaled`` plan."""
         market = read_market(returns, holdings, risk_free, cost)
         share = self._share(returns, market)
         holdings = pd.Series((market.widen(market.holdings) + market.exits) / share, market.columns)

@@ -1,6 +1,6 @@
 """Optimizers whose weights come from a rule: equal, given, or the user's own."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -24,7 +24,7 @@ from .plan import BaseOptimizer, Plan
 
 @dataclass(frozen=True)
 class EqualWeight(BaseOptimizer):
-    """1/N in each risky asset."""
+    """1/N in each risky asset, for each of ``horizon`` bars."""
 
     horizon: Horizon = 1
 
@@ -42,7 +42,7 @@ class CustomWeights(BaseOptimizer):
     ``weights_``. An estimator is copied for each window. Whatever is not allocated is cash.
     """
 
-    rule: Callable[[pd.DataFrame], Any] | Fitted
+    rule: Callable[[pd.DataFrame], object] | Fitted
 
     def plan_in(self, market: Market) -> Plan:
         if isinstance(self.rule, Fitted):
@@ -67,15 +67,17 @@ class CustomWeights(BaseOptimizer):
 
 @dataclass(frozen=True, eq=False)
 class GivenWeights(BaseOptimizer):
-    """Fixed weights by name, or a table of them by date. The rest is cash.
+    """Fixed ``weights`` by name, or a table of them by date, in fractions. The rest is cash.
 
     Each row of a table holds from its date on, and a strategy trades to it on that date whatever
     its schedule. Before the first date all is cash. The share of an asset that has no price yet,
     or is in ``absent``, stays in cash, with a notice.
     """
 
+    needs_history = False
+
     weights: Annotated[Mapping[Any, float] | pd.Series | pd.DataFrame, Assets()]
-    absent: frozenset[Any] = frozenset()
+    absent: frozenset[object] = frozenset()
 
     def __post_init__(self) -> None:
         self._table  # noqa: B018
@@ -101,10 +103,6 @@ class GivenWeights(BaseOptimizer):
         return pd.DataFrame(values, table.index, table.columns)
 
     @property
-    def needs_history(self) -> bool:
-        return False
-
-    @property
     def replan_dates(self) -> Sequence[datetime]:
         return list(self._table.index) if isinstance(self.weights, pd.DataFrame) else []
 
@@ -117,20 +115,20 @@ class GivenWeights(BaseOptimizer):
         plan = hold(row.reindex(market.assets, fill_value=0.0).to_numpy()[None], market)
         return replace(plan, status="given", notices=(*plan.notices, *notices))
 
-    def check_assets(self, assets: Collection[Any]) -> None:
+    def check_assets(self, assets: Collection[Hashable]) -> None:
         known = {*assets, *self.absent}
         for name in self._table.columns:
             if name not in known:
                 raise unknown("asset in the weights", name, assets)
 
-    def on_assets(self, assets: Collection[Any]) -> Self:
+    def on_assets(self, assets: Collection[Hashable]) -> Self:
         return super().on_assets([*assets, *self.absent])
 
-    def without(self, absent: Collection[Any]) -> Self:
+    def without(self, absent: Collection[Hashable]) -> Self:
         return replace(self, absent=self.absent | frozenset(absent))
 
-    def _row(self, market: Market) -> tuple[Any, list[Notice]]:
-        table: Any = self._table
+    def _row(self, market: Market) -> tuple[pd.Series, list[Notice]]:
+        table = self._table
         if not isinstance(self.weights, pd.DataFrame):
             return table.iloc[0], []
         if not isinstance(market.dates, pd.DatetimeIndex):

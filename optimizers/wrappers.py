@@ -1,9 +1,10 @@
 """Optimizers that stand around another, and the door through which a user's own come in."""
 
+# pyright: reportIncompatibleMethodOverride=false
+
 import inspect
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from functools import cached_property
 from typing import Any, Self
 
@@ -54,27 +55,21 @@ def on_assets(given: OptimizerLike, assets: Collection[Hashable]) -> OptimizerLi
     return own.on_assets(assets) if own is given or isinstance(own, GivenWeights) else given
 
 
+def _of(holder: str, name: str, *default: object) -> Any:
+    """Return a property that passes on the member ``name`` of the attribute ``holder``."""
+    return property(lambda self: getattr(getattr(self, holder), name, *default))
+
+
 @dataclass(frozen=True, eq=False)
 class Foreign(BaseOptimizer):
     """A user's object with ``plan``. It may have the other members of the interface."""
 
     given: Any
 
-    @property
-    def takes_cost_model(self) -> bool:
-        return getattr(self.given, "takes_cost_model", False)
-
-    @property
-    def needs_history(self) -> bool:
-        return getattr(self.given, "needs_history", True)
-
-    @property
-    def plans_once(self) -> bool:
-        return getattr(self.given, "plans_once", False)
-
-    @property
-    def replan_dates(self) -> Sequence[datetime]:
-        return getattr(self.given, "replan_dates", ())
+    takes_cost_model = _of("given", "takes_cost_model", False)
+    needs_history = _of("given", "needs_history", True)
+    plans_once = _of("given", "plans_once", False)
+    replan_dates = _of("given", "replan_dates", ())
 
     def plan(
         self,
@@ -96,6 +91,12 @@ class Wrapper(BaseOptimizer):
 
     optimizer: OptimizerLike
 
+    takes_cost_model = _of("inner", "takes_cost_model")
+    needs_history = _of("inner", "needs_history")
+    replan_dates = _of("inner", "replan_dates")
+    unused = _of("inner", "unused")
+    core = _of("inner", "core")
+
     def __post_init__(self) -> None:
         super().__post_init__()
         as_optimizer(self.optimizer)
@@ -103,26 +104,6 @@ class Wrapper(BaseOptimizer):
     @cached_property
     def inner(self) -> BaseOptimizer:
         return as_optimizer(self.optimizer)
-
-    @property
-    def takes_cost_model(self) -> bool:
-        return self.inner.takes_cost_model
-
-    @property
-    def needs_history(self) -> bool:
-        return self.inner.needs_history
-
-    @property
-    def replan_dates(self) -> Sequence[datetime]:
-        return self.inner.replan_dates
-
-    @property
-    def unused(self) -> list[Notice]:
-        return self.inner.unused
-
-    @property
-    def core(self) -> BaseOptimizer:
-        return self.inner.core
 
     def with_core(self, core: BaseOptimizer) -> Self:
         return self._around(self.inner.with_core(core))
@@ -151,11 +132,9 @@ class BuyAndHold(Wrapper):
     that ``optimizer`` would buy today.
     """
 
-    optimizer: OptimizerLike = field(default_factory=EqualWeight)
+    plans_once = True
 
-    @property
-    def plans_once(self) -> bool:
-        return True
+    optimizer: OptimizerLike = field(default_factory=EqualWeight)
 
     def plan(
         self,

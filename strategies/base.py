@@ -1,7 +1,6 @@
 """The strategy that every model runs in."""
 
 from datetime import datetime
-from typing import Any
 
 import backtrader as bt
 import numpy as np
@@ -14,7 +13,8 @@ from ..common.notices import Notice
 from ..common.settings import check_params
 from ..optimizers.plan import Plan
 from ..optimizers.stating.region import DUST
-from ..optimizers.wrappers import Foreign, as_optimizer
+from ..optimizers.wrappers import Foreign, OptimizerLike, as_optimizer
+from .broker import RiskFreeBroker
 from .rebalancer import Rebalancer
 from .trading.cashier import Deposits
 from .trading.schedule import DueDates, Schedule
@@ -63,7 +63,7 @@ class RebalanceStrategy(bt.Strategy):
         ("deposit_every", "month"),
     )
 
-    def make_optimizer(self) -> Any:
+    def make_optimizer(self) -> OptimizerLike:
         """Return the optimizer; the strategy of each model builds its own from its params."""
         if self.p.optimizer is None:
             raise InputError("Give an optimizer: addstrategy(RebalanceStrategy, optimizer=...).")
@@ -89,11 +89,11 @@ class RebalanceStrategy(bt.Strategy):
         self._has_begun = self._has_ended = False
         self._period = 0
         self._wealth: list[float] = []
-        self.broker.pays_interest = False
+        self._pay_interest(False)
         super()._start()
 
-    def adopt(self, **params: Any) -> None:
-        """Go on under another optimizer, lookback, schedule or order rules, with a plan at once."""
+    def adopt(self, **params: object) -> None:
+        """Go on under other ``params`` of the optimizer, schedule or orders; plan at once."""
         p, desk = self.p, self.rebalancer
         for name, value in params.items():
             setattr(p, name, value)
@@ -131,13 +131,18 @@ class RebalanceStrategy(bt.Strategy):
             if date >= self._last or (window := self._window()) is None:
                 return
             self._optimizer.check_units(window, desk.history.calendar.bars_per_year())
-            self.counts_bar = self._has_begun = self.broker.pays_interest = True
+            self.counts_bar = self._has_begun = True
+            self._pay_interest(True)
         if date <= self._last and (amount := self._deposits.due(date)):
             desk.pay_in(amount)
         if date >= self._last or not desk.is_open:
             desk.executor.drop_target()
         else:
             self._decide(date, window)
+
+    def _pay_interest(self, pays: bool) -> None:
+        if isinstance(self.broker, RiskFreeBroker):
+            self.broker.pays_interest = pays
 
     def _decide(self, date: datetime, window: pd.DataFrame | None) -> None:
         come = self._own_dates.due(date)

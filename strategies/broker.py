@@ -15,7 +15,7 @@ from ..optimizers.costs import CostModel
 from .trading.calendar import Calendar
 
 
-class RiskFreeBroker(bt.brokers.BackBroker):
+class RiskFreeBroker(bt.BackBroker):
     """Backtrader's broker, paying interest on cash and filling market orders at the close.
 
     From one bar to the next, the cash left after that bar's fills earns
@@ -54,7 +54,7 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         #: The time stamp, kind and amount of whatever was charged apart from fills.
         self.charges: list[tuple[float, str, float]] = []
         self._bar = 0.0
-        self._last_closes: dict[Any, float] = {}
+        self._last_closes: dict[bt.DataBase, float] = {}
 
     def annual_rate(self) -> float:
         """Return the annual rate that cash earns from the current bar to the next."""
@@ -105,7 +105,7 @@ class RiskFreeBroker(bt.brokers.BackBroker):
         held = self.positions.items()
         return np.array([one.size * self._last_closes.get(feed, 0.0) for feed, one in held])
 
-    def notify(self, order: Any) -> None:
+    def notify(self, order: bt.Order) -> None:
         # The same snapshot as Order.clone, in a fraction of the time that copy.copy takes.
         order.executed.markpending()
         snapshot = _shallow_copy(order)
@@ -114,11 +114,11 @@ class RiskFreeBroker(bt.brokers.BackBroker):
 
     def _execute(
         self,
-        order: Any,
+        order: bt.Order,
         ago: int | None = None,
         price: float | None = None,
         cash: float | None = None,
-        position: Any = None,
+        position: bt.Position | None = None,
         dtcoc: float | None = None,
     ) -> float | None:
         """Put the credit line into cash while Backtrader checks that cash stays positive."""

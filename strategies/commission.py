@@ -1,7 +1,6 @@
 """Backtrader commission schemes, and any scheme read as the one cost model."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import backtrader as bt
 import numpy as np
@@ -61,20 +60,20 @@ class Commission(ProportionalCommission):
         return float(model.commission(size, price) + impact * part**1.5)
 
 
-def is_known(scheme: Any) -> bool:
+def is_known(scheme: bt.CommInfoBase) -> bool:
     """Tell whether a scheme's fees follow from its params, and not from code of its own."""
     kind, base = type(scheme), bt.CommInfoBase
     plain = kind._getcommission in (base._getcommission, Commission._getcommission)
     return plain and kind.getcommission is base.getcommission
 
 
-def read_schemes(schemes: Sequence[Any]) -> CostModel:
+def read_schemes(schemes: Sequence[bt.CommInfoBase]) -> CostModel:
     """Return each asset's terms. ``short_fee`` is annual, and unknown schemes have no other."""
     rows = {id(scheme): _terms(scheme) for scheme in {id(s): s for s in schemes}.values()}
     return CostModel(*np.array([rows[id(scheme)] for scheme in schemes], dtype=float).T.copy())
 
 
-def _terms(scheme: Any) -> list[float]:
+def _terms(scheme: bt.CommInfoBase) -> list[float]:
     p = scheme.p
     if not is_known(scheme):
         fees = [0.0] * 5

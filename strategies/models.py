@@ -1,9 +1,9 @@
 """A strategy for each model. Their params are plain values, so ``optstrategy`` can sweep them."""
 
-from dataclasses import fields
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from ..common.errors import InputError
+from ..common.fields import declared
 from ..optimizers import (
     EqualWeight,
     FreeCashFlow,
@@ -20,140 +20,119 @@ from ..optimizers import (
     WassersteinMeanVariance,
     WorstCaseCVaR,
 )
+from ..optimizers.wrappers import OptimizerLike
 from .base import RebalanceStrategy
 
 
 class _ModelStrategy(RebalanceStrategy):
     """Builds ``model`` from the params that are named like its arguments and are not None."""
 
-    model: ClassVar[Any]
+    model: ClassVar[type]
 
-    def make_optimizer(self) -> Any:
+    def __init_subclass__(cls) -> None:
+        if cls.__module__ == __name__ and cls.__doc__:
+            own = [
+                base.__doc__ for base in cls.model.__mro__ if "__dataclass_fields__" in vars(base)
+            ]
+            cls.__doc__ += "\n\n".join([" Its params are also those of its model:", *map(str, own)])
+
+    def make_optimizer(self) -> OptimizerLike:
         if self.p.optimizer is not None:
             raise InputError("This strategy builds its own optimizer. Use RebalanceStrategy.")
-        given = {item.name: getattr(self.p, item.name, None) for item in fields(self.model)}
+        given = {name: getattr(self.p, name, None) for name in declared(self.model)}
         return self.model(**{name: value for name, value in given.items() if value is not None})
 
 
-def _unset(*names: str) -> tuple[tuple[str, None], ...]:
-    return tuple((name, None) for name in names)
-
-
-class _MeanRiskStrategy(_ModelStrategy):
-    params = _unset(
-        "horizon",
-        "target",
-        "payback",
-        "objective",
-        "cash",
-        "limits",
-        "mean",
-        "uncertainty",
-        "solver",
-        "amortize",
-    )
-
-
-class _PolicyStrategy(_ModelStrategy):
-    params = (
-        *_unset("horizon", "target", "target_variance", "risk_aversion", "mean"),
-        ("leverage", 2.0),
-    )
+def _of(model: type, **defaults: object) -> tuple[type, tuple[tuple[str, object], ...]]:
+    """Return a strategy's model, and a param for each of that model's arguments."""
+    return model, tuple((dict.fromkeys(declared(model)) | defaults).items())
 
 
 class EqualWeightStrategy(_ModelStrategy):
     """EW."""
 
-    model = EqualWeight
+    model, params = _of(EqualWeight)
 
 
-class MeanVarianceStrategy(_MeanRiskStrategy):
+class MeanVarianceStrategy(_ModelStrategy):
     """SP-MV."""
 
-    model = MeanVariance
-    params = _unset("covariance")
+    model, params = _of(MeanVariance)
 
 
-class MeanCVaRStrategy(_MeanRiskStrategy):
+class MeanCVaRStrategy(_ModelStrategy):
     """SP-MC."""
 
-    model = MeanCVaR
-    params = _unset("beta")
+    model, params = _of(MeanCVaR)
 
 
-class WorstCaseCVaRStrategy(_MeanRiskStrategy):
+class WorstCaseCVaRStrategy(_ModelStrategy):
     """R-SP-MC."""
 
-    model = WorstCaseCVaR
-    params = _unset("beta", "scenarios", "seed")
+    model, params = _of(WorstCaseCVaR)
 
 
 class MultiPeriodMeanVarianceStrategy(MeanVarianceStrategy):
     """MP-MV."""
 
-    params = (("horizon", 5),)
+    model, params = _of(MeanVariance, horizon=5)
 
 
 class MultiPeriodMeanCVaRStrategy(MeanCVaRStrategy):
     """MP-MC."""
 
-    params = (("horizon", 5),)
+    model, params = _of(MeanCVaR, horizon=5)
 
 
-class WassersteinMeanVarianceStrategy(_MeanRiskStrategy):
+class WassersteinMeanVarianceStrategy(_ModelStrategy):
     """R-MP-MV."""
 
-    model = WassersteinMeanVariance
-    params = (("horizon", 5), *_unset("radius", "quantile", "seed", "covariance"))
+    model, params = _of(WassersteinMeanVariance, horizon=5)
 
 
 class MinimumVarianceStrategy(MeanVarianceStrategy):
     """MINV."""
 
-    model = MinimumVariance
-    params = (("trim", False),)
+    model, params = _of(MinimumVariance, trim=False)
 
 
 class RiskParityStrategy(MeanVarianceStrategy):
     """RP. For budgets, give ``objective=RiskParity(budgets)``."""
 
-    params = (("objective", RiskParity()), ("covariance", LedoitWolf()))
+    model, params = _of(MeanVariance, objective=RiskParity(), covariance=LedoitWolf())
 
 
 class MeanCDaRStrategy(MeanCVaRStrategy):
     """SP-CDAR."""
 
-    model = MeanCDaR
+    model, params = _of(MeanCDaR)
 
 
 class MeanEVaRStrategy(MeanCVaRStrategy):
     """SP-EVAR."""
 
-    model = MeanEVaR
+    model, params = _of(MeanEVaR)
 
 
-class LiNgStrategy(_PolicyStrategy):
+class LiNgStrategy(_ModelStrategy):
     """LN, or LN-RISKY with ``cash=False``."""
 
-    model = LiNg
-    params = _unset("cash", "covariance")
+    model, params = _of(LiNg, leverage=2.0)
 
 
-class FreeCashFlowStrategy(_PolicyStrategy):
+class FreeCashFlowStrategy(_ModelStrategy):
     """FCF."""
 
-    model = FreeCashFlow
-    params = _unset("covariance")
+    model, params = _of(FreeCashFlow, leverage=2.0)
 
 
-class NoShortSalesStrategy(_PolicyStrategy):
+class NoShortSalesStrategy(_ModelStrategy):
     """NS."""
 
-    model = NoShortSales
+    model, params = _of(NoShortSales, leverage=2.0)
 
 
-class TimeConsistentStrategy(_PolicyStrategy):
+class TimeConsistentStrategy(_ModelStrategy):
     """TC, or TC-RISKY with ``cash=False``."""
 
-    model = TimeConsistent
-    params = _unset("cash", "covariance")
+    model, params = _of(TimeConsistent, leverage=2.0)

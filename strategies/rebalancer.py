@@ -7,13 +7,16 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+import backtrader as bt
 import numpy as np
 import pandas as pd
 
+from ..common.clock import to_date
 from ..common.errors import InputError, MeanRiskWarning, RisklessAssetError, unknown
 from ..common.kinds import Kind
 from ..common.text import quoted
 from ..common.units import LOOKBACK, Listed, number
+from ..optimizers.costs import ByAsset
 from ..optimizers.market import Cost, by_asset
 from ..optimizers.plan import BaseOptimizer, Plan, as_plan
 from ..optimizers.wrappers import OptimizerLike, as_optimizer
@@ -29,7 +32,7 @@ _NAMES = Listed(Hashable, "names")
 
 
 class Rebalancer:
-    """Create one in a strategy's ``__init__``; then ask it for windows, plans and trades.
+    """Create one in the ``__init__`` of a ``strategy``; then ask it for windows, plans and trades.
 
     Args:
         assets: The names of the feeds to trade; by default all but the ``benchmark``.
@@ -43,7 +46,7 @@ class Rebalancer:
 
     def __init__(
         self,
-        strategy: Any,
+        strategy: bt.Strategy,
         assets: Sequence[str] | None = None,
         benchmark: str | Sequence[str] | None = None,
         rules: OrderRules | None = None,
@@ -113,7 +116,7 @@ class Rebalancer:
         return self.history.returns(lookback, members) if members.any() else None
 
     def plan(self, optimizer: OptimizerLike, returns: pd.DataFrame) -> Plan:
-        """Run ``optimizer`` on a window, with the account's holdings and the broker's terms."""
+        """Run ``optimizer`` on per-bar ``returns``, with the account's holdings and terms."""
         account = self._venue.account(self.history.closes)
         places = self.places(returns.columns)
         # Rounded, so that a solver gets the same numbers in whatever order the books were summed.
@@ -137,10 +140,10 @@ class Rebalancer:
         self.places(plan.weights.columns)
         for notice in plan.notices:
             self.journal.note(notice.kind, notice.message)
-        self.journal.plans[self.history.calendar.date(self.history.bar)] = plan.weights
+        self.journal.plans[to_date(self.history.bar)] = plan.weights
         return plan
 
-    def rebalance(self, weights: Any, only: Any = None) -> None:
+    def rebalance(self, weights: Plan | ByAsset, only: Any = None) -> None:
         """Trade to ``weights``: fractions of wealth after fees, by name, or a plan's first row.
 
         Assets that are not named are sold. ``only`` (names, or a mask over ``assets``) leaves all
@@ -149,7 +152,7 @@ class Rebalancer:
         if not self.is_open:
             return
         if hasattr(weights, "weights") and not isinstance(weights, pd.Series):
-            weights = weights.weights.iloc[0]
+            weights = as_plan(weights).weights.iloc[0]
         target = by_asset(weights, self.assets, "weights", missing=0.0)
         unborn = np.isnan(self.history.closes) & (target != 0)
         if unborn.any():
@@ -179,7 +182,7 @@ class Rebalancer:
             self._flow += amount
 
     def places(self, names: pd.Index) -> np.ndarray:
-        """Return the position of each name in ``assets``."""
+        """Return the position of each of ``names`` in ``assets``."""
         if names is self.assets or names.equals(self.assets):
             return np.arange(len(names))
         places = self.assets.get_indexer(names)
@@ -191,7 +194,7 @@ class Rebalancer:
         """Return the rates; or the cost model, if there is more and the optimizer takes it."""
         places = self.places(assets)
 
-        def chosen(values: np.ndarray) -> Any:
+        def chosen(values: np.ndarray) -> float | pd.Series:
             values = values[places]
             return float(values[0]) if values.min() == values.max() else pd.Series(values, assets)
 

@@ -1,6 +1,7 @@
 """The layout's rules, the examples and the README's code."""
 
 import ast
+import inspect
 import pickle
 import re
 import subprocess
@@ -155,3 +156,34 @@ def test_every_kind_of_notice_is_declared_and_used():
     text = "".join(path.read_text("utf-8") for path in SOURCE)
     assert not re.findall(r'(?:Notice|\.note)\(\s*"[^"]*",', text)
     assert set(re.findall(r"\bKind\.(\w+)", text)) == set(Kind.__members__)
+
+
+def public_callables():
+    for package in [*ALLOWED.keys() - {"cli"}, "optimizers.closed_form"]:
+        module = import_module(f"meanrisk.{package}")
+        for thing in filter(callable, (getattr(module, name) for name in module.__all__)):
+            yield thing
+            for name, member in inspect.getmembers(thing, inspect.isfunction):
+                if name[0] != "_" and member.__module__.startswith("meanrisk") and member.__doc__:
+                    yield member
+
+
+def arguments(thing):
+    if hasattr(thing, "params"):  # Backtrader's, less those of its own bases
+        theirs = next(base for base in thing.__mro__ if base.__module__.startswith("backtrader"))
+        return set(thing.params._getkeys()) - set(theirs.params._getkeys())
+    if inspect.isclass(thing) and not inspect.isfunction(thing.__init__):
+        return set()
+    return inspect.signature(thing).parameters.keys() - {"self", "args", "kwargs"}
+
+
+def test_every_public_docstring_names_each_argument():
+    """A class may leave those that it inherits to the docstring of its base."""
+    lacking = {}
+    for thing in public_callables():
+        text = " ".join(one.__doc__ or "" for one in getattr(thing, "__mro__", [thing]))
+        if names := [
+            n for n in arguments(thing) if not re.search(rf"``{n}\b|\b{n}(, \w+)*( = \S.*)?:", text)
+        ]:
+            lacking[thing.__qualname__] = sorted(names)
+    assert lacking == {}

@@ -31,7 +31,7 @@ from .shell import group_notices, write_page
 def write_report(
     backtest: Backtest, path: str | os.PathLike[str], tearsheets: Mapping[str, str] | None = None
 ) -> None:
-    """Write one self-contained HTML page; the same backtest gives the same bytes.
+    """Write a ``backtest`` to ``path`` as one self-contained page, the same each time.
 
     Args:
         tearsheets: For each label that has one, the path of its tearsheet relative to the page.
@@ -41,10 +41,6 @@ def write_report(
     curves = growth_curves(backtest)
     dates = max(curves.values(), key=len).index
     chosen = backtest_pens(backtest)
-    sources = [
-        ("whole run", backtest.notices),
-        *((run.label, run.notices) for run in backtest.runs),
-    ]
     books = all_books(backtest)
     context = {
         "backtest": backtest,
@@ -59,11 +55,11 @@ def write_report(
         "differences": differences,
         "resamples": RESAMPLES,
         "block_length": block_length(len(dates) - 1),
-        "notices": group_notices(sources),
+        "notices": group_notices(backtest.all_notices()),
         "flows": {label: one.flows for label, one in books.items()},
         "initial": {label: one.wealth.iloc[0] for label, one in books.items()},
         "moved": any(one.flows.any() for one in books.values()),
-        "years": _years(backtest, dates),
+        "years": _years(backtest, pd.DatetimeIndex(dates)),
         "falls": {k: drawdown_spells(curve)[:5].to_dict("records") for k, curve in curves.items()},
         **wealth_plots(backtest, chosen),
         **_other_plots(backtest, chosen),
@@ -78,7 +74,7 @@ def backtest_pens(backtest: Backtest) -> dict[str, Pen]:
     return dash_overlaps(pens(curves, benchmark), curves)
 
 
-def wealth_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any]:
+def wealth_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, object]:
     """Draw the wealth curves and the return histograms."""
     from . import backtest_charts as charts
     from . import figures
@@ -114,7 +110,7 @@ def _other_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any
         }
 
 
-def _years(backtest: Backtest, dates: Any) -> list[tuple[int, str, list[float]]]:
+def _years(backtest: Backtest, dates: pd.DatetimeIndex) -> list[tuple[int, str, list[float]]]:
     """Return each year, what part of it the run covers if not all, and each label's return."""
     if len(dates) - 1 < backtest.bars_per_year:
         return []
@@ -129,7 +125,9 @@ def _years(backtest: Backtest, dates: Any) -> list[tuple[int, str, list[float]]]
     return rows
 
 
-def _rolling(backtest: Backtest, curves: Mapping[str, pd.Series]) -> tuple[int | None, Any, Any]:
+def _rolling(
+    backtest: Backtest, curves: Mapping[str, pd.Series]
+) -> tuple[int | None, dict[str, pd.Series], dict[str, pd.Series]]:
     """Return the window in bars, and the Sharpe ratios and volatilities over it."""
     year, sharpe, volatility = backtest.bars_per_year, {}, {}
     window = rolling_window(max(map(len, curves.values())) - 1, year)

@@ -109,7 +109,7 @@ def _excess_returns(
 
 
 def conclusions(backtest: Backtest) -> list[str]:
-    """Return the verdict as plain sentences: who came first, then all that qualifies it."""
+    """Return the verdict on a ``backtest``: who came first, then all that qualifies it."""
     table = ranking(backtest)
     return sentences(backtest, table, sharpe_differences(backtest, table))
 

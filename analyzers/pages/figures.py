@@ -8,13 +8,14 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import matplotlib.dates
 import matplotlib.style
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from ..formats import MINUS
@@ -81,10 +82,10 @@ def plain_axes(size: tuple[float, float] = WIDE) -> Axes:
     return axes
 
 
-def date_axis(axes: Axes, dates: Any, ticks: int = 7) -> np.ndarray:
+def date_axis(axes: Axes, dates: pd.Index | np.ndarray, ticks: int = 7) -> np.ndarray:
     """Make the x axis span ``dates``, and return their positions on it."""
     places = np.asarray(matplotlib.dates.date2num(np.asarray(dates)))
-    locator: Any = matplotlib.dates.AutoDateLocator("UTC", minticks=3, maxticks=ticks)
+    locator = matplotlib.dates.AutoDateLocator("UTC", minticks=3, maxticks=ticks)
     locator.intervald[matplotlib.dates.DAILY] = [1, 2, 4, 7, 14, 31]
     locator.intervald[matplotlib.dates.YEARLY] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
     if places[-1] - places[0] < 5 and not (places % 1).any():
@@ -97,7 +98,7 @@ def date_axis(axes: Axes, dates: Any, ticks: int = 7) -> np.ndarray:
     return places
 
 
-def percent_axis(axis: Any, ticks: int = 5) -> None:
+def percent_axis(axis: Axis, ticks: int = 5) -> None:
     """Label an axis of fractions in percent, with as many decimals as its ticks need."""
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(
@@ -106,7 +107,11 @@ def percent_axis(axis: Any, ticks: int = 5) -> None:
 
 
 def stack_weights(
-    axes: Axes, places: Any, weights: Any, colours: Mapping[str, str], step: str | None = None
+    axes: Axes,
+    places: np.ndarray,
+    weights: pd.DataFrame,
+    colours: Mapping[str, str],
+    step: str | None = None,
 ) -> None:
     """Stack rows of weights: long ones and cash above zero, short ones and loans below."""
     table = weights.rename(columns=str)
@@ -124,9 +129,9 @@ def stack_weights(
     percent_axis(axes.yaxis, 4)
 
 
-def embed(figure: Any, narrow: tuple[float, float] | None = None) -> Image:
+def embed(figure: Figure | SubFigure, narrow: tuple[float, float] | None = None) -> Image:
     """Return a figure as an image; with ``narrow``, also at that size in inches."""
-    source = _address(figure)
+    source = _address(figure := figure.figure)
     if narrow is None:
         return Image(source)
     figure.set_size_inches(*narrow)

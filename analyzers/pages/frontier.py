@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from ...common.rates import per_bar
@@ -16,7 +17,7 @@ _OWN, _COMMON = ["risk", "expected_return"], ["annual_volatility", "annual_retur
 
 
 def write_frontier_report(frontiers: Frontiers, path: str | os.PathLike[str]) -> None:
-    """Write one self-contained HTML page; the same frontiers give the same bytes."""
+    """Write ``frontiers`` to ``path`` as one self-contained page, the same each time."""
     from .figures import page_style
     from .frontier_charts import frontier_chart
 
@@ -28,7 +29,6 @@ def write_frontier_report(frontiers: Frontiers, path: str | os.PathLike[str]) ->
         for section in sections:
             section["image"] = frontier_chart(section["scene"], (7.0, 4.75))
             section["weights"] = _compositions(section["shown"], colours, frontiers.bars_per_year)
-    notices = [(label or "whole run", [notice]) for label, notice in frontiers.all_notices()]
     context = {
         "frontiers": frontiers,
         "bar": bar_name(frontiers.bars_per_year),
@@ -37,7 +37,7 @@ def write_frontier_report(frontiers: Frontiers, path: str | os.PathLike[str]) ->
         "landmarks": landmarks(frontiers),
         "sections": sections,
         "asset_legend": legend,
-        "notices": group_notices(notices),
+        "notices": group_notices(frontiers.all_notices()),
     }
     write_page("frontier.html", context, path)
 
@@ -82,15 +82,16 @@ def _risk_span(curve: Curve, bars_per_year: float) -> str:
     return f"per {bar_name(bars_per_year)}" if curve.is_per_bar else "over the window"
 
 
-def _listed(curve: Curve, kind: str) -> list[dict[str, Any]]:
+def _listed(curve: Curve, kind: str) -> list[dict[str, object]]:
     """Return rows of points with their four largest positions."""
-    rows = curve.rows(kind).to_dict("index")
-    for place, row in rows.items():
+    points = curve.rows(kind)
+    rows = cast(list[dict[str, Any]], points.to_dict("records"))
+    for place, row in zip(points.index, rows, strict=True):
         held = [
             item for item in curve.weights.loc[place].items() if round(abs(item[1]), 6) >= 0.005
         ]
         row["largest"] = sorted(held, key=lambda item: -round(abs(item[1]), 6))[:4]
-    return list(rows.values())
+    return rows
 
 
 def _overview(frontiers: Frontiers, models: Mapping[str, Sequence[Curve]]) -> dict[str, Any]:
@@ -103,7 +104,7 @@ def _overview(frontiers: Frontiers, models: Mapping[str, Sequence[Curve]]) -> di
     }
     chosen = _pens_apart(shown, "annual_volatility")
 
-    def drawn(kind: str) -> list[tuple[Pen, Any]]:
+    def drawn(kind: str) -> list[tuple[Pen, np.ndarray]]:
         return [(chosen[label], c.rows(kind)[_COMMON].to_numpy()) for label, c in shown.items()]
 
     rate = per_bar(frontiers.risk_free, frontiers.bars_per_year) * frontiers.bars_per_year
@@ -137,7 +138,7 @@ def _section(frontiers: Frontiers, curves: Sequence[Curve]) -> dict[str, Any]:
     shown = {curve.label if curve.dynamic else curve.terms: curve for curve in curves}
     chosen = _pens_apart(shown, "risk") if first.dynamic else _variant_pens(shown)
 
-    def drawn(kind: str) -> list[tuple[Pen, Any]]:
+    def drawn(kind: str) -> list[tuple[Pen, np.ndarray]]:
         return [(chosen[k], c.rows(kind)[_OWN].to_numpy() * [1, year]) for k, c in shown.items()]
 
     rate = per_bar(frontiers.risk_free, year)
@@ -196,13 +197,13 @@ def _variant_pens(shown: Mapping[str, Curve]) -> dict[str, Pen]:
     }
 
 
-def _by_name(table: Any, year: float) -> dict[Any, Any]:
+def _by_name(table: pd.DataFrame, year: float) -> dict[Any, Any]:
     return dict(zip(table.index, table.to_numpy() * [1, year], strict=True))
 
 
 def _asset_colours(curves: Sequence[Curve]) -> tuple[dict[str, str], list[tuple[str, str]]]:
     """Give a colour each to the assets that the frontiers hold most, and return their legend."""
-    sizes: Any = pd.concat([c.weights.abs().mean() * (not c.is_rule) for c in curves], axis=1)
+    sizes = pd.concat([c.weights.abs().mean() * (not c.is_rule) for c in curves], axis=1)
     colours = asset_colours(sizes.sum(axis=1))
     rest = (sizes.sum(axis=1) > DUST).sum() - len(colours)
     others = [(f"{rest:,} more", GREY)] if rest else []

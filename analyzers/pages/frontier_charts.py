@@ -56,7 +56,7 @@ def frontier_chart(scene: Scene, size: tuple[float, float]) -> Image:
     return Image(*(embed(draw_scene(new_axes(one), scene).figure).source for one in (size, _PHONE)))
 
 
-def draw_scene(axes: Any, scene: Scene) -> Axes:
+def draw_scene(axes: Axes, scene: Scene) -> Axes:
     """Draw curves, marked portfolios and named points."""
     axes.grid(axis="x")
     for pen, line in scene.lines:
@@ -77,7 +77,7 @@ def draw_scene(axes: Any, scene: Scene) -> Axes:
         for pen, where in marks:
             axes.scatter(*where.T, s=area, c=pen.colour, marker=marker, ec="w", lw=0.7, zorder=6)
     axes.set(xlabel=scene.x_title, ylabel=scene.y_title)
-    percent_axis(axes.xaxis, int(axes.figure.get_figwidth() * 1.1) + 1)
+    percent_axis(axes.xaxis, int(axes.figure.figure.get_figwidth() * 1.1) + 1)
     percent_axis(axes.yaxis, 7)
     names = [(name, at, INK) for name, at in (*scene.rules.items(), *cash.items())]
     outermost = sorted(scene.assets.items(), key=lambda item: -abs(item[1][1]))[:_MOST_NAMES]
@@ -85,9 +85,9 @@ def draw_scene(axes: Any, scene: Scene) -> Axes:
     return axes
 
 
-def _name(axes: Any, scene: Scene, names: Sequence[tuple[Any, np.ndarray, str]]) -> None:
+def _name(axes: Axes, scene: Scene, names: Sequence[tuple[object, np.ndarray, str]]) -> None:
     """Write each name on the first side of its point that is free, or else leave it out."""
-    axes.figure.draw_without_rendering()
+    axes.figure.figure.draw_without_rendering()
     to_screen, frame = axes.transData.transform, axes.bbox.padded(4)
     dots = to_screen(np.array([*scene.assets.values(), *scene.rules.values()]))
     marks = [to_screen(at)[0] for _, at in (*scene.least, *scene.tangent) if len(at)]
@@ -95,7 +95,9 @@ def _name(axes: Any, scene: Scene, names: Sequence[tuple[Any, np.ndarray, str]])
     paths = [line.get_path().transformed(axes.transData) for line in axes.lines]
     for name, at, colour in names:
         text = str(name) if len(str(name)) <= _LONGEST_NAME else f"{str(name)[:12]}…"
-        label = axes.annotate(text, at, (0, 0), textcoords="offset points", size=8, color=colour)
+        label = axes.annotate(
+            text, tuple(at), (0, 0), textcoords="offset points", size=8, color=colour
+        )
         label.set(in_layout=False, annotation_clip=False, zorder=7)
         free = []
         for offset, across, down in _SIDES:

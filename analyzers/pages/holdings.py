@@ -28,7 +28,7 @@ def holdings(runs: Sequence[ModelRun], bars_per_year: float) -> dict[str, dict[s
     or, if those are under half of what it holds, its positions by their rank on each date.
     """
     sizes = {run.label: run.weights.abs().mean().fillna(0.0).rename(str) for run in runs}
-    together: Any = pd.concat(sizes, axis=1).sum(axis=1)
+    together = pd.concat(sizes, axis=1).sum(axis=1)
     shared = (together > DUST).sum() <= len(COLOURS)
     panels = {}
     for run in runs:
@@ -46,7 +46,9 @@ def holdings(runs: Sequence[ModelRun], bars_per_year: float) -> dict[str, dict[s
     return panels
 
 
-def weights_chart(weights: pd.DataFrame, colours: Mapping[str, str]) -> tuple[Image, list[Any]]:
+def weights_chart(
+    weights: pd.DataFrame, colours: Mapping[str, str]
+) -> tuple[Image, list[tuple[str, str]]]:
     """Stack holdings by name or, without colours, by rank. Return the ranks' legend too."""
     rows = np.unique(np.linspace(0, len(weights) - 1, MOST_DATES).round().astype(int))
     sample = weights.iloc[rows].rename(columns=str).dropna(how="all")
@@ -71,7 +73,7 @@ def weights_chart(weights: pd.DataFrame, colours: Mapping[str, str]) -> tuple[Im
     return embed(axes.figure), legend
 
 
-def _table(parts: Any, size: Any, colours: Mapping[str, str]) -> dict[str, Any]:
+def _table(parts: pd.DataFrame, size: pd.Series, colours: Mapping[str, str]) -> dict[str, object]:
     """List the assets that have a colour, or else those that moved the return most."""
     assets = parts.iloc[: -len(OTHER_PARTS)].rename(str)[size.to_numpy() > DUST]
     moved = assets["annual_return"].abs().fillna(assets["weight"].abs())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +30,7 @@ class Pen:
     dashed: bool = False
 
     @property
-    def style(self) -> Any:
+    def style(self) -> object:
         """Matplotlib's ``linestyle``."""
         return (0, (4, 2)) if self.dashed else "-"
 
@@ -50,7 +49,7 @@ def pens(labels: Iterable[str], benchmark: str | None = None) -> dict[str, Pen]:
     return chosen
 
 
-def asset_colours(sizes: Any) -> dict[str, str]:
+def asset_colours(sizes: pd.Series) -> dict[str, str]:
     """Give a colour each to the assets with the largest of a Series of sizes; ties keep order."""
     ranked = sizes[sizes > DUST].round(6).sort_values(ascending=False, kind="stable")
     return dict(zip(map(str, ranked.index), COLOURS, strict=False))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,14 @@ from .frontier import scenes
 from .palette import COLOURS, GREY, INK, Pen, pens
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_POSITIONS = 30
 
 
 def plot_backtest(backtest: Backtest) -> "Figure":
-    """Return wealth by date, with the drawdowns under it."""
+    """Return the wealth of a ``backtest`` by date, with the drawdowns under it."""
     from .backtest_charts import draw_drawdowns, draw_wealth
 
     curves = wealth_curves(backtest)
@@ -35,7 +36,7 @@ def plot_backtest(backtest: Backtest) -> "Figure":
 
 
 def plot_study(study: Study) -> "Figure":
-    """Return the spread of each model's annual Sharpe ratio over the experiments."""
+    """Return the spread of each model's annual Sharpe ratio over a ``study``."""
     grid, labels = Outcomes(study), [str(label) for label in summarize(study).index]
     ratios = dict(zip(grid.labels, grid.values("sharpe_annual").T, strict=True))
     chosen = pens(grid.labels, study.benchmark)
@@ -45,7 +46,9 @@ def plot_study(study: Study) -> "Figure":
             defined = ratios[label][np.isfinite(ratios[label])]
             if len(defined):
                 ends = np.quantile(defined, [[0.05, 0.95], [0.25, 0.75]])
-                axes.hlines([place] * 2, *ends.T, chosen[label].colour, linewidth=[1.2, 9])
+                axes.hlines(
+                    [place] * 2, ends[:, 0], ends[:, 1], chosen[label].colour, linewidth=[1.2, 9]
+                )
                 axes.plot(defined.mean(), place, "o", color="w", markeredgecolor=INK)
         _rows(axes, labels)
         axes.set_xlabel("Annual Sharpe ratio: the mean, the middle half and 90% of experiments")
@@ -53,7 +56,7 @@ def plot_study(study: Study) -> "Figure":
 
 
 def plot_frontiers(frontiers: Frontiers) -> "Figure":
-    """Return several models on one scale, or else one model's curves by its own measures."""
+    """Return the ``frontiers`` of several models on one scale, or one's by its own measures."""
     from .frontier_charts import draw_scene
 
     overview, sections = scenes(frontiers)
@@ -65,10 +68,10 @@ def plot_frontiers(frontiers: Frontiers) -> "Figure":
 
 
 def plot_orders(positions: pd.DataFrame) -> "Figure":
-    """Return the largest of ``weight_before`` and ``weight_after`` by asset, the rest, and cash."""
+    """Return the largest ``positions``, by ``weight_before`` and ``weight_after``, and cash."""
     from .figures import percent_axis
 
-    weights: Any = positions[["weight_before", "weight_after"]].fillna(0.0)
+    weights = positions[["weight_before", "weight_after"]].fillna(0.0)
     sizes = weights.abs().max(axis=1).round(6).sort_values(ascending=False, kind="stable")
     held = weights.loc[sizes.index[sizes > 0]]
     rows = [(str(name), row) for name, row in held.iloc[:_MOST_POSITIONS].iterrows()]
@@ -88,7 +91,7 @@ def plot_orders(positions: pd.DataFrame) -> "Figure":
 
 
 @contextmanager
-def _figure(height: float) -> Iterator[Any]:
+def _figure(height: float) -> Iterator["Figure"]:
     import matplotlib.pyplot as plt
 
     from .figures import page_style
@@ -99,14 +102,14 @@ def _figure(height: float) -> Iterator[Any]:
         figure.draw_without_rendering()  # ticks take their style when they are first drawn
 
 
-def _rows(axes: Any, names: list[str]) -> None:
+def _rows(axes: "Axes", names: list[str]) -> None:
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(axis="x")
     axes.grid(False, axis="y")
 
 
-def _legend(figure: Any, chosen: Mapping[str, Pen]) -> None:
+def _legend(figure: "Figure", chosen: Mapping[str, Pen]) -> None:
     from matplotlib.lines import Line2D
 
     lines = [Line2D([], [], color=pen.colour, ls=pen.style, lw=2) for pen in chosen.values()]

@@ -14,7 +14,7 @@ _HASHES = ("source", "sha256")
 
 
 def when_it_trades(settings: Mapping[str, Any]) -> str:
-    """Say when a run with these settings trades, and which models keep a schedule of their own."""
+    """Say when a run with these ``settings`` trades, and which models keep their own schedule."""
     if "every" not in settings:
         return ""
     every, trim = settings["every"], settings.get("trim", True)
@@ -28,7 +28,7 @@ def when_it_trades(settings: Mapping[str, Any]) -> str:
     return f"Trades {usual}, at {fill}.{own}"
 
 
-def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+def setting_rows(settings: Mapping[str, object]) -> list[tuple[str, str]]:
     """Return the name and text of each setting but the models."""
     models = models_of(settings)
     units = {name: item.unit for name, item in declared(Settings).items()} | {
@@ -41,7 +41,7 @@ def setting_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def model_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+def model_rows(settings: Mapping[str, object]) -> list[tuple[str, str]]:
     """Return each model's label and what it is, such as "MeanVariance with horizon 5"."""
     rows = []
     for label, model in models_of(settings).items():
@@ -51,7 +51,7 @@ def model_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
-def _text(value: Any, outer: bool = False) -> str:
+def _text(value: object, outer: bool = False) -> str:
     """Return a described object as its kind and fields, with brackets only around inner ones."""
     if isinstance(value, Years):
         return span(round(value), 252) if value % 21 == 0 else f"{value / 252:.3g} years"
@@ -72,7 +72,7 @@ def _text(value: Any, outer: bool = False) -> str:
     return f"{kind} with {fields}" if outer else f"{kind} ({fields})"
 
 
-def _field(name: str, value: Any) -> str:
+def _field(name: str, value: object) -> str:
     """Bracket several values under one name, and leave out a kind that only repeats that name."""
     if isinstance(value, Mapping) and str(value.get("type")).lower() == name and len(value) > 1:
         return _text(value).removeprefix(f"{value['type']} ")

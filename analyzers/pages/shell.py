@@ -40,12 +40,13 @@ class NoticeGroup:
         return sum(map(len, self.by_source.values()))
 
 
-def group_notices(sources: Iterable[tuple[str, Iterable[Notice]]]) -> list[NoticeGroup]:
-    """Group ``(source, notices)`` pairs by kind. Rare kinds lead, so floods do not bury them."""
+def group_notices(
+    notices: Iterable[tuple[str, Notice]], whole: str = "whole run"
+) -> list[NoticeGroup]:
+    """Group ``(model, notice)`` pairs by kind. Rare kinds lead, so floods do not bury them."""
     kinds: dict[str, dict[str, list[Notice]]] = defaultdict(lambda: defaultdict(list))
-    for source, notices in sources:
-        for notice in notices:
-            kinds[notice.kind][source].append(notice)
+    for label, notice in notices:
+        kinds[notice.kind][label or whole].append(notice)
     groups = [NoticeGroup(kind, dict(by_source)) for kind, by_source in kinds.items()]
     return sorted(groups, key=lambda group: group.total)
 

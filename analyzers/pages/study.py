@@ -44,7 +44,7 @@ class _MetricTable:
 
 
 def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
-    """Write one self-contained HTML page whose size does not grow with the experiments."""
+    """Write a ``study`` to ``path`` as one page, whose size does not grow with the experiments."""
     grid, summary = Outcomes(study), summarize(study)
     drawn = list(wealth_curves(study.example)) if study.example else []
     chosen = pens(dict.fromkeys([*grid.labels, *drawn]), study.benchmark)
@@ -68,7 +68,7 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
         "tables": [_table(grid, *layout) for layout in _THESIS_TABLES],
         "faults": _faults(study.table),
         "most_reasons": _MOST_REASONS,
-        "notices": group_notices([("whole study", study.notices)]),
+        "notices": group_notices((("", notice) for notice in study.notices), "whole study"),
         "example": None,
     }
     if study.example:
@@ -106,7 +106,7 @@ def _table(grid: Outcomes, metric: str, heading: str, factor: float, digits: int
     )
 
 
-def _faults(table: Any) -> list[dict[str, Any]]:
+def _faults(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Group failed and ruined runs by model and reason, the commonest first."""
     faulty = table[table["status"] != "ok"]
     reasons = faulty["message"].astype(object).where(faulty["status"] == "failed", "")

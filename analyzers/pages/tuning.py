@@ -15,7 +15,7 @@ from .tuning_findings import advice, checks, verdict
 
 
 def write_tuning_report(tuning: Tuning, path: str | os.PathLike[str]) -> None:
-    """Write one self-contained HTML page."""
+    """Write a ``tuning`` to ``path`` as one self-contained page."""
     from .backtest_charts import is_logarithmic, wealth_chart
     from .figures import page_style
     from .tuning_charts import grid_charts
@@ -31,7 +31,6 @@ def write_tuning_report(tuning: Tuning, path: str | os.PathLike[str]) -> None:
     with page_style():
         plots = grid_charts(tuning, equal)
         wealth = wealth_chart(curves, chosen)
-    sources = [("whole run", trial.notices), *((run.label, run.notices) for run in trial.runs)]
     context = {
         "tuning": tuning,
         "trial": trial,
@@ -47,7 +46,7 @@ def write_tuning_report(tuning: Tuning, path: str | os.PathLike[str]) -> None:
         "wealth": wealth,
         "logarithmic": is_logarithmic(curves),
         "plots": plots,
-        "notices": group_notices(sources),
+        "notices": group_notices(trial.all_notices()),
         "EW": EQUAL_WEIGHTS,
     }
     write_page("tuning.html", context, path)

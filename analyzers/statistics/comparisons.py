@@ -25,7 +25,7 @@ NEGLIGIBLE = 0.001
 
 
 def compare(study: Study, metric: str = "sharpe") -> pd.DataFrame:
-    """Return each model's paired difference from equal weights, its twins and the benchmark.
+    """Pair each model of a ``study`` with EW, its twins and the benchmark, by one ``metric``.
 
     Columns:
         model, against, relation: The last is "equal weights", "twin" or "benchmark".

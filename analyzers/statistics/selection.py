@@ -6,7 +6,6 @@ Every function takes returns in excess of cash, with a column for each candidate
 import math
 from itertools import combinations
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ _TWINS = 1e-6  # in standard deviations, on every bar
 
 def sharpe_ratios(excess: pd.DataFrame) -> pd.Series:
     """Return each column's ratio per bar; NaN if it has a gap, as after ruin, or took no risk."""
-    deviation: Any = excess.std(skipna=False)
+    deviation = excess.std(skipna=False)
     return excess.mean() / deviation.where(deviation > RISKLESS_DEVIATION)
 
 
@@ -31,7 +30,7 @@ def best(excess: pd.DataFrame) -> str:
     return str(excess.columns[int(np.argmax(ratios >= ratios.max() - _TIE))])
 
 
-def pick_dates(dates: Any, warm_up: int) -> pd.DatetimeIndex:
+def pick_dates(dates: pd.DatetimeIndex, warm_up: int) -> pd.DatetimeIndex:
     """Return the first bar of each year that begins ``warm_up`` years or more into ``dates``.
 
     A start in January counts as the start of its year. The last bar is never one.

@@ -1,7 +1,5 @@
 """A study's results as experiments by models, and each model's summary."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -31,7 +29,7 @@ class Outcomes:
     """
 
     def __init__(self, study: Study) -> None:
-        self._table: Any = study.table
+        self._table: pd.DataFrame = study.table
         _check(self._table)
         self._rows, numbers = pd.factorize(self._table["experiment"], sort=True)
         self._columns, labels = pd.factorize(self._table["model"].astype(str))
@@ -46,7 +44,7 @@ class Outcomes:
         facts = self._table[["experiment", "start", "end", "assets"]].assign(
             start=pd.to_datetime(self._table["start"]), end=pd.to_datetime(self._table["end"])
         )
-        self.experiments: Any = facts.groupby("experiment").agg(
+        self.experiments: pd.DataFrame = facts.groupby("experiment").agg(
             {"start": "min", "end": "max", "assets": "first"}
         )
 
@@ -88,7 +86,7 @@ class Outcomes:
 
 
 def summarize(study: Study) -> pd.DataFrame:
-    """Return a row per model, the benchmark included, highest mean Sharpe ratio first.
+    """Return a row for each model of a ``study`` and its benchmark, best mean Sharpe first.
 
     Columns: ``benchmark``; the counts ``experiments``, ``failed``, ``ruined``, ``emptied`` (by
     withdrawals) and ``undefined`` (finished without a Sharpe ratio);
@@ -119,7 +117,7 @@ def summarize(study: Study) -> pd.DataFrame:
     return table.loc[order.index]
 
 
-def _check(table: Any) -> None:
+def _check(table: pd.DataFrame) -> None:
     if missing := [column for column in _COLUMNS if column not in table.columns]:
         raise InputError(f"The study's table lacks the columns {', '.join(missing)}.")
     if table.empty:

@@ -1,11 +1,18 @@
-"""Whether two runs were on equal terms, so that a lead may be put down to the model."""
+"""What may explain a lead other than the model: its terms, dividends, or a list of survivors."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ...common.text import fold
 
+# Fewer assets or years than these would often lose none anyway.
+_FEWEST_ASSETS = 5
+_FEWEST_YEARS = 5
+_HOLIDAYS = np.timedelta64(14, "D")
 _INDEX = re.compile(
     r"(sp|snp|standardpoors?)(100|400|500|600|1500)|gspc|spx|inx|djia?|dowjones\w*|nasdaq\w*|ixic"
     r"|ndx|russell\d+|rut|ftse\d*\w{0,8}|ukx|nikkei\d*|n225|topix|(euro)?stoxx\w*|sx5e|cac(40)?"
@@ -67,14 +74,14 @@ def trading_terms(settings: Mapping[str, Any], label: str) -> str:
 
 
 def owes_lead(
-    settings: Mapping[str, Any], fees: Mapping[str, float], ahead: str, behind: str
+    settings: Mapping[str, object], fees: Mapping[str, float], ahead: str, behind: str
 ) -> bool:
     """Tell whether one model traded on other terms than another, and paid no more for that."""
     terms = {trading_terms(settings, label) for label in (ahead, behind)}
     return len(terms) == 2 and "" not in terms and not fees[ahead] > fees[behind]
 
 
-def terms_caveat(settings: Mapping[str, Any], fees: Mapping[str, float], reference: str) -> str:
+def terms_caveat(settings: Mapping[str, object], fees: Mapping[str, float], reference: str) -> str:
     """Say which models trade on other terms than ``reference``, and how to make them equal.
 
     ``fees`` are each model's costs a year, as a share of wealth.
@@ -96,3 +103,24 @@ def terms_caveat(settings: Mapping[str, Any], fees: Mapping[str, float], referen
     more = f" Those of {len(others) - 1} more differ too." if others[1:] else ""
     both = f"{told(reference)}; {told(others[0])}"
     return f"The terms differ: {both}.{more} To make them equal, {remedy}."
+
+
+def survivors(close: pd.DataFrame) -> str:
+    """Return the sentence that a verdict needs if no asset's prices end early, or else "".
+
+    Args:
+        close: The prices of single assets on the dates of a run, NaN where there is none.
+    """
+    priced, dates = close.notna().to_numpy(), close.index.to_numpy()
+    listed = priced.any(axis=0)
+    if listed.sum() < _FEWEST_ASSETS:
+        return ""
+    first, last = dates.min(), dates.max()
+    years = (last - first) / np.timedelta64(1, "D") / 365.25
+    lasting = priced[dates >= last - _HOLIDAYS].any(axis=0)
+    if years < _FEWEST_YEARS or (listed & ~lasting).any():
+        return ""
+    return (
+        f"No asset of this list fails in {years:.0f} years. A list of survivors flatters every "
+        "return, and most of all models that buy past winners."
+    )

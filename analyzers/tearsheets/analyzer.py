@@ -72,7 +72,7 @@ class Tearsheet(Recorder):
         )
         self._analysis = {"output": str(path), **asdict(metrics)}
 
-    def get_analysis(self) -> dict[str, Any]:
+    def get_analysis(self) -> dict[str, object]:
         """Return ``output``, the file that was written, and the fields of ``Metrics``."""
         return self._analysis
 
@@ -96,7 +96,7 @@ class Tearsheet(Recorder):
         return f"{title} ({', '.join(marks)})", path.with_stem(f"{path.stem}-{suffix}")
 
 
-def _describe(value: Any) -> str:
+def _describe(value: object) -> str:
     """Return a param as text; for an object, its kind and a digest that tells it from others."""
     if value is None or isinstance(value, str | int | float | tuple):
         return str(value)

@@ -33,7 +33,7 @@ def write_tearsheet(
     bars_per_year: float | None = None,
     flows: pd.Series | None = None,
 ) -> None:
-    """Write quantstats' metrics, with plots, as one self-contained HTML page.
+    """Write quantstats' metrics, with plots, to ``path`` as one page under a ``title``.
 
     The same input gives the same bytes. Whatever cannot be computed is named on the page.
 

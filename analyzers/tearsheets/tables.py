@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -24,18 +25,18 @@ class CurveColumn:
         risky: Whether it has a Sharpe ratio. A riskless or ruined run has no ratios at all.
     """
 
-    stats: Any
+    stats: ModuleType
     growth: pd.Series
     cash: pd.Series
     year: float
     risky: bool
 
     @cached_property
-    def returns(self) -> Any:
+    def returns(self) -> pd.Series:
         return returns_of(self.growth)
 
     @cached_property
-    def excess(self) -> Any:
+    def excess(self) -> pd.Series:
         return self.returns - self.cash
 
     @cached_property

@@ -1,32 +1,22 @@
 """``meanrisk.backtest`` and its result."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from ...analyzers import Backtest, conclusions, plot_backtest, ranking, when_it_trades
+from ...analyzers import Backtest, conclusions, when_it_trades
 from ...analyzers.formats import counted
 from ...common.fields import declared
-from ...common.notices import Notice
 from ...common.options import BacktestOptions
 from ...common.settings import FilePath, Settings
 from ..backtest import needs_history, run_backtest
 from ..setup.models import THESIS_MODELS
-from ..storage.backtest_folder import (
-    by_model,
-    cost_table,
-    owned_notices,
-    save_backtest,
-    side_by_side,
-)
+from ..storage.backtest_folder import save_backtest
 from .listener import LISTENER
 from .request import Request, command
-from .result import Result, Table, cells, is_a_year
+from .result import AccountsResult, Table, cells, is_a_year
 
 _SHORT_RUN = {
     "Return": ("total_return", "+.2%"),
@@ -52,43 +42,8 @@ _MONEY = {
 }
 
 
-class BacktestResult(Result[Backtest]):
+class BacktestResult(AccountsResult[Backtest]):
     """Several models over the same dates. Each table is also a file of ``save``."""
-
-    @cached_property
-    def wealth(self) -> pd.DataFrame:
-        """The account's value at each close, before its trade: dates by model."""
-        return side_by_side(self.record, "wealth")
-
-    @cached_property
-    def metrics(self) -> pd.DataFrame:
-        """The ``Metrics`` of each model and of the benchmark, best Sharpe ratio first."""
-        return ranking(self.record).rename_axis("model")
-
-    @cached_property
-    def weights(self) -> pd.DataFrame:
-        """Fractions of wealth by model and date, a column per asset: ``weights.loc["EW"]``."""
-        return by_model(self.record, "weights")
-
-    @cached_property
-    def plans(self) -> pd.DataFrame:
-        """The weights that each plan aimed for, likewise."""
-        return by_model(self.record, "plans")
-
-    @cached_property
-    def trades(self) -> pd.DataFrame:
-        """Each fill: ``model``, ``date``, ``asset``, ``shares``, ``price``, ``value``, ``fee``."""
-        return by_model(self.record, "trades").droplevel(1).reset_index()
-
-    @cached_property
-    def costs(self) -> pd.DataFrame:
-        """What was paid, by model and date, with a column for each kind of cost."""
-        return cost_table(self.record)
-
-    @cached_property
-    def flows(self) -> pd.DataFrame:
-        """Money paid in or, if negative, taken out: dates by model."""
-        return side_by_side(self.record, "flows").fillna(0.0)
 
     def save(
         self,
@@ -125,12 +80,6 @@ class BacktestResult(Result[Backtest]):
 
     def _opening(self) -> list[str]:
         return [*super()._opening(), when_it_trades(self.record.settings)]
-
-    def _figure(self) -> Any:
-        return plot_backtest(self.record)
-
-    def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
-        return owned_notices(self.record)
 
 
 def _terms(record: Backtest) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from ...common.settings import FilePath
 from ..frontier import DEFAULT_MODELS, run_frontiers, save_frontiers
 from ..setup.frontier_variants import Variants
 from .request import Request, command
-from .result import Result, Table, figure
+from .result import Drawn, Result, Table, figure
 
 
 class FrontierResult(Result[Frontiers]):
@@ -72,7 +71,7 @@ class FrontierResult(Result[Frontiers]):
             "Return and risk are each model's own estimates on this window, not a promise.",
         ]
 
-    def _figure(self) -> Any:
+    def _figure(self) -> Drawn:
         return plot_frontiers(self.record)
 
     def _owned_notices(self) -> Iterable[tuple[str, Notice]]:

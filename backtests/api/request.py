@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -16,7 +17,7 @@ from ...common.kinds import Kind
 from ...common.notices import Notice, not_used
 from ...common.options import Options, options_of
 from ...common.rates import infer_bars_per_year
-from ...common.settings import Day, ReadOptions, Settings, Source
+from ...common.settings import ReadOptions, Settings, Source
 from ...common.units import PATH, SWITCH, Instance, Names
 from ...feeds import match_assets, read_flows
 from ...feeds.cash_returns import is_per_bar
@@ -83,7 +84,7 @@ class Request(Generic[Given]):
         self._weighted = [name for model in chosen for name in model.weighted]
         return chosen
 
-    def data(self, until: Day | None = None) -> MarketData:
+    def data(self, until: str | date | None = None) -> MarketData:
         """Load the data, say where it came from, and fit ``settings`` to it."""
         data = load_data(self.part(Source), self.settings.seed, until, self.say, self._weighted)
         for line in data.sources[:_MOST_SOURCES]:
@@ -155,7 +156,7 @@ class Request(Generic[Given]):
 
     def _doubts(self, data: MarketData) -> Iterator[Notice]:
         """Remark on options that the others leave nothing to do, or that the dates belie."""
-        get, dates = self.given.get, data.prices.close.index
+        get, dates = self.given.get, data.prices.dates
         has_file = isinstance(data.risk_free, pd.Series)
         if get("vary_rate") and not has_file:
             yield not_used("--vary-rate", "the risk-free rate is constant")

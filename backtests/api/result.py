@@ -7,18 +7,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
 
+from ...analyzers.pages.plots import plot_backtest
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.settings import FilePath
 from ..storage.folder import notice_table
+from ..storage.tables import AccountTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Drawn: TypeAlias = "Figure"
 R = TypeVar("R")
 _MOST_ROWS = 40
 
@@ -139,6 +142,16 @@ class Result(ABC, Generic[R]):
             for part in self._parts()
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class AccountsResult(Result[R], AccountTables):
+    """A result with the tables of several accounts."""
+
+    def _figure(self) -> Drawn:
+        return plot_backtest(self._accounts)
+
+    def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
+        return self._accounts.all_notices()
 
 
 def as_text(parts: Iterable[str | Table], most: int | None = None) -> str:

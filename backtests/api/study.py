@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -19,7 +18,7 @@ from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS
 from ..setup.models import THESIS_MODELS, Model
 from ..study import run_study, save_study
 from .request import Request, command
-from .result import Result, Table, cells, is_a_year
+from .result import Drawn, Result, Table, cells, is_a_year
 
 _COLUMNS = {
     "Sharpe\nthesis": ("sharpe", ".4f"),
@@ -85,7 +84,7 @@ class StudyResult(Result[Study]):
             if row["notices"] or row["failed"]
         ]
 
-    def _figure(self) -> Any:
+    def _figure(self) -> Drawn:
         return plot_study(self.record)
 
 

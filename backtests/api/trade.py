@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,7 +12,7 @@ from ...common.settings import FilePath
 from ..setup.opening_account import read_account
 from ..trade import Orders, plan_orders, save_orders
 from .request import Request, command
-from .result import Result, Table, figure
+from .result import Drawn, Result, Table, figure
 
 _OUTLOOK = {
     "wealth": ("Wealth", ",.2f"),
@@ -90,7 +89,7 @@ class TradeResult(Result[Orders]):
             *[f"Left alone, and not counted: {alone}."] * bool(alone),
         ]
 
-    def _figure(self) -> Any:
+    def _figure(self) -> Drawn:
         return plot_orders(self.positions)
 
 

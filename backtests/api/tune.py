@@ -1,26 +1,23 @@
 """``meanrisk.tune`` and its result."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...analyzers import plot_backtest, ranking
 from ...analyzers.pages.tuning_findings import advice, checks, verdict
 from ...common.fields import declared
-from ...common.notices import Notice
 from ...common.options import TuneOptions
 from ...common.settings import FilePath, Settings, Source
 from ..setup.models import Model
-from ..storage.backtest_folder import by_model, owned_notices, side_by_side
 from ..storage.folder import result_folder
 from ..storage.tuning_folder import CHOICE, write_tuning
 from ..tune import StoredTuning, run_tuning
 from .request import Request, command
-from .result import Result, Table, figure
+from .result import AccountsResult, Table, figure
 
 _USUAL = ("EW", "RP", "MINV", "recommended", "SP-MV-CA")
 _THIS_RUN_ONLY = ("prices", "tickers", "assets", "benchmark")
@@ -32,8 +29,11 @@ _COLUMNS = {
 }
 
 
-class TuneResult(Result[StoredTuning]):
-    """A walk forward through candidates, and the one that it would pick today."""
+class TuneResult(AccountsResult[StoredTuning]):
+    """A walk forward through candidates, and the one that it would pick today.
+
+    Its accounts are the one that walked forward and those that it is compared with.
+    """
 
     @property
     def model(self) -> Model:
@@ -65,26 +65,6 @@ class TuneResult(Result[StoredTuning]):
         """Each year's pick, with annual Sharpe ratios before it and until the next."""
         return self.record.years()
 
-    @cached_property
-    def metrics(self) -> pd.DataFrame:
-        """The ``Metrics`` of the walk-forward account and of those that it is compared with."""
-        return ranking(self.record.trial).rename_axis("model")
-
-    @cached_property
-    def wealth(self) -> pd.DataFrame:
-        """Their values by date."""
-        return side_by_side(self.record.trial, "wealth")
-
-    @cached_property
-    def weights(self) -> pd.DataFrame:
-        """Their fractions of wealth, by account and date."""
-        return by_model(self.record.trial, "weights")
-
-    @cached_property
-    def trades(self) -> pd.DataFrame:
-        """Their fills."""
-        return by_model(self.record.trial, "trades").droplevel(1).reset_index()
-
     def save(self, folder: FilePath, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the tables, ``chosen.toml`` and, with ``report``, the page."""
         with result_folder(folder, "tuning", {}, overwrite) as draft:
@@ -111,12 +91,6 @@ class TuneResult(Result[StoredTuning]):
             advice(record),
             *([f"For trade, give --config {self.folder}/{CHOICE}"] if filed else []),
         ]
-
-    def _figure(self) -> Any:
-        return plot_backtest(self.record.trial)
-
-    def _owned_notices(self) -> Iterable[tuple[str, Notice]]:
-        return owned_notices(self.record.trial)
 
 
 @command(TuneOptions)
@@ -157,7 +131,7 @@ def tune(request: Request[TuneOptions]) -> TuneResult:
     return TuneResult(record, folder)
 
 
-def _texts(models: Any) -> list[str]:
+def _texts(models: object) -> list[str]:
     if isinstance(models, str):
         return [part.strip() for part in models.split(",")]
     listed = models.values() if isinstance(models, Mapping) else models

@@ -1,7 +1,8 @@
 """A run on the panel as the tables of a ``ModelRun``."""
 
 from collections.abc import Sequence
-from typing import Any
+from datetime import datetime
+from typing import cast
 
 import backtrader as bt
 import numpy as np
@@ -11,16 +12,21 @@ from ...analyzers import ModelRun
 from ...analyzers.costs import tabulate_costs
 from ...analyzers.records import COMMISSION
 from ...optimizers import CostModel
+from ...strategies.base import RebalanceStrategy
 from ...strategies.commission import read_schemes
 from ...strategies.trading.journal import Basket, Journal
+from ...strategies.venues.panel import PanelBroker
 
 
 class PanelRecorder(bt.Analyzer):
     """Notes the account on each bar that counts. The arithmetic waits until the end."""
 
+    strategy: RebalanceStrategy  # pyright: ignore[reportIncompatibleVariableOverride]
+
     def start(self) -> None:
         self._bars: list[tuple[int, float, np.ndarray]] = []
-        self._history, self._broker = self.strategy.rebalancer.history, self.strategy.broker
+        self._history = self.strategy.rebalancer.history
+        self._broker = cast(PanelBroker, self.strategy.broker)
 
     def next(self) -> None:
         if self.strategy.counts_bar:
@@ -95,5 +101,5 @@ def _dates(baskets: Sequence[Basket]) -> pd.DatetimeIndex:
     return _index(_index([basket.date for basket in baskets]).to_numpy().repeat(counts))
 
 
-def _index(dates: Any) -> pd.DatetimeIndex:
+def _index(dates: Sequence[datetime] | pd.Index | np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(dates, dtype="datetime64[ns]"), name="Date")

@@ -1,7 +1,6 @@
 """One account from the first bar to the last."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -42,11 +41,11 @@ class _Switching(RebalanceStrategy):
 
 
 def run_switching(
-    stage: Stage, label: str, picks: Sequence[tuple[Any, Model, Settings]]
+    stage: Stage, label: str, picks: Sequence[tuple[pd.Timestamp, Model, Settings]]
 ) -> ModelRun:
     """Return the books of one account that follows each pick from its date on, the first at once.
 
-    A pick's settings give its lookback, schedule and order rules; the account is the stage's.
+    The picks' settings differ only in their lookback, schedule and order rules.
     """
     settings, dates = stage.settings, stage.dates
     switches = [
@@ -54,13 +53,7 @@ def run_switching(
         for (date, model, own), (_, last, last_own) in zip(picks[1:], picks, strict=False)
         if model is not last or own is not last_own
     ]
-    params = {
-        **stage.params(*picks[0][1:]),
-        "switches": switches,
-        "end": dates[-1],
-        "deposit": settings.deposit,
-        "deposit_every": settings.deposit_every,
-    }
+    params = {**stage.params(*picks[0][1:]), "switches": switches, "end": dates[-1]}
     cerebro = stage.prepare(_Switching, params)
     cerebro.addanalyzer(PanelRecorder)
     try:

@@ -15,14 +15,17 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from ...common.errors import InputError, MeanRiskError
-from .workers import WORKER_DIED, call, local_pool, pack, run_each
+from .workers import WORKER_DIED, Done, Item, Shared, call, local_pool, pack, run_each
 
 _GRACE = 2.0  # seconds of work before any worker is started
 
 
 def share_out(
-    function: Callable[[Any, Any], Any], shared: Any, items: Iterable[Any], workers: int | None
-) -> Iterator[Any]:
+    function: Callable[[Shared, Item], Done],
+    shared: Shared,
+    items: Iterable[Item],
+    workers: int | None,
+) -> Iterator[Done]:
     """Yield ``function(shared, item)`` for each item, in any order, as ``run_each`` does.
 
     A stated number of ``workers`` is started at once.

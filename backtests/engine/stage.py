@@ -16,6 +16,7 @@ from ...feeds.cerebro import add_clock
 from ...optimizers.plan import BaseOptimizer
 from ...optimizers.wrappers import as_optimizer
 from ...strategies import Commission
+from ...strategies.base import RebalanceStrategy
 from ...strategies.trading.liquidity import liquidity_bars
 from ...strategies.trading.universe import LEAST_COVERAGE
 from ...strategies.venues.panel import PanelBroker
@@ -32,7 +33,7 @@ class Stage:
     """The prices from the first window to the last bar, and the terms of trade."""
 
     prices: PriceTable
-    start: Any
+    start: pd.Timestamp
     risk_free: float | pd.Series
     bars_per_year: float
     others: tuple[str, ...]
@@ -42,7 +43,7 @@ class Stage:
     def cut(cls, data: MarketData, first: int, last: int, settings: Settings) -> "Stage":
         """Return the stage for the rows ``first`` to ``last`` of the prices."""
         table, before = data.prices, settings.lookback
-        dates = table.close.index[first - before : last + 1]
+        dates = table.dates[first - before : last + 1]
         per_year = settings.bars_per_year or infer_bars_per_year(dates, before * (last > first))
         if settings.impact:
             before = min(max(before, liquidity_bars(per_year)), first)
@@ -60,7 +61,7 @@ class Stage:
             close = close.copy()
             close.iloc[0] = earlier[recent].ffill().iloc[-1]
         prices = PriceTable(close, opens, volume=volume, from_returns=table.from_returns)
-        start = table.close.index[first]
+        start = table.dates[first]
         rates = rates_for_bars(data.risk_free, close.index, per_year)
         return cls(prices, start, rates, per_year, data.others, settings)
 
@@ -84,19 +85,22 @@ class Stage:
     def dates(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.prices.close.loc[self.start :].index, name="Date")
 
-    def params(self, model: Model, settings: Settings) -> dict[str, Any]:
-        """Return the strategy's params that say what to plan, when, and which orders to send."""
-        return {
-            "optimizer": restricted(model, self.prices.close.columns.tolist(), self.others),
-            "lookback": settings.lookback,
-            "every": settings.every if model.every is None else model.every,
-            "trim": model.trim and settings.trim,
-            "whole_shares": settings.whole_shares,
-            "band": settings.band if model.band is None else model.band,
-            "min_order": settings.min_order if model.min_order is None else model.min_order,
-        }
+    def params(self, model: Model, settings: Settings) -> dict[str, object]:
+        """Return the strategy's params for a model under some settings."""
+        own = {name: value for name, value in vars(model).items() if value is not None}
+        del own["label"]
+        return (
+            _taken_by(RebalanceStrategy, settings)
+            | own
+            | {
+                "optimizer": restricted(model, self.prices.close.columns.tolist(), self.others),
+                "trim": model.trim and settings.trim,
+            }
+        )
 
-    def prepare(self, strategy: Any, params: Mapping[str, Any], **account: Any) -> Any:
+    def prepare(
+        self, strategy: type[RebalanceStrategy], params: Mapping[str, Any], **account: Any
+    ) -> bt.Cerebro:
         """Return Backtrader, ready to run ``strategy`` on the stage's account, or another."""
         settings = self.settings
         terms = {
@@ -114,14 +118,15 @@ class Stage:
             broker.addcommissioninfo(
                 Commission(**fees | {"commission": cost, "leverage": 1.0}), name=name
             )
-        index = self.prices.close.index
+        index = self.prices.dates
         add_clock(cerebro, self.dates, intraday=not index.normalize().is_unique)  # pyright: ignore
-        fixed = {"strict": settings.strict, "leverage": settings.leverage, "warn": False}
-        cerebro.addstrategy(strategy, **fixed, **params)
+        cerebro.addstrategy(strategy, warn=False, **params)
         return cerebro
 
 
-def _taken_by(kind: type[PanelBroker | Commission], settings: Settings) -> dict[str, object]:
+def _taken_by(
+    kind: type[PanelBroker | Commission | RebalanceStrategy], settings: Settings
+) -> dict[str, object]:
     """Return the settings for which a Backtrader class has a param of the same name."""
     return {name: value for name, value in vars(settings).items() if hasattr(kind.params, name)}
 

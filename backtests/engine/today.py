@@ -49,7 +49,7 @@ def decide(
     Nothing is borrowed, and a failed optimization raises.
     """
     stage = replace(stage, settings=replace(stage.settings, fill="close", strict=True))
-    params = {**stage.params(model, stage.settings), "paid_in": deposit}
+    params = {**stage.params(model, stage.settings), "deposit": 0.0, "paid_in": deposit}
     cerebro = stage.prepare(_Once, params, cash=cash, shares=shares, leverage=None)
     try:
         strategy = cerebro.run()[0]
@@ -65,5 +65,5 @@ def decide(
 def last_window(stage: Stage) -> tuple[pd.DataFrame, list[Notice]]:
     """Return what an optimizer is given on a one-bar stage, and what was left out or filled in."""
     params = stage.params(Model("EW", EqualWeight()), stage.settings)
-    strategy = stage.prepare(_Once, {**params, "decides": False}).run()[0]
+    strategy = stage.prepare(_Once, {**params, "deposit": 0.0, "decides": False}).run()[0]
     return strategy.window, list(strategy.notices)

@@ -7,11 +7,11 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from functools import lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import loky
@@ -21,6 +21,9 @@ from ...common.errors import InputError, MeanRiskError
 from ...common.units import Count
 
 Progress = Callable[[int, int], None]  # told of the work done, and the total
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 WORKER_DIED = "A worker died, perhaps for lack of memory. Try fewer --workers."
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ONE_AT_A_TIME = threading.Lock()
@@ -28,12 +31,12 @@ _PATIENCE = 60  # seconds that a Dask cluster may have no worker
 
 
 def run_each(
-    function: Callable[[Any, Any], Any],
-    shared: Any,
-    items: Iterable[Any],
+    function: Callable[[Shared, Item], Done],
+    shared: Shared,
+    items: Iterable[Item],
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Iterator[Any]:
+) -> Iterator[Done]:
     """Yield ``function(shared, item)`` for each item, in the order in which they finish.
 
     Linear algebra runs on one thread everywhere, so results do not depend on where they ran.
@@ -52,7 +55,7 @@ def run_each(
             yield from (function(shared, item) for item in items)
 
 
-def pack(function: Callable[[Any, Any], Any], shared: Any) -> bytes:
+def pack(function: Callable[[Shared, Item], Done], shared: Shared) -> bytes:
     """Return the job that ``call`` runs in a worker."""
     try:
         return cloudpickle.dumps((function, shared))
@@ -85,14 +88,14 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def local_pool(count: int) -> Any:
+def local_pool(count: int) -> loky.ProcessPoolExecutor:
     """Return ``count`` processes, which later calls reuse."""
     return loky.get_reusable_executor(
         count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
 
 
-def _on_processes(job: bytes, items: list[Any], count: int) -> Iterator[Any]:
+def _on_processes(job: bytes, items: Sequence[object], count: int) -> Iterator[Any]:
     pool, waiting, running = local_pool(count), iter(items), set()
     try:
         while True:
@@ -110,7 +113,7 @@ def _on_processes(job: bytes, items: list[Any], count: int) -> Iterator[Any]:
             pool.shutdown(wait=True, kill_workers=True)
 
 
-def _on_dask(job: bytes, items: list[Any], scheduler: str) -> Iterator[Any]:
+def _on_dask(job: bytes, items: Sequence[object], scheduler: str) -> Iterator[Any]:
     try:
         import distributed as dask
     except ImportError:
@@ -118,7 +121,7 @@ def _on_dask(job: bytes, items: list[Any], scheduler: str) -> Iterator[Any]:
             "--scheduler needs Dask: install meanrisk with the extra 'dask'."
         ) from None
     try:
-        client: Any = dask.Client(scheduler, timeout=10, set_as_default=False)
+        client = dask.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
@@ -128,7 +131,7 @@ def _on_dask(job: bytes, items: list[Any], scheduler: str) -> Iterator[Any]:
             raise MeanRiskError(f"The Dask cluster failed: {error}") from error
 
 
-def _results(client: Any, job: bytes, items: list[Any]) -> Iterator[Any]:
+def _results(client: Any, job: bytes, items: Sequence[object]) -> Iterator[Any]:
     """Keep a few tasks queued for each thread. No call waits long, as all workers may be gone."""
     _threads(client, "has no workers", InputError)
     # As a task, not scattered: it is sent once, and outlives the workers that hold it.

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -23,6 +24,7 @@ from ...feeds import (
     read_table,
     sample_market,
 )
+from ...feeds.prices import PriceSource
 from ...feeds.series.near_dates import merge_near_dates
 from .dating import dated_rates, holiday_notes
 
@@ -64,10 +66,13 @@ class MarketData:
         return digest(self.prices.close, self.prices.open, self.benchmark, self.risk_free)
 
 
+MarketSource = MarketData | Source | PriceSource
+
+
 def load_data(
     source: Source,
     seed: int = 0,
-    until: Any = None,
+    until: str | date | None = None,
     announce: Callable[[str], None] = lambda _: None,
     weighted: Sequence[str] = (),
 ) -> MarketData:
@@ -75,6 +80,7 @@ def load_data(
 
     ``announce`` is told of a download that the user may not have meant, before it starts. A
     benchmark's column stays among the assets if it is ``weighted``: named by given weights.
+    ``seed`` is that of a simulated sample.
     """
     risk_free, rate_notes, rate_notices = _rates(source, until)
     table, index = _prices(source, seed, until)
@@ -96,7 +102,9 @@ def load_data(
     return replace(data, sources=(*data.sources, *holiday_notes(table), *rate_notes))
 
 
-def _prices(source: Source, seed: int, until: Any) -> tuple[PriceTable, pd.Series | None]:
+def _prices(
+    source: Source, seed: int, until: str | date | None
+) -> tuple[PriceTable, pd.Series | None]:
     """Return the prices, and an index if they are a sample that has one."""
     given: Any = source.prices if isinstance(source.prices, list | tuple) else [source.prices]
     tables: list[Any] = []
@@ -113,7 +121,7 @@ def _prices(source: Source, seed: int, until: Any) -> tuple[PriceTable, pd.Serie
     return tables[0] if len(tables) == 1 else read_table(tables), None
 
 
-def as_data(data: Any) -> MarketData:
+def as_data(data: MarketSource) -> MarketData:
     """Accept ``MarketData``, a ``Source``, or anything that ``read_table`` reads."""
     if isinstance(data, MarketData):
         table = data.prices if isinstance(data.prices, PriceTable) else read_table(data.prices)
@@ -125,7 +133,9 @@ def _is_ticker(given: object) -> TypeGuard[str]:
     return isinstance(given, str) and bool(_TICKER.fullmatch(given)) and not Path(given).exists()
 
 
-def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Notice, ...]]:
+def _rates(
+    source: Source, until: str | date | None
+) -> tuple[Any, tuple[str, ...], tuple[Notice, ...]]:
     given = source.risk_free
     if given is None:
         return 0.0, ("Cash earns nothing: no risk-free rate was given.",), ()
@@ -146,7 +156,7 @@ def _rates(source: Source, until: Any) -> tuple[Any, tuple[str, ...], tuple[Noti
     return table.rates, tuple(f"Risk-free rate: {note}" for note in table.notes), table.notices
 
 
-def _column(benchmark: Any, assets: list[str]) -> str | None:
+def _column(benchmark: object, assets: list[str]) -> str | None:
     """Return the column that names the benchmark. Only an exact name wins over a file's."""
     if not isinstance(benchmark, str) or (benchmark not in assets and os.path.exists(benchmark)):
         return None
@@ -157,7 +167,7 @@ def _benchmark(
     source: Source,
     given: FilePath | pd.Series,
     assets: list[str],
-    until: Any,
+    until: str | date | None,
     announce: Callable[[str], None],
 ) -> PriceTable:
     no_column = unknown("column", given, assets) if isinstance(given, str) else None

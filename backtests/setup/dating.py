@@ -1,7 +1,5 @@
 """How a run's sources are dated, and what in that could mislead."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,9 +11,9 @@ from ...feeds.cash_returns import is_per_bar
 from ...feeds.tables.from_frame import from_frame
 
 
-def bar_days(dates: Any) -> float:
+def bar_days(dates: pd.Index) -> float:
     """Return the usual number of days from one of these dates to the next; 1 if unknown."""
-    return float(np.median((dates[1:] - dates[:-1]).days)) if len(dates) > 1 else 1.0
+    return float(np.median(pd.TimedeltaIndex(np.diff(dates)).days)) if len(dates) > 1 else 1.0
 
 
 def dated_rates(given: pd.Series) -> pd.Series:
@@ -31,7 +29,7 @@ def dated_rates(given: pd.Series) -> pd.Series:
 
 def holiday_notes(table: PriceTable) -> list[str]:
     """Say so if years of daily prices have filled holidays, which makes a year of bars short."""
-    dates = table.close.index.to_numpy().astype("datetime64[D]")
+    dates = table.dates.to_numpy().astype("datetime64[D]")
     if len(dates) < 520 or not np.is_busday(dates).all():
         return []
     if not 0.99 < len(dates) / (np.busday_count(dates[0], dates[-1]) + 1) <= 1:
@@ -42,7 +40,9 @@ def holiday_notes(table: PriceTable) -> list[str]:
     ]
 
 
-def month_start_notices(dates: Any, benchmark: Any, risk_free: Any) -> list[Notice]:
+def month_start_notices(
+    dates: pd.DatetimeIndex, benchmark: pd.Series | None, risk_free: float | pd.Series
+) -> list[Notice]:
     """Warn if months are dated by their first day in one source and by their last in another."""
     if bar_days(dates) < 28:
         return []
@@ -59,5 +59,5 @@ def month_start_notices(dates: Any, benchmark: Any, risk_free: Any) -> list[Noti
     ]
 
 
-def _are_firsts(dates: Any) -> bool:
-    return bool((dates.day == 1).mean() > 0.9)
+def _are_firsts(dates: pd.Index) -> bool:
+    return bool((pd.DatetimeIndex(dates).day == 1).mean() > 0.9)

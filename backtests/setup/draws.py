@@ -1,7 +1,5 @@
 """Which assets and dates each experiment of a study gets."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -28,7 +26,7 @@ class Draws:
     def __init__(self, data: MarketData, design: Design, settings: Settings) -> None:
         close = data.prices.close
         self.design, self.seed = design, settings.seed
-        self.dates: Any = close.index
+        self.dates = data.prices.dates
         self.assets = data.assets
         if design.min_assets > len(self.assets):
             raise InputError(
@@ -72,7 +70,7 @@ class Draws:
             message = f"On some start dates only {fewest} assets can be drawn."
             self.notices.append(Notice(Kind.FEWER_ASSETS, message))
 
-    def _covered(self, data: MarketData, ends: Any) -> np.ndarray:
+    def _covered(self, data: MarketData, ends: pd.DatetimeIndex) -> np.ndarray:
         covered = np.ones(len(ends), dtype=bool)
         if data.benchmark is not None:
             first, last = benchmark_reach(data.benchmark.dropna())
@@ -81,7 +79,7 @@ class Draws:
             covered &= self.dates >= data.risk_free.index[0]
         return covered
 
-    def draw(self, number: int) -> tuple[Any, Any, list[str]]:
+    def draw(self, number: int) -> tuple[pd.Timestamp, pd.Timestamp, list[str]]:
         """Return the first date, the last date and the assets of an experiment."""
         rng = np.random.default_rng([self.seed, number])
         row = self.starts[rng.integers(len(self.starts))]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 from ...common.fields import documented
 from ...common.options import SWITCHES, Tracing
@@ -24,7 +23,7 @@ class Variants(Tracing):
         return SWITCHES[self.fees]
 
     def of(self, model: MeanRisk, leverage: float) -> list[tuple[MeanRisk, bool]]:
-        """Return each variant of a model, and whether it pays fees."""
+        """Return each variant of a ``model`` at the run's ``leverage``, and if it pays fees."""
         if self.cash_asset is not None:
             cash = SWITCHES[self.cash_asset]
         elif model.limits.max_cash == 0:
@@ -49,7 +48,7 @@ def _shorting(limits: Limits, allowed: bool, leverage: float) -> Limits:
     if allowed:
         own = limits.leverage
         return replace(limits, short=True, leverage=leverage if own is None else own)
-    lower: Any = limits.lower
+    lower = limits.lower
     if isinstance(lower, Mapping):
         lower = {asset: max(bound, 0.0) for asset, bound in lower.items()}
     elif lower is not None:

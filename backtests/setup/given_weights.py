@@ -20,7 +20,7 @@ _ONE = rf"[^+:]+= *{_NUMBER}"
 _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".parquet", ".gz", ".zip")
 
 
-def is_weight(value: Any) -> bool:
+def is_weight(value: object) -> bool:
     return isinstance(value, Real) or (
         isinstance(value, str) and bool(re.fullmatch(_NUMBER, value))
     )

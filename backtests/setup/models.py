@@ -45,7 +45,7 @@ COST_AWARE, VOLATILITY_TARGET = "-CA", "-VT"
 
 @dataclass(frozen=True)
 class Model(Checked):
-    """An optimizer under a label, with the way in which its plans are traded.
+    """An optimizer under a ``label``, with the way in which its plans are traded.
 
     Attributes:
         optimizer: Anything with ``plan``, a function from returns to weights, an estimator, or
@@ -68,7 +68,7 @@ class Model(Checked):
         as_optimizer(self.optimizer)
 
     @property
-    def core(self) -> Any:
+    def core(self) -> OptimizerLike:
         """The optimizer inside a volatility target, or else the optimizer itself."""
         own = self.optimizer
         return own.optimizer if isinstance(own, VolatilityTarget) else own
@@ -84,7 +84,7 @@ class Model(Checked):
         core = as_optimizer(self.optimizer).core
         return list(map(str, core.weights.keys())) if isinstance(core, GivenWeights) else []
 
-    def with_core(self, core: Any) -> "Model":
+    def with_core(self, core: OptimizerLike) -> "Model":
         own = self.optimizer
         new = replace(own, optimizer=core) if isinstance(own, VolatilityTarget) else core
         return replace(self, optimizer=new)
@@ -102,7 +102,7 @@ class Model(Checked):
         return replace(self, label=self.label + VOLATILITY_TARGET, optimizer=optimizer)
 
     def on_assets(self, assets: Sequence[str]) -> "Model":
-        """Return this model with its assets under the names that the prices use."""
+        """Return this model with its names spelt as in ``assets``."""
         try:
             return replace(self, optimizer=on_assets(self.optimizer, assets))
         except InputError as error:
@@ -149,7 +149,7 @@ def get_model(
     named: Mapping[str, Model] | None = None,
     spelling: ReadOptions | None = None,
 ) -> Model:
-    """Return the model of a label: one of ``named``, a built-in one, or a user's own.
+    """Return the model of a ``label``: one of ``named``, ours with a ``seed``, or a user's own.
 
     A user's is ``file.py:name``, ``package.module:name`` or a file of dated weights (read with
     ``spelling``), each optionally after ``LABEL=``; or fixed weights, ``A=60%+B=40%``. Any label
@@ -159,8 +159,8 @@ def get_model(
     if label in named:
         return named[label]
     if found := next((model for key, model in _BUILT_IN.items() if key.upper() == upper), None):
-        seeded = hasattr(found.core, "seed")
-        return found.with_core(replace(found.core, seed=seed)) if seeded else found
+        core = as_optimizer(found.core)
+        return found.with_core(replace(core, seed=seed)) if hasattr(core, "seed") else found
     if (suffix := upper[-3:]) in _SUFFIXES and suffix not in (upper[-6:-3], upper[-9:-6]):
         return _SUFFIXES[suffix](get_model(label[:-3], seed, named, spelling))
     if weights := from_text(label, spelling):

@@ -45,7 +45,7 @@ def read_account(
 
 def shares_held(data: MarketData, holdings: Holdings) -> pd.Series:
     """Return the shares of each of the data's assets. Whatever is held needs a recent price."""
-    close: Any = data.prices.close
+    close = data.prices.close
     given = {name: shares for name, shares in holdings.shares.items() if shares}
     known = (*data.assets, *data.others)
     try:

@@ -28,12 +28,12 @@ def _year_first(value: Day, name: str, end: bool = False) -> pd.Timestamp:
     return as_date(value, name, end)
 
 
-def row_from(dates: Any, value: Any, name: str) -> int:
+def row_from(dates: pd.DatetimeIndex, value: Day, name: str) -> int:
     """Return the first row on or after a date."""
     return int(dates.searchsorted(_year_first(value, name)))
 
 
-def row_until(dates: Any, value: Any, name: str) -> int:
+def row_until(dates: pd.DatetimeIndex, value: Day, name: str) -> int:
     """Return the last row on or before a date. A year or a month counts to its end."""
     date = _year_first(value, name, end=True)
     if date != date.normalize():
@@ -41,9 +41,9 @@ def row_until(dates: Any, value: Any, name: str) -> int:
     return int(dates.searchsorted(date + pd.Timedelta(days=1))) - 1
 
 
-def window_end(data: MarketData, lookback: int, end: Any = None, after: int = 0) -> int:
+def window_end(data: MarketData, lookback: int, end: Day | None = None, after: int = 0) -> int:
     """Return the last row up to ``end``, if one window and ``after`` more bars lie before it."""
-    dates = data.prices.close.index
+    dates = data.prices.dates
     last = len(dates) - 1 if end is None else row_until(dates, end, "--end")
     if last < lookback + after:
         raise InputError(
@@ -53,7 +53,7 @@ def window_end(data: MarketData, lookback: int, end: Any = None, after: int = 0)
     return last
 
 
-def _remedy(dates: Any, lookback: int) -> str:
+def _remedy(dates: pd.DatetimeIndex, lookback: int) -> str:
     """Suggest a lookback that suits these bars: five years, or half of them if that is less."""
     if len(dates) < 6:
         return "Give more prices."
@@ -67,10 +67,10 @@ def _remedy(dates: Any, lookback: int) -> str:
 
 
 def choose_rows(
-    data: MarketData, lookback: int, start: Any, days: int | None, end: Any
+    data: MarketData, lookback: int, start: Day | None, days: int | None, end: Day | None
 ) -> tuple[int, int]:
     """Return the first and last row. Without a start, the run is the last ``days`` bars."""
-    dates: Any = data.prices.close.index
+    dates = data.prices.dates
     if days is not None:
         Count().take(days, "days")
     if not any(value is None for value in (start, days, end)):
@@ -102,7 +102,7 @@ def choose_rows(
 def with_lead_in(data: MarketData, bars: int) -> MarketData:
     """Return the data after ``bars`` at its first prices, for plans that read no window."""
     table = data.prices
-    dates: Any = table.close.index
+    dates = table.dates
     earlier = pd.DatetimeIndex([dates[0] - n * (dates[1] - dates[0]) for n in range(bars, 0, -1)])
     longer = earlier.append(dates).rename(dates.name)
     close, opens, volume = (
@@ -112,18 +112,20 @@ def with_lead_in(data: MarketData, bars: int) -> MarketData:
     return replace(data, prices=replace(table, close=close, open=opens, volume=volume))
 
 
-def benchmark_reach(benchmark: Any) -> tuple[Any, Any]:
+def benchmark_reach(benchmark: pd.Series) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Return the first and last date that the benchmark covers, allowing for a holiday."""
     return _bars(benchmark)[0], benchmark.index[-1] + pd.Timedelta(days=4)
 
 
-def _bars(benchmark: Any) -> Any:
+def _bars(benchmark: pd.Series) -> pd.DatetimeIndex:
     """Return the date from which each value counts. A week or month that one source ends on the
     31st is the same bar as another's that ends on Friday the 29th."""
-    return benchmark.index - pd.Timedelta(days=3 * (bar_days(benchmark.index) >= 7))
+    return pd.DatetimeIndex(benchmark.index) - pd.Timedelta(
+        days=3 * (bar_days(benchmark.index) >= 7)
+    )
 
 
-def benchmark_on(data: MarketData, dates: Any, cash: float) -> pd.Series | None:
+def benchmark_on(data: MarketData, dates: pd.DatetimeIndex, cash: float) -> pd.Series | None:
     """Return the benchmark as of each date, starting from ``cash``."""
     if data.benchmark is None:
         return None
@@ -149,7 +151,7 @@ def benchmark_on(data: MarketData, dates: Any, cash: float) -> pd.Series | None:
 
 
 def rates_on(
-    data: MarketData, dates: Any, vary: bool, rates: Any = None
+    data: MarketData, dates: pd.DatetimeIndex, vary: bool, rates: Any = None
 ) -> tuple[pd.Series, list[Notice]]:
     """Return the annual rate that cash earns from each date, and a notice if it is out of date.
 
@@ -163,7 +165,7 @@ def rates_on(
         rows = rates.index.searchsorted(used, side="right") - 1
         values[:] = rates.to_numpy()[rows]
         ages = (used - rates.index[rows]).days
-        if ages.max() > max(_OLD_RATE_DAYS, 1.5 * bar_days(data.prices.close.index)):
+        if ages.max() > max(_OLD_RATE_DAYS, 1.5 * bar_days(data.prices.dates)):
             message = f"The latest risk-free rate is {ages.max()} days old."
             notices.append(Notice(Kind.OLD_RATE, message, used[ages.argmax()]))
     return pd.Series(values, dates, name="risk_free"), notices

@@ -31,14 +31,17 @@ _SECTIONS["run"] = list(dict.fromkeys(key for keys in _SECTIONS.values() for key
 
 @dataclass(frozen=True)
 class Config:
-    """A file's content. Paths in it are relative to its folder."""
+    """The ``sections`` of the file at ``path``. Files that it names lie beside it.
+
+    ``spelling`` says how those of its models are written.
+    """
 
     path: Path = Path()
     sections: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     spelling: ReadOptions | None = None  # of the files that its models name
 
     def options(self, command: str) -> dict[str, Any]:
-        """Return ``[run]``, overridden by the command's own section."""
+        """Return ``[run]``, overridden by the section of a ``command``."""
         options = {**self.sections.get("run", {}), **self.sections.get(command, {})}
         for key, option in declared(COMMANDS[command]).items():
             if key in options and (place := option.mark(Place)):
@@ -53,7 +56,7 @@ class Config:
         return str(self.path.parent / str(value)) if found else value
 
     def models(self, seed: int = 0) -> dict[str, Model]:
-        """Return the named models. One may build on another that comes before it."""
+        """Return the named models, with the run's ``seed``. One may build on an earlier one."""
         named: dict[str, Model] = {}
         for label, table in self.sections.get("models", {}).items():
             try:
@@ -66,7 +69,7 @@ class Config:
 
 
 def read_config(path: FilePath) -> Config:
-    """Read a TOML file. An unknown key is an error that suggests the nearest one."""
+    """Read the TOML file at ``path``. An unknown key is an error that suggests the nearest."""
     path = Path(path).expanduser()
     try:
         refuse_over(path.stat().st_size, _LARGEST_BYTES, "bytes", f"Is {path} a TOML file?")
@@ -100,11 +103,11 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
 
 
-def _pairs(table: Mapping[str, Any]) -> list[str]:
+def _pairs(table: Mapping[str, object]) -> list[str]:
     return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list | tuple):

@@ -30,6 +30,7 @@ from ...optimizers import (
     ShrunkMean,
 )
 from ...optimizers.dynamic.optimizers import DynamicOptimizer
+from ...optimizers.plan import BaseOptimizer
 from ...optimizers.wrappers import as_optimizer
 from .given_weights import given_weights
 from .models import Model, get_model
@@ -63,7 +64,7 @@ _KINDS: dict[str, dict[str, Any]] = {
 
 def read_model(
     label: str,
-    table: Any,
+    table: object,
     seed: int,
     named: Mapping[str, Model],
     folder: Path,
@@ -105,14 +106,16 @@ def _own_keys(model: Model) -> list[str]:
     return list(declared(type(core))) if isinstance(core, MeanRisk | DynamicOptimizer) else []
 
 
-def _weights(value: Any, base: str | None, folder: Path, spelling: ReadOptions | None) -> Any:
+def _weights(
+    value: Any, base: str | None, folder: Path, spelling: ReadOptions | None
+) -> BaseOptimizer:
     if base is not None and base.upper() != "BH":
         raise InputError(f'Weights are a model by themselves, or go with base = "BH", not {base}.')
     weights = given_weights(folder / value if isinstance(value, str) else value, spelling)
     return BuyAndHold(weights) if base else weights
 
 
-def _scaled(model: Model, target: Any) -> Model:
+def _scaled(model: Model, target: object) -> Model:
     """Apply ``volatility_target``: true, false, or a volatility a year."""
     if target is None:
         return model
@@ -173,7 +176,7 @@ def _forecasts(table: dict[str, Any], folder: Path, spelling: ReadOptions | None
     return DatedForecasts(read_forecasts(folder / str(table["file"]), spelling))
 
 
-def _limits(value: Any) -> Limits:
+def _limits(value: object) -> Limits:
     table = check_keys(value, declared(Limits), "the limits")
     groups = table.pop("groups", {})
     if not isinstance(groups, dict):

@@ -64,14 +64,14 @@ def describe(value: Any, depth: int = 0) -> Any:
     return {**_origin(type(value)), **inner(_state(value))}
 
 
-def without_reads(described: Any) -> Any:
+def without_reads(described: object) -> object:
     """Return a description as the first release gave it, which is what its studies store."""
     if isinstance(described, dict):
         return {key: without_reads(item) for key, item in described.items() if key != "reads"}
     return list(map(without_reads, described)) if isinstance(described, list) else described
 
 
-def bare_weights(described: Any) -> Any:
+def bare_weights(described: object) -> object:
     """Return a description in which a dict of weights and its ``GivenWeights`` are the same."""
     if not isinstance(described, dict):
         return list(map(bare_weights, described)) if isinstance(described, list) else described
@@ -80,7 +80,7 @@ def bare_weights(described: Any) -> Any:
     return {key: bare_weights(item) for key, item in described.items()}
 
 
-def _reads(function: Any) -> list[Any]:
+def _reads(function: object) -> list[object]:
     """Return the constants and variables of a notebook's or a script's function.
 
     Its own source does not show when they change, and it has no file to stand for them.
@@ -106,7 +106,7 @@ def _state(value: Any) -> Mapping[str, Any]:
     return state
 
 
-def _attributes(value: Any) -> Mapping[str, Any]:
+def _attributes(value: object) -> Mapping[str, object]:
     return {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("_")}
 
 

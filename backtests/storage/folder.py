@@ -7,11 +7,10 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from ...analyzers.files import write_text
+from ...analyzers.files import write_csv, write_text
 from ...common.errors import InputError
 from ...common.notices import Notice
 from ...common.settings import FilePath
@@ -64,13 +63,19 @@ def run_facts(settings: Mapping[str, object], sources: Sequence[str]) -> dict[st
     }
 
 
-def write_json(content: Mapping[str, Any], path: Path) -> None:
+def write_tables(owner: object, folder: Path, *names: str) -> None:
+    """Write some of an object's tables, each to a file of its name."""
+    for name in names:
+        write_csv(getattr(owner, name), folder / f"{name}.csv")
+
+
+def write_json(content: Mapping[str, object], path: Path) -> None:
     write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", path)
 
 
 @contextmanager
 def result_folder(
-    folder: FilePath, kind: str, facts: Mapping[str, Any], overwrite: bool = False
+    folder: FilePath, kind: str, facts: Mapping[str, object], overwrite: bool = False
 ) -> Iterator[Path]:
     """Give a hidden folder to write in, and move its files to ``folder`` if all goes well.
 

@@ -81,9 +81,5 @@ def _third(
             yield f"{model.label} multiplies its width by its size"
     if settings.impact and settings.lookback < liquidity_bars(bars_per_year):
         yield "market impact is estimated on a quarter from the first bar"
-    if (
-        isinstance(risk_free, pd.Series)
-        and is_per_bar(risk_free)
-        and bar_days(risk_free.index) > 520 / bars_per_year
-    ):
+    if is_per_bar(risk_free) and bar_days(risk_free.index) > 520 / bars_per_year:
         yield "cash earns exactly the return of each period of RF"

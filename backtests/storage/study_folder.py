@@ -29,9 +29,11 @@ class Store:
     ``identity`` is what must be the same for a later run to continue this one.
     """
 
-    def __init__(self, kind: str, identity: Mapping[str, Any], folder: Path | None = None) -> None:
+    def __init__(
+        self, kind: str, identity: Mapping[str, object], folder: Path | None = None
+    ) -> None:
         self.kind, self._identity, self._folder, self._piece = kind, identity, folder, _PIECES[kind]
-        self.done: dict[int, Any] = {}
+        self.done: dict[int, object] = {}
         self.revisions: dict[int, int] = {}
         if folder is None:
             return
@@ -99,7 +101,7 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path | None, kind: str, identity: Mapping[str, Any]) -> Iterator[Store]:
+def open_store(folder: Path | None, kind: str, identity: Mapping[str, object]) -> Iterator[Store]:
     """Open a new store, or an earlier one with the same ``identity``, for this process alone."""
     if folder is None:
         yield Store(kind, identity)
@@ -126,7 +128,7 @@ def data_identity(data: MarketData, settings: Settings) -> dict[str, str]:
     return {"data_sha256": data.digest(), **volume}
 
 
-def _check_same(header: Path, kind: str, identity: Mapping[str, Any]) -> None:
+def _check_same(header: Path, kind: str, identity: Mapping[str, object]) -> None:
     try:
         stored = json.loads(header.read_text(encoding="utf-8"))
         version, settings = stored["format"], dict(stored["settings"])

@@ -11,7 +11,7 @@ from ...common.errors import InputError
 Grid = dict[str, list[Any]]
 
 
-def read_grid(given: Any) -> Grid:
+def read_grid(given: object) -> Grid:
     """Return values by key, from a table of lists or from texts such as ``lookback=250,500``.
 
     A key of an inner table is joined to its parent's with a dot: ``limits.upper``.
@@ -36,7 +36,7 @@ def read_grid(given: Any) -> Grid:
     return grid
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """Return a value as it appears in a candidate's label."""
     if isinstance(value, Mapping):
         parts = (as_text(v) if k == "kind" else f"{k}:{as_text(v)}" for k, v in value.items())
@@ -53,14 +53,14 @@ def _flattened(table: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, lis
             yield f"{prefix}{key}", list(values) if many else [values]
 
 
-def _from_text(text: Any) -> tuple[str, list[Any]]:
+def _from_text(text: object) -> tuple[str, list[object]]:
     key, equals, values = str(text).partition("=")
     if not equals:
         raise InputError(f"--grid: write '{text}' as a key and its values: lookback=250,500.")
     return key.strip(), [_value(part.strip()) for part in values.split(",") if part.strip()]
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

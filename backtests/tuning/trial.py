@@ -9,8 +9,9 @@ import pandas as pd
 from ...analyzers import Backtest, ModelRun
 from ...analyzers.tuning import HINDSIGHT, SAME_DATES, WALK
 from ..backtest import run_backtest
-from ..engine import Stage, run_switching
+from ..engine.runs import run_switching
 from ..engine.sharing import share_out
+from ..engine.stage import Stage
 from .tryouts import Tryouts
 
 
@@ -29,7 +30,7 @@ def run_trial(tryouts: Tryouts, picks: pd.Series, hindsight: str, workers: int |
         SAME_DATES: account(picks, optimizer=equal.model.optimizer),
         HINDSIGHT: account(pd.Series({start: hindsight})),
     }
-    first = tryouts.first + tryouts.dates.get_loc(start)
+    first = tryouts.first + int(tryouts.dates.searchsorted(start))
     stage = Stage.cut(data, first, tryouts.last, equal.settings)
     runs = {run.label: run for run in share_out(_run, (stage, accounts), accounts, workers)}
     other = [] if _alike(runs[SAME_DATES], plain.runs[0]) else [runs[SAME_DATES]]

@@ -8,9 +8,9 @@ import pandas as pd
 from ...analyzers.statistics.selection import pick_dates, sharpe_ratios
 from ...analyzers.tuning import excess_returns
 from ...common.errors import InputError, MeanRiskError
-from ...common.settings import Settings
-from ..engine import Stage, check_terms
+from ...common.settings import Day, Settings
 from ..engine.outcomes import Row, attempt
+from ..engine.stage import Stage, check_terms
 from ..setup.data import MarketData
 from ..setup.models import get_model
 from ..setup.period import benchmark_on, choose_rows, rates_on
@@ -34,7 +34,12 @@ class Tryouts:
 
     @classmethod
     def cut(
-        cls, data: MarketData, stated: list[Candidate], settings: Settings, start: Any, end: Any
+        cls,
+        data: MarketData,
+        stated: list[Candidate],
+        settings: Settings,
+        start: Day | None,
+        end: Day | None,
     ) -> Self:
         """Check the terms, and without a ``start`` begin as soon as every lookback allows."""
         longest = max(one.settings.lookback for one in stated)
@@ -51,8 +56,8 @@ class Tryouts:
         return cls(data, equal, candidates, first, last)
 
     @property
-    def dates(self) -> Any:
-        return self.data.prices.close.index[self.first : self.last + 1].rename("Date")
+    def dates(self) -> pd.DatetimeIndex:
+        return self.data.prices.dates[self.first : self.last + 1].rename("Date")
 
     def pick_dates(self, warm_up: int) -> pd.DatetimeIndex:
         """Return the dates of the picks, once it is known that rates and benchmark cover them."""

@@ -29,11 +29,11 @@ def read_holdings(
     cash: float | None = None,
     account: str | None = None,
 ) -> Holdings:
-    """Read a table of assets and shares with a row named "cash", or a broker's positions.
+    """Read from ``path`` assets and shares with a row named "cash", or a broker's positions.
 
     ``cash`` replaces the file's. ``account`` chooses among several, by its number or name or a part
     of either. Money-market funds and pending activity are cash. Options, bonds and whatever is in
-    another currency are named in ``left_alone``.
+    another currency are named in ``left_alone``. ``options`` say how the file is written.
     """
     if cash is not None and not isfinite(cash):
         raise InputError(f"--cash must be an amount, not {cash}.")

@@ -29,10 +29,11 @@ _MOST_LEVERAGE = 10
 def read_weights(
     source: FilePath | pd.DataFrame, options: ReadOptions | None = None
 ) -> pd.DataFrame:
-    """Read weights as fractions of wealth, dates by assets. What they leave over is cash.
+    """Read ``source`` as fractions of wealth, dates by assets. What they leave over is cash.
 
     The table has a column for each asset, or columns of assets and of weights. 0.6 and 60% are the
     same, and an empty cell is 0. An asset named "cash" must be the rest, and is left out.
+    ``options`` say how the file is written.
     """
     sheet, dates = _dated(source, options)
     symbols = symbol_column(sheet, dates)
@@ -63,10 +64,11 @@ def read_weights(
 def read_flows(
     source: FilePath | pd.DataFrame | pd.Series, options: ReadOptions | None = None
 ) -> pd.Series:
-    """Read the money paid in on each date; a negative amount is taken out.
+    """Read the money paid in on each date from ``source``; a negative amount is taken out.
 
     The table has a column of amounts, or one of deposits and one of withdrawals. A row that another
     column calls a withdrawal is one, whatever its sign. The amounts of one date are added up.
+    ``options`` say how the file is written.
     """
     source = source.to_frame("amount") if isinstance(source, pd.Series) else source
     sheet, dates = _dated(source, options)

@@ -4,7 +4,6 @@ import os
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from . import numbers
 from .date_column import Dates
 
 
-def as_text(cell: Any) -> str:
+def as_text(cell: object) -> str:
     """Spell a cell, so that the ticker 7203 in a workbook is "7203" and not "7203.0"."""
     if isinstance(cell, float):
         return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell)

@@ -71,11 +71,11 @@ def read_columns(
     return None
 
 
-def _batches(body: memoryview, separator: str, mark: str, kinds: list[str]) -> Any:
+def _batches(body: memoryview, separator: str, mark: str, kinds: list[str]) -> object:
     import pyarrow
     import pyarrow.csv
 
-    csv: Any = pyarrow.csv
+    csv = pyarrow.csv
     text = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
     types = {"number": pyarrow.float64(), "text": text, "empty": pyarrow.null()}
     columns = {str(at): types[kind] for at, kind in enumerate(kinds)}

@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -118,7 +118,7 @@ def _read(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def _bounded(source: str, stream: Any) -> bytes:
+def _bounded(source: str, stream: io.BufferedIOBase | IO[bytes]) -> bytes:
     pieces, size = [], 0
     while piece := stream.read(1 << 22):
         size += len(piece)

@@ -59,7 +59,7 @@ def _xls(data: bytes) -> Iterator[tuple[str, Iterator[list[Any]]]]:
     return ((sheet.name, rows(sheet)) for sheet in book.sheets())
 
 
-def _cell(value: Any, style: str | None) -> str | float:
+def _cell(value: object, style: str | None) -> str | float:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):

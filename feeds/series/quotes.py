@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class Quotes:
     adjusted: bool = False
     returns: bool = False
 
-    def take(self, rows: Any) -> "Quotes":
+    def take(self, rows: np.ndarray | slice) -> "Quotes":
         known = [name for name in _BY_ROW if getattr(self, name) is not None]
         return replace(self, **{name: getattr(self, name)[rows] for name in known})
 

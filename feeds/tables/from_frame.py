@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ def from_frame(frame: pd.DataFrame, source: str, name: str, options: ReadOptions
     return DatedSheet(sheet, _dates(arrays[at], sheet, options))
 
 
-def _label(label: Any) -> str:
+def _label(label: object) -> str:
     return "" if label is None else as_text(label).strip()
 
 
@@ -83,13 +82,15 @@ def _column(label: str, array: pd.Index, asset: str) -> Column:
     return Column(label, np.array([_cell(value) for value in array.tolist()], object), asset)
 
 
-def _coded(label: str, array: pd.Index, spell: Callable[[Any], Any], asset: str = "") -> Column:
+def _coded(
+    label: str, array: pd.Index, spell: Callable[[object], object], asset: str = ""
+) -> Column:
     codes, values = array.factorize(use_na_sentinel=False)
     merged, texts = pd.factorize(np.array([as_text(spell(value)) for value in values], object))
     return CodedColumn(label, texts.tolist(), merged.astype(np.int32)[codes], asset)
 
 
-def _cell(value: Any) -> str | float:
+def _cell(value: object) -> str | float:
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         return float(value)
     missing = value is None or value is pd.NA or value is pd.NaT

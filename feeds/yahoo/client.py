@@ -52,7 +52,7 @@ def now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC")
 
 
-def fetch(ticker: str, session: Any) -> Download:
+def fetch(ticker: str, session: object) -> Download:
     """Download ``ticker``, trying three times in all if Yahoo limits the rate or has a fault."""
     from yfinance.exceptions import YFRateLimitError
 
@@ -83,7 +83,7 @@ def _raising_quietly() -> Iterator[None]:
     """Make yfinance raise its errors instead of logging them, and put its settings back."""
     import yfinance
 
-    debug: Any = yfinance.config.debug
+    debug = yfinance.config.debug
     logger = logging.getLogger("yfinance")
     before = debug.hide_exceptions, logger.disabled
     debug.hide_exceptions, logger.disabled = False, True
@@ -119,7 +119,7 @@ def _watching_replies(session: Any) -> Iterator[None]:
         vars(data).pop("get", None)
 
 
-def _request(ticker: str, session: Any) -> tuple[pd.DataFrame, Mapping[str, Any]]:
+def _request(ticker: str, session: object) -> tuple[pd.DataFrame, Mapping[str, object]]:
     import yfinance
 
     client = yfinance.Ticker(quote(ticker, safe="^=&"), session=session)

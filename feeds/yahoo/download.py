@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,14 +38,14 @@ def download_prices(
     end: str | date | None = None,
     *,
     cache: FilePath | None = None,
-    session: Any = None,
+    session: object = None,
 ) -> PriceTable:
-    """Return adjusted daily opens, closes and volumes from ``start`` to ``end``, both included.
+    """Return the ``tickers``' adjusted daily opens, closes and volumes, ``start`` to ``end``.
 
-    The default is the whole history up to the last finished session. ``cache`` is a folder: by
-    default MEANRISK_CACHE, or else the user's cache folder. ``session`` is an HTTP session for
-    yfinance, which keeps it for the whole process. If any ticker fails, ``DownloadError`` names it
-    and nothing is cached.
+    Both are included, and the default is the whole history up to the last finished session.
+    ``cache`` is a folder: by default MEANRISK_CACHE, or else the user's cache folder. ``session``
+    is an HTTP session for yfinance, which keeps it for the whole process. If any ticker fails,
+    ``DownloadError`` names it and nothing is cached.
     """
     names = _tickers(tickers)
     for name in names:
@@ -77,11 +76,12 @@ def download_rates(
     end: str | date | None = None,
     *,
     cache: FilePath | None = None,
-    session: Any = None,
+    session: object = None,
 ) -> RateTable:
-    """Return a yield that Yahoo quotes in percent a year, as annual fractions.
+    """Return a yield whose ``ticker`` Yahoo quotes in percent a year, as annual fractions.
 
-    ^IRX is the 13-week Treasury bill. The other arguments are those of ``download_prices``.
+    ^IRX is the 13-week Treasury bill. ``start``, ``end``, ``cache`` and ``session`` are those of
+    ``download_prices``.
     """
     if not is_yield_name(ticker):
         raise InputError(f"{ticker} is not one of Yahoo's yields: ^IRX, ^FVX, ^TNX and ^TYX.")
@@ -118,7 +118,7 @@ class _DownloadJob:
     start: date | None
     end: date | None
     folder: Path
-    session: Any
+    session: object
     notices: list[Notice] = field(default_factory=list)
     fetched: dict[str, Download] = field(default_factory=dict)
     cached: list[str] = field(default_factory=list)

@@ -10,6 +10,7 @@ from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.sizes import MAX_SCENARIOS, refuse_over
 from ...common.units import SEED, Choice, Count, Fraction
+from ..market import Returns
 from .adapter import CopulaeFamily
 from .archimedean import Clayton, Frank, Gumbel
 from .candidate import FamilyTrial
@@ -36,10 +37,10 @@ class CopulaMixture(Checked):
     """Call it on a window of simple returns to get ``size`` scenarios from each kept family.
 
     Each of ``families`` is fitted to the window's ranks, and kept if its p-value is above
-    ``level``. The ``"hotelling"`` selection compares mean returns only; ``"dependence"`` compares
-    how assets move together, overall and in each tail. If none passes, the best is kept. Scenarios
-    have each asset's empirical distribution. The random numbers follow from ``seed`` and the
-    assets' names alone, so a small change in the window is a small change in the scenarios.
+    ``level``. The ``selection`` ``"hotelling"`` compares mean returns only; ``"dependence"``
+    compares how assets move together, overall and in each tail. If none passes, the best is kept.
+    Scenarios have each asset's empirical distribution. The random numbers follow from ``seed`` and
+    the assets' names alone, so a small change in the window is a small change in the scenarios.
     """
 
     families: Sequence[str | CopulaeFamily] = tuple(_FAMILIES)
@@ -52,7 +53,7 @@ class CopulaMixture(Checked):
         super().__post_init__()
         object.__setattr__(self, "families", _checked_families(self.families))
 
-    def __call__(self, returns: Any) -> ScenarioSets:
+    def __call__(self, returns: Returns) -> ScenarioSets:
         window = Window.of(returns)
         values = self.size * window.returns.shape[1]
         refuse_over(values, _MAX_VALUES, "scenarios times assets", "Lower the mixture's size.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...common.sizes import MAX_ASSETS, refuse_over
+from ..market import Returns
 
 # Returns this close differ only by the rounding of the division that made them.
 _TIE = 1e-13
@@ -31,7 +32,7 @@ class Window:
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, returns: Any) -> "Window":
+    def of(cls, returns: Returns) -> "Window":
         values = _checked(returns)
         ordered, ranks = _rank(values)
         names = _names(getattr(returns, "columns", range(values.shape[1])))
@@ -91,7 +92,7 @@ def _names(columns: Any) -> np.ndarray:
     return np.array(list(names), dtype=object)
 
 
-def _checked(returns: Any) -> np.ndarray:
+def _checked(returns: Returns) -> np.ndarray:
     try:
         values = np.array(returns, dtype=float, order="F")
     except (TypeError, ValueError) as error:

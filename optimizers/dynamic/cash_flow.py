@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from .funds import read_rates
+from ..costs import Floats
+from ..market import Returns
+from .funds import PerPeriod, read_rates
 from .li_ng import li_ng_of
 from .periods import Outlook
 from .policy import GoalPolicy
@@ -23,7 +24,9 @@ class FreeCashFlowPolicy(GoalPolicy):
 
     overshoots: np.ndarray = field(repr=False)
 
-    def revise(self, period: int, wealth: Any, goal: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def revise(
+        self, period: int, wealth: Floats, goal: Floats | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the withdrawal and the new goal.
 
         At an excess d over ``goal / rho_t`` they are ``2 d (1 - Pi_t)`` and
@@ -37,7 +40,7 @@ class FreeCashFlowPolicy(GoalPolicy):
         log_left = -np.log1p([funds.reward for funds in self.funds[period:]]).sum()
         return -2 * excess * np.expm1(log_left), goal + 2 * growth * excess * np.exp(log_left)
 
-    def allocation(self, period: int, wealth: Any, goal: Any = None) -> np.ndarray:
+    def allocation(self, period: int, wealth: Floats, goal: Floats | None = None) -> np.ndarray:
         """Return the amount in each risky asset once this period's withdrawal has been made."""
         wealth = self._checked(period, wealth)
         return self.funds[period].holdings(wealth, self._stake(period, wealth, goal))
@@ -60,7 +63,7 @@ class FreeCashFlowPolicy(GoalPolicy):
         """The variance of terminal wealth plus the withdrawals, kept at the risk-free rate."""
         return self._total_gain()[1]
 
-    def _stake(self, period: int, wealth: np.ndarray, goal: Any = None) -> np.ndarray:
+    def _stake(self, period: int, wealth: np.ndarray, goal: Floats | None = None) -> np.ndarray:
         # The revision mirrors an excess over the goal into a lag of the same size.
         lag = self._lag(period, wealth, self.goal if goal is None else goal)
         return np.abs(lag) / (1 + self.funds[period].reward)
@@ -83,7 +86,10 @@ class FreeCashFlowPolicy(GoalPolicy):
 
 
 def free_cash_flow_policy(
-    returns: Any, horizon: int, risk_free: Any, wealth: float = 1.0
+    returns: Returns | Sequence[Returns],
+    horizon: int,
+    risk_free: PerPeriod | None,
+    wealth: float = 1.0,
 ) -> FreeCashFlowPolicy:
     """Return the revised policy; the arguments are those of ``li_ng_policy``.
 

@@ -4,6 +4,7 @@ Working from the covariance, and not from second moments of gross returns, keeps
 sum of positive terms. Daily variances of 1e-4 would otherwise be differences of numbers near 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,7 +13,11 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.sizes import MAX_ASSETS, refuse_over
+from ..costs import Floats
 from ..market import check_covariance, floats
+
+PerPeriod = float | Sequence[float] | np.ndarray  # for all periods, or for each
+
 
 _SINGULAR = 1e-10
 
@@ -57,7 +62,7 @@ class Funds:
     def growth(self) -> float:
         return 1 + self.rate
 
-    def holdings(self, wealth: Any, stake: Any) -> np.ndarray:
+    def holdings(self, wealth: Floats, stake: Any) -> np.ndarray:
         return np.multiply.outer(wealth, self.safest) + np.multiply.outer(stake, self.bet)
 
 
@@ -103,7 +108,7 @@ def read_moments(mean: Any, covariance: Any, horizon: int) -> tuple[pd.Index, An
     return assets, list(means), [check_covariance(matrix, assets) for matrix in matrices]
 
 
-def read_rates(risk_free: Any, horizon: int) -> np.ndarray:
+def read_rates(risk_free: PerPeriod | None, horizon: int) -> np.ndarray:
     """Return the risk-free return of each period."""
     rates = floats(risk_free, "risk_free").ravel()
     check_periods(len(rates), horizon, "risk_free")

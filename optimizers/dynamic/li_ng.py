@@ -1,11 +1,13 @@
 """Li and Ng's policy: the least variance of terminal wealth, as seen from the start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .funds import Funds
+from ..market import Returns
+from .funds import Funds, PerPeriod
 from .parabola import Parabola
 from .periods import Outlook
 from .policy import GoalPolicy, products_after
@@ -36,7 +38,10 @@ class LiNgPolicy(GoalPolicy):
 
 
 def li_ng_policy(
-    returns: Any, horizon: int, risk_free: Any = None, wealth: float = 1.0
+    returns: Returns | Sequence[Returns],
+    horizon: int,
+    risk_free: PerPeriod | None = None,
+    wealth: float = 1.0,
 ) -> LiNgPolicy:
     """Return the policy with the most of ``E x_T - risk_aversion Var x_T``.
 

@@ -1,13 +1,14 @@
 """Cui, Gao, Li and Li's policy: Li and Ng's problem without short sales. It may still borrow."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError, SolverError
-from .funds import Funds, read_rates, whitener
+from ..market import Returns
+from .funds import Funds, PerPeriod, read_rates, whitener
 from .parabola import Parabola
 from .periods import Outlook, Period, normal_overshoot
 from .policy import GoalPolicy, products_after
@@ -29,7 +30,10 @@ class NoShortSalesPolicy(GoalPolicy):
 
 
 def no_short_sales_policy(
-    returns: Any, horizon: int, risk_free: Any, wealth: float = 1.0
+    returns: Returns | Sequence[Returns],
+    horizon: int,
+    risk_free: PerPeriod | None,
+    wealth: float = 1.0,
 ) -> NoShortSalesPolicy:
     """Return the long-only policy; the arguments are those of ``li_ng_policy``.
 
@@ -85,7 +89,7 @@ def _scenario_bet(excess: np.ndarray, later: float) -> np.ndarray:
         step = excess @ (proposal - bet)
         if (weights(gains + step) == weights(gains)).all() or slope(0, gains, step) >= 0:
             return proposal
-        length: Any = 1.0 if slope(1, gains, step) <= 0 else brentq(slope, 0, 1, (gains, step))
+        length = 1.0 if slope(1, gains, step) <= 0 else brentq(slope, 0, 1, (gains, step))
         bet = bet + length * (proposal - bet)
         if length * np.abs(step).max() < 1e-12:
             return bet
@@ -107,5 +111,5 @@ def _normal_bet(period: Period, rate: float, later: float) -> np.ndarray:
         over = sum(normal_overshoot(scale * reward, scale * math.sqrt(reward)))
         return later * reward * (scale * (1 + reward) - 1) + (1 - later) * over / scale
 
-    scale: Any = brentq(slope, 1e-12 / (1 + reward), 2 / (1 + reward), xtol=1e-15)
+    scale = brentq(slope, 1e-12 / (1 + reward), 2 / (1 + reward), xtol=1e-15)
     return scale * direction

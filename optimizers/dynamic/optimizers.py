@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -76,7 +76,7 @@ class DynamicOptimizer(BaseOptimizer, ABC):
     def _policy(self, market: Market, mean: np.ndarray) -> Policy: ...
 
     def plan_in(self, market: Market) -> Plan:
-        """Return the policy's weights along its expected path, and its feedback for any other.
+        """Return the weights along the expected path in ``market``, and feedback for any other.
 
         ``risk`` is the variance of terminal wealth before costs, and ``diagnostics["policy"]`` the
         policy, with its frontier. ``costs`` and ``wealth`` are what those weights would pay.
@@ -146,7 +146,7 @@ class LiNg(DynamicOptimizer):
 
 @dataclass(frozen=True, kw_only=True)
 class FreeCashFlow(DynamicOptimizer):
-    """Li and Ng's policy with free cash flow, which is kept in the account as cash."""
+    """Li and Ng's policy with free cash flow, kept as cash. ``covariance`` is an estimator."""
 
     covariance: Covariance = None
 
@@ -161,7 +161,7 @@ class NoShortSales(DynamicOptimizer):
 
     def _policy(self, market: Market, mean: np.ndarray) -> Policy:
         if market.moments is not None:
-            returns: Any = _moments(market, mean, None)
+            returns = _moments(market, mean, None)
         else:
             returns = [market.rows + (row - market.rows.mean(axis=0)) for row in _distinct(mean)]
         return no_short_sales_policy(returns, self.horizon, market.risk_free)
@@ -180,7 +180,7 @@ class TimeConsistent(DynamicOptimizer):
         return time_consistent_policy(moments, self.horizon, rate)
 
 
-def _moments(market: Market, mean: np.ndarray, covariance: Any) -> Moments:
+def _moments(market: Market, mean: np.ndarray, covariance: object) -> Moments:
     table = pd.DataFrame(_distinct(mean), columns=market.assets)
     return Moments(table, estimate_covariance(covariance, market))
 

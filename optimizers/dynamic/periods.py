@@ -1,6 +1,7 @@
 """The returns of each period, given by moments or by scenarios."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,8 +10,8 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.units import number
-from ..market import HORIZON, Moments, read_market
-from .funds import Funds, check_periods, read_moments, read_rates
+from ..market import HORIZON, Moments, Returns, read_market
+from .funds import Funds, PerPeriod, check_periods, read_moments, read_rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,13 @@ class Outlook:
     wealth: float
 
     @classmethod
-    def read(cls, returns: Any, horizon: int, risk_free: Any, wealth: float) -> Self:
+    def read(
+        cls,
+        returns: Returns | Sequence[Returns],
+        horizon: int,
+        risk_free: PerPeriod | None,
+        wealth: float,
+    ) -> Self:
         HORIZON.take(horizon, "horizon")
         if number(wealth, "wealth") <= 0:
             raise InputError(f"wealth must be above zero, not {wealth}.")

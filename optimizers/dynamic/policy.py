@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ...common.errors import InputError
+from ..costs import Floats
 from ..market import floats
 from .funds import Funds
 from .parabola import Parabola
@@ -54,7 +55,7 @@ class Policy(ABC):
     def risk_aversion(self) -> float:
         return self.frontier.at(self.tolerance).risk_aversion
 
-    def allocation(self, period: int, wealth: Any) -> np.ndarray:
+    def allocation(self, period: int, wealth: Floats) -> np.ndarray:
         """Return the amount in each risky asset; a row for each wealth if there are several."""
         wealth = self._checked(period, wealth)
         return self.funds[period].holdings(wealth, self._stake(period, wealth))
@@ -67,7 +68,7 @@ class Policy(ABC):
     def _stake(self, period: int, wealth: np.ndarray) -> np.ndarray:
         """Return the multiple of the period's bet to hold."""
 
-    def _checked(self, period: int, wealth: Any) -> np.ndarray:
+    def _checked(self, period: int, wealth: Floats) -> np.ndarray:
         if not isinstance(period, Integral) or not 0 <= period < self.horizon:
             raise InputError(f"period must be from 0 to {self.horizon - 1}, not {period!r}.")
         amounts = floats(wealth, "wealth")
@@ -90,7 +91,7 @@ class GoalPolicy(Policy):
         """The terminal wealth that the policy steers to: ``mean + 1 / (2 risk_aversion)``."""
         return self.mean + self.tolerance
 
-    def _lag(self, period: int, wealth: np.ndarray, goal: Any) -> np.ndarray:
+    def _lag(self, period: int, wealth: np.ndarray, goal: Floats) -> np.ndarray:
         return goal * self.discounts[period] - self.funds[period].growth * wealth
 
 

@@ -1,11 +1,12 @@
 """Chen, Li and Guo's policy, which no later period would want to revise."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from .funds import Funds
+from ..market import Returns
+from .funds import Funds, PerPeriod
 from .parabola import Parabola
 from .periods import Outlook
 from .policy import Policy
@@ -23,7 +24,10 @@ class TimeConsistentPolicy(Policy):
 
 
 def time_consistent_policy(
-    returns: Any, horizon: int, risk_free: Any = None, wealth: float = 1.0
+    returns: Returns | Sequence[Returns],
+    horizon: int,
+    risk_free: PerPeriod | None = None,
+    wealth: float = 1.0,
 ) -> TimeConsistentPolicy:
     """Return the policy with the least ``E sum_t (Var_t x_(t+1) - E_t x_(t+1) / risk_aversion)``.
 

@@ -6,7 +6,7 @@ scikit-learn covariance estimator. None stands for the sample estimate.
 """
 
 from .covariances import ExponentialCovariance, LedoitWolf, sample_covariance, square_root
-from .estimate import estimate_covariance, estimate_mean, estimator_notices, forecast_notices
+from .estimate import estimate_covariance, estimate_mean, estimator_notices
 from .factors import FactorCovariance
 from .forecasts import DatedForecasts
 from .means import ExponentialMean, ShrunkMean
@@ -23,7 +23,6 @@ __all__ = [
     "estimate_covariance",
     "estimate_mean",
     "estimator_notices",
-    "forecast_notices",
     "sample_covariance",
     "square_root",
 ]

@@ -21,7 +21,7 @@ class Exponential(Checked):
     halflife: Annotated[float, HALFLIFE] = _A_YEAR
 
     def weights(self, returns: pd.DataFrame) -> np.ndarray:
-        """Return a weight for each row. They sum to 1."""
+        """Return a weight for each row of ``returns``. They sum to 1."""
         bars = self.halflife
         if isinstance(bars, Years):
             bars = halflife_in_bars(bars, read_market(returns, None, 0.0, 0.0))

@@ -74,15 +74,15 @@ def estimate_covariance(estimator: Any, market: Market) -> np.ndarray:
     return check_covariance(estimator, market.assets)
 
 
-def forecast_notices(estimator: Any, market: Market) -> tuple[Notice, ...]:
-    """Return an estimator's remarks on a window, if it makes any."""
-    return estimator.notices(market) if hasattr(type(estimator), "notices") else ()
-
-
-def estimator_notices(owner: Any, market: Market) -> tuple[Notice, ...]:
+def estimator_notices(owner: object, market: Market) -> tuple[Notice, ...]:
     """Return the remarks of the ``mean`` and the ``covariance`` of a model or an estimator."""
     parts = (getattr(owner, name, None) for name in ("mean", "covariance"))
-    return tuple(dict.fromkeys(each for part in parts for each in forecast_notices(part, market)))
+    found = (
+        part.notices(market)
+        for part in parts
+        if part is not None and hasattr(type(part), "notices")
+    )
+    return tuple(dict.fromkeys(notice for notices in found for notice in notices))
 
 
 def bold_forecasts(estimator: Mean, mean: np.ndarray, market: Market) -> tuple[Notice, ...]:

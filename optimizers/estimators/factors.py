@@ -63,7 +63,7 @@ class FactorCovariance(Factored):
         return LowRank(loadings, np.maximum(variances - (loadings**2).sum(axis=1), 0.0))
 
     def notices(self, market: Market) -> tuple[Notice, ...]:
-        """Remark on bars that have no factors, unless no price moved on them, as on a holiday."""
+        """Remark on the ``market``'s bars that have no factors, unless no price moved on them."""
         if not isinstance(self.factors, pd.DataFrame):
             return ()
         dates = market.frame.index
@@ -98,7 +98,7 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(values, _stamps(table.index), table.columns).sort_index()
 
 
-def _stamps(index: Any) -> pd.Index:
+def _stamps(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="end").normalize()
     return index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index
@@ -126,6 +126,6 @@ def _on_bars(table: pd.DataFrame, index: pd.Index) -> tuple[np.ndarray, np.ndarr
     return rows[covered], covered
 
 
-def _lacking(bars: Any) -> str:
+def _lacking(bars: pd.Index) -> str:
     first = str(bars[0]).removesuffix(" 00:00:00")
     return f"The factors have no returns for {len(bars)} of the window's bars, first {first}."

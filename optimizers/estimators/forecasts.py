@@ -28,14 +28,14 @@ class DatedForecasts(Part):
         return pd.DataFrame(self.table[dates == self._latest(returns.index)]).sort_index()
 
     def notices(self, market: Market) -> tuple[Notice, ...]:
-        """Remark on a forecast that is more than 100 days old."""
+        """Remark on a forecast that is more than 100 days older than the ``market``."""
         dates: Any = market.dates
         latest = self._latest(dates)
         if (dates[-1] - latest).days <= 100:
             return ()
         return (Notice(Kind.OLD_FORECAST, f"The latest forecast is from {latest:%Y-%m-%d}."),)
 
-    def _latest(self, window: Any) -> Any:
+    def _latest(self, window: pd.Index) -> pd.Timestamp:
         if not isinstance(window, pd.DatetimeIndex):
             raise InputError("Dated forecasts need returns that are indexed by date.")
         dates = pd.DatetimeIndex(self.table.index.get_level_values(0))

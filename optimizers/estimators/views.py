@@ -1,6 +1,6 @@
 """Black and Litterman's blend of the market's expectations with the user's views."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ from ...common.errors import InputError, unknown
 from ...common.notices import Notice
 from ...common.units import AMOUNT, PROPORTION, SWITCH, Annual, Each, Fraction, PerBar
 from ..costs import ByAsset
-from ..market import Market, by_asset, read_market
+from ..market import Market, Returns, by_asset, read_market
 from ..parts import Assets, Part
 from .estimate import Covariance, estimate_covariance, estimator_notices
 
@@ -51,12 +51,12 @@ class BlackLitterman(Part):
             if view not in self.views:
                 raise unknown("view in confidence", view, self.views)
 
-    def __call__(self, returns: Any, risk_free: float = 0.0) -> pd.Series:
+    def __call__(self, returns: Returns, risk_free: float = 0.0) -> pd.Series:
         market = read_market(returns, None, risk_free, 0.0)
         return pd.Series(self.of_market(market), market.assets)
 
     def of_market(self, market: Market) -> np.ndarray:
-        """Return the posterior mean. A view on an asset that was left out plays no part."""
+        """Return the posterior mean per bar. A view on an asset not in ``market`` plays no part."""
         covariance = estimate_covariance(self.covariance, market)
         weights = self._weights(market.columns, market.kept)
         prior = market.risk_free + self.risk_aversion * covariance @ weights
@@ -79,8 +79,8 @@ class BlackLitterman(Part):
     def notices(self, market: Market) -> tuple[Notice, ...]:
         return estimator_notices(self, market)
 
-    def check_assets(self, assets: Collection[Any]) -> None:
-        """Raise if a view or the market's weights do not fit these assets."""
+    def check_assets(self, assets: Collection[Hashable]) -> None:
+        """Raise if a view or the market's weights do not fit these ``assets``."""
         super().check_assets(assets)
         columns = pd.Index(list(assets))
         self._picks(columns)
@@ -93,7 +93,7 @@ class BlackLitterman(Part):
     def _dated(self, view: float | Annual) -> float | Annual:
         return Annual(view) if self.annual and not isinstance(view, Annual) else view
 
-    def _confidence(self, view: Any) -> float:
+    def _confidence(self, view: Hashable) -> float:
         given = self.confidence
         return given.get(view, 0.5) if isinstance(given, Mapping) else given
 
@@ -118,7 +118,7 @@ class BlackLitterman(Part):
         return picks
 
 
-def _names(view: Any, assets: Collection[Any]) -> tuple[Any, ...]:
+def _names(view: Hashable, assets: Collection[Hashable]) -> tuple[object, ...]:
     if view in assets or not isinstance(view, str | tuple):
         return (view,)
     return view if isinstance(view, tuple) else tuple(name.strip() for name in view.split(" - "))

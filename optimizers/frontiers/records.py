@@ -1,8 +1,7 @@
 """What tracing a frontier returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,6 +48,7 @@ class Frontier:
             one of least risk and the one of most return over cash for its risk; None if there is
             no such portfolio.
         payback: The number of bars over which a fee is spread; None if there are no fees.
+        notices: Whatever was capped or left out.
         diagnostics: What the model estimated, such as a radius or copula fits.
     """
 
@@ -61,7 +61,7 @@ class Frontier:
     tangency: FrontierPoint | None = None
     payback: float | None = None
     notices: tuple[Notice, ...] = ()
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    diagnostics: Mapping[str, object] = field(default_factory=dict)
 
 
 def tables(points: Sequence[FrontierPoint]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -72,7 +72,9 @@ def tables(points: Sequence[FrontierPoint]) -> tuple[pd.DataFrame, pd.DataFrame]
     return figures, pd.DataFrame(weights, columns=points[0].weights.index)
 
 
-def places(figures: Sequence[tuple[float, float]], names: Any) -> pd.DataFrame:
+def places(
+    figures: Sequence[tuple[float, float]], names: Sequence[Hashable] | pd.Index
+) -> pd.DataFrame:
     """Return a table of (return, risk) pairs by name."""
     columns = pd.Index(["expected_return", "risk"])
     return pd.DataFrame(np.reshape(figures, (-1, 2)), pd.Index(names), columns)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...common.options import Tracing
 from ...common.units import PAYBACK, RETURN, Years
+from ..costs import ByAsset
 from ..dynamic.optimizers import DynamicOptimizer
-from ..market import Market, by_asset, read_market
+from ..market import Cost, Market, Returns, by_asset, read_market
 from ..mean_risk import MeanRisk
 from ..plan import Plan, as_plan
 from ..risks.absolute_deviation import MeanAbsoluteDeviation
@@ -18,7 +19,7 @@ from ..risks.semivariance import MeanSemivariance
 from ..risks.variance import MeanVariance
 from ..risks.wasserstein import WassersteinMeanVariance
 from ..risks.worst_case import WorstCaseCVaR
-from ..wrappers import as_optimizer
+from ..wrappers import OptimizerLike, as_optimizer
 from .of_mean_risk import model_frontier
 from .of_policies import policy_frontier
 from .points import Tracer
@@ -35,18 +36,18 @@ _MEASURES = {
 
 
 def trace_frontier(
-    optimizer: Any,
-    returns: Any,
-    holdings: Any = None,
+    optimizer: OptimizerLike,
+    returns: Returns,
+    holdings: ByAsset | None = None,
     risk_free: float = 0.0,
-    cost: Any = 0.0,
+    cost: Cost = 0.0,
     *,
     points: int = Tracing.points,
     payback: float | None = None,
     highest: float | None = None,
     portfolios: Mapping[str, Any] | None = None,
 ) -> Frontier:
-    """Return an optimizer's plans from its least risk to its highest return.
+    """Return the plans of an ``optimizer`` from its least risk to its highest return.
 
     Everything is estimated once. The optimizer's own target or objective is set aside; its limits,
     cash, estimators and uncertainty hold at every point. Equal weights or a user's rule gives one

@@ -1,14 +1,13 @@
 """Mean absolute deviation."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..stating.terms import Duals, Fit, Risk, typical_spread
+from ..stating.terms import Duals, Fit, Risk, Stated, typical_spread
 from .variance import drafted
 
 
@@ -26,7 +25,7 @@ class MeanAbsoluteDeviation(MeanRisk):
 class AbsoluteDeviation(Risk):
     deviations: np.ndarray
 
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         # Deviations sum to zero, so the positive ones are half of the total.
         rows = self.deviations.shape[1]
         above = cp.Variable((holdings.shape[0], rows))

@@ -18,7 +18,10 @@ Beta = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class MeanCVaR(MeanRisk):
-    """The risk of a period is the mean loss ``-u' r_k`` over the worst ``1 - beta`` of the rows."""
+    """The risk of a period is the mean loss ``-u' r_k`` over the worst ``1 - beta`` of the rows.
+
+    ``beta`` is a level of confidence, such as 0.95.
+    """
 
     beta: Beta = 0.95
 

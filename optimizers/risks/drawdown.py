@@ -5,15 +5,14 @@ drawdowns and their peaks are all among the dates shown; any that are not join f
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..stating.terms import Duals, Fit, Risk, typical_spread
 from ..stating.covariance import sample_form
+from ..stating.terms import Duals, Fit, Risk, Stated, typical_spread
 from .cvar import Beta, low_beta
 from .variance import Draft
 
@@ -23,6 +22,7 @@ class MeanCDaR(MeanRisk):
     """The risk of a period is the mean of the deepest ``1 - beta`` of the window's drawdowns.
 
     A drawdown is the fall of the summed, uncompounded gains ``u' r_k`` from their highest so far.
+    ``beta`` is a level of confidence, such as 0.95.
     """
 
     measure = "CDaR"
@@ -49,7 +49,7 @@ class _Levels:
     tail: float
     unit: float
 
-    def risks(self, holdings: np.ndarray, dates: Any = slice(None)) -> np.ndarray:
+    def risks(self, holdings: np.ndarray, dates: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return each period's risk over ``unit``, as if there were only these dates."""
         levels = holdings @ self.sums[dates].T
         depths = np.sort(np.maximum.accumulate(levels, axis=1) - levels)[:, ::-1]
@@ -58,7 +58,7 @@ class _Levels:
     def value(self, holdings: np.ndarray) -> float:
         return self.unit * float(self.risks(holdings).sum())
 
-    def near(self, holdings: np.ndarray, shown: Any = ()) -> "_Drawdowns":
+    def near(self, holdings: np.ndarray, shown: np.ndarray | tuple[()] = ()) -> "_Drawdowns":
         """Return the term for the dates already ``shown`` and those that matter to ``holdings``."""
         wanted = [[0], shown]
         for levels in holdings @ self.sums.T:
@@ -82,7 +82,7 @@ class _Drawdowns(Risk):
     history: _Levels = field(compare=False)
     dates: np.ndarray = field(compare=False)
 
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         periods, count = holdings.shape[0], self.weights.size
         alpha = cp.Variable((periods, 1))
         depth, excess = cp.Variable((periods, count)), cp.Variable((periods, count))

@@ -14,10 +14,11 @@ import numpy as np
 from scipy import optimize, special
 
 from ...common.errors import InputError
+from ..costs import Floats
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..stating.terms import Duals, Fit, Risk, typical_spread
 from ..stating.covariance import sample_form
+from ..stating.terms import Duals, Fit, Risk, Stated, typical_spread
 from .cvar import Beta, low_beta
 from .variance import Draft
 
@@ -28,7 +29,8 @@ _GROUPS = 8
 class MeanEVaR(MeanRisk):
     """The risk of a period is ``min_z z log(mean_k exp(-u' r_k / z) / (1 - beta))``.
 
-    That lies between the CVaR and the worst loss (Ahmadi-Javid, 2012).
+    That lies between the CVaR and the worst loss (Ahmadi-Javid, 2012). ``beta`` is a level of
+    confidence, such as 0.95.
     """
 
     measure = "EVaR"
@@ -92,7 +94,7 @@ class _Entropic(Risk):
     source: _Losses = field(compare=False)
     solves: int = field(compare=False)
 
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         periods, size = holdings.shape[0], self.entropies.shape[1]
         risk, z = cp.Variable(periods), cp.Variable(periods)
         beyond, tilted = cp.Variable((periods, size)), cp.Variable((periods, size))
@@ -122,14 +124,14 @@ class _Entropic(Risk):
             return None
         return self.source.near(holdings, self.solves + 1)
 
-    def _shown(self, periods: int) -> list[tuple[Any, Any]]:
+    def _shown(self, periods: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each period's losses and entropies."""
         own, size = self.entropies.shape
         places = (t % own for t in range(periods))
         return [(self.losses[:, t * size : (t + 1) * size], self.entropies[t]) for t in places]
 
 
-def _entropic(losses: np.ndarray, entropies: Any, tail: float) -> tuple[float, float]:
+def _entropic(losses: np.ndarray, entropies: Floats, tail: float) -> tuple[float, float]:
     """Return the least of ``z log(sum exp(losses / z + entropies) / tail)``, and its ``z``."""
     worst, width = float(losses.max()), float(np.ptp(losses))
     if width < 1e-200:

@@ -1,14 +1,13 @@
 """Mean-semivariance."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..stating.terms import Duals, Fit, Risk, typical_spread
+from ..stating.terms import Duals, Fit, Risk, Stated, typical_spread
 from .variance import drafted
 
 
@@ -26,7 +25,7 @@ class MeanSemivariance(MeanRisk):
 class Semivariance(Risk):
     shortfalls: np.ndarray
 
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         rows = self.shortfalls.shape[1]
         below = cp.Variable((holdings.shape[0], rows))
         return cp.sum_squares(below) / (rows - 1), [below >= holdings @ self.shortfalls]

@@ -8,13 +8,12 @@ row proves to lie on its group's side; any that does not becomes a single row fo
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from ..stating.terms import Duals, Risk, typical_spread
 from ..stating.covariance import sample_form
+from ..stating.terms import Duals, Risk, Stated, typical_spread
 from .variance import Draft
 
 _DEEP, _SINGLE, _REST = 1, 0, -1
@@ -124,7 +123,7 @@ class _Tail(Risk):
     scenarios: _Scenarios = field(compare=False)
     sides: list[np.ndarray] = field(compare=False)
 
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         periods = holdings.shape[0]
         alpha = cp.Variable(periods)
         excess = cp.Variable((periods, self.real.size))

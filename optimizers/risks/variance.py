@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -11,8 +10,8 @@ from ..estimators.estimate import Covariance
 from ..estimators.low_rank import LowRank
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..stating.terms import Duals, Fit, Risk, each_period, typical_spread
 from ..stating.covariance import read_covariance, sample_form
+from ..stating.terms import Duals, Fit, Risk, Stated, each_period, typical_spread
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +33,7 @@ class MeanVariance(MeanRisk):
 class Variance(Risk):
     covariance: np.ndarray | LowRank
 
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         covariance = self.covariance
         if isinstance(covariance, LowRank):
             exposures = cp.sum_squares(holdings @ covariance.loadings)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated
 
 import cvxpy as cp
 import numpy as np
@@ -12,8 +12,8 @@ from ...common.units import PROPORTION, SEED, Fraction
 from ..estimators.estimate import Covariance
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..stating.terms import Duals, Fit, Risk, typical_spread
 from ..stating.covariance import Deviation, read_covariance
+from ..stating.terms import Duals, Fit, Risk, Stated, typical_spread
 from ..uncertainty import Ball
 
 _RESAMPLES = 500
@@ -58,7 +58,7 @@ class WorstDeviation(Risk):
     deviation: Deviation
     radius: float
 
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         spread, length = cp.Variable(holdings.shape[0]), cp.Variable(holdings.shape[0])
         cones = [self.deviation.within(spread, holdings), cp.SOC(length, holdings, axis=1)]
         return cp.sum(spread) + self.radius * cp.sum(length), cones

@@ -29,6 +29,7 @@ class WorstCaseCVaR(MeanCVaR):
     Attributes:
         scenarios: A function from the window to named tables of returns. By default they are
             drawn from the fitted copulas, ``CopulaMixture(seed=seed)``.
+        seed: For those draws.
     """
 
     scenarios: Annotated[Callable[[pd.DataFrame], Mapping[str, Any]] | None, _SOURCE] = None
@@ -41,7 +42,7 @@ class WorstCaseCVaR(MeanCVaR):
             raise InputError("scenarios must return a mapping of names to tables of returns.")
         sets = {name: _read_set(name, rows, market) for name, rows in given.items()}
         refuse_over(sum(map(len, sets.values())), MAX_SCENARIOS, "scenarios", "Draw fewer.")
-        diagnostics: dict[str, Any] = {"scenarios": {name: len(sets[name]) for name in sets}}
+        diagnostics: dict[str, object] = {"scenarios": {name: len(sets[name]) for name in sets}}
         if hasattr(given, "fits"):
             diagnostics["copulas"] = getattr(given, "fits")  # noqa: B009
         risk = tail_risk(list(sets.values()), self.beta)
@@ -49,7 +50,7 @@ class WorstCaseCVaR(MeanCVaR):
         return Fit(risk, notices=notices, diagnostics=diagnostics)
 
 
-def _read_set(name: str, rows: Any, market: Market) -> np.ndarray:
+def _read_set(name: str, rows: object, market: Market) -> np.ndarray:
     if isinstance(rows, pd.DataFrame) and not isinstance(rows.columns, pd.RangeIndex):
         rows = rows.reindex(columns=market.assets)
     array = floats(rows, f"The scenario set '{name}'")

@@ -22,12 +22,12 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 from scipy import sparse
 
 from ..estimators.low_rank import LowRank
-from ..stating.terms import Term
 from ..stating.problem import Problem, Statement
+from ..stating.terms import Term
 
 # Past this many entries in the solver's matrices, compiling the map costs more than it saves.
 _LARGEST = 100_000
-_maps: LRUCache[tuple[Any, ...], "_Map | None"] = LRUCache(
+_maps: LRUCache[tuple[object, ...], "_Map | None"] = LRUCache(
     maxsize=4_000_000, getsizeof=lambda compiled: 5_000 + (compiled.map.nnz if compiled else 0)
 )  # in entries, which makes about 150 MB
 _maps_lock = Lock()
@@ -60,7 +60,7 @@ class ConeLayout:
         ]
 
 
-def _dual_shape(constraint: Any) -> tuple[tuple[int, ...], Literal["C", "F"]]:
+def _dual_shape(constraint: cp.Constraint) -> tuple[tuple[int, ...], Literal["C", "F"]]:
     if isinstance(constraint, cp.SOC | cp.ExpCone | cp.PowCone3D):
         return (constraint.num_cones(), -1), "C"
     return constraint.shape, "F"
@@ -102,7 +102,7 @@ def _names(kind: Any) -> tuple[str, ...]:
     return tuple(item.name for item in fields(kind) if item.compare)
 
 
-def _flatten(term: Term | LowRank, key: list[Any], data: list[Any]) -> None:
+def _flatten(term: Term | LowRank, key: list[object], data: list[object]) -> None:
     key.append(type(term))
     for name in _names(type(term)):
         value = getattr(term, name)
@@ -197,7 +197,7 @@ class _Map:
         self.quadratic = _Matrix(cells[:first], width, width)
         self.matrix = _Matrix(cells[second:third] - starts[2], height, width)
 
-    def apply(self, vector: np.ndarray, weight: float) -> tuple[Any, ...]:
+    def apply(self, vector: np.ndarray, weight: float) -> tuple[object, ...]:
         values, (first, second, third) = self.map @ vector, self.ends
         values[:second] *= weight
         return (

@@ -51,7 +51,9 @@ def best_choice(problem: Problem, limits: Region, seconds: float) -> tuple[float
     return bound, choices
 
 
-def _choosing(stated: Statement, problem: Problem, limits: Region, chosen: Any) -> Statement:
+def _choosing(
+    stated: Statement, problem: Problem, limits: Region, chosen: cp.Variable
+) -> Statement:
     holdings, worth = stated.solution[:, :-2], stated.solution[:, -2]
     growth = np.maximum(problem.growth.max(axis=1), 1.0 + problem.rate * problem.unit)
     richest = np.cumprod(growth) / growth  # no plan has more wealth in a period

@@ -9,9 +9,9 @@ from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..ledger import Path
 from ..market import Market
-from ..stating.terms import Fit, Goal
 from ..stating.goals import AnyPoint, Reach
 from ..stating.region import Region
+from ..stating.terms import Fit, Goal
 from . import solvers
 from .conflicts import name_conflict
 from .selection import Search

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..stating.terms import Duals, Marginals
 from ..stating.covariance import FEW
 from ..stating.problem import Problem
 from ..stating.region import Region
+from ..stating.terms import Duals, Marginals
 from .solvers import Answer
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from ...common.errors import InputError, SolverError
 from ..ledger import Path, follow
 from ..market import Market, trading_costs
-from ..stating.terms import Fit, Goal
 from ..stating.fees import Fees, StockLoan
 from ..stating.goals import LeastRisk
 from ..stating.problem import Problem
 from ..stating.region import SPECK, Region
+from ..stating.terms import Fit, Goal
 from .solvers import UnboundedError
 from .working_set import WorkingSet
 

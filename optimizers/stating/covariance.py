@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lstsq
 
 from ..estimators import estimate_covariance, square_root
+from ..estimators.estimate import Covariance
 from ..estimators.low_rank import LowRank
 from ..market import Market
 from .terms import Term, each_period
@@ -15,7 +16,7 @@ from .terms import Term, each_period
 FEW = 24  # up to this many assets, all go to the solver at once
 
 
-def read_covariance(estimator: Any, market: Market) -> np.ndarray | LowRank:
+def read_covariance(estimator: Covariance, market: Market) -> np.ndarray | LowRank:
     """Return the covariance that ``estimator`` gives, as factors if it can and that pays."""
     if estimator is None and market.sample is not None:
         return sample_form(market.sample)
@@ -51,11 +52,11 @@ class Deviation(Term):
     def times(self, factor: float) -> "Deviation":
         return Deviation(factor * self.loadings, None if self.own is None else factor * self.own)
 
-    def shocks(self, holdings: Any) -> Any:
+    def shocks(self, holdings: cp.Expression) -> cp.Expression:
         common = holdings @ self.loadings
         return common if self.own is None else cp.hstack([common, each_period(self.own, holdings)])
 
-    def within(self, bounds: Any, holdings: Any) -> Any:
+    def within(self, bounds: cp.Expression, holdings: cp.Expression) -> cp.Constraint:
         """Return the constraint that each row's deviation is at most its bound."""
         return cp.SOC(bounds, self.shocks(holdings), axis=1)
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..market import trading_costs
-from .terms import Duals, Haircut, Marginals, Term, each_period
+from .terms import Duals, Haircut, Marginals, Operand, Term, each_period
 
 
 @dataclass
@@ -25,10 +25,10 @@ class Fees(Term):
     sold: float = 0.0
     sale_fee: float = 0.0
 
-    def state(self, trades: Any, scale: Any) -> tuple[Any, Any, list[Any]]:
+    def state(self, trades: cp.Expression, scale: Any) -> tuple[Any, Any, list[Any]]:
         """Return upper bounds on each period's fee and turnover, and their constraints."""
         traded, first = cp.Variable(trades.shape), np.eye(1, trades.shape[0])[0]
-        constraints: list[Any] = [traded >= trades, traded >= -trades]
+        constraints: list[cp.Constraint] = [traded >= trades, traded >= -trades]
         fee = traded @ self.rates + self.sale_fee * (scale * first)
         if self.impact is not None:
             # power >= |trades|^1.5 / scale^0.5, which grows with wealth as all the books do
@@ -65,7 +65,7 @@ class Fees(Term):
 class StockLoan(Haircut):
     """The fee on short positions, which lowers a period's gain as a haircut does."""
 
-    def state(self, holdings: Any) -> Any:
+    def state(self, holdings: cp.Expression) -> Operand:
         return cp.sum(cp.neg(each_period(self.size, holdings)), axis=1)
 
     def value(self, holdings: np.ndarray) -> np.ndarray:

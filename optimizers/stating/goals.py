@@ -1,12 +1,12 @@
 """Objectives as the problem states them. Returns are in multiples of the problem's unit."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import cvxpy as cp
 import numpy as np
 
-from .terms import Expressions, Goal
+from .terms import Expressions, Goal, Operand, Stated
 
 
 @dataclass
@@ -16,7 +16,7 @@ class Requirement(Goal):
     path: np.ndarray
     only_risk = True
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         return risk, [books.earned >= self.path]
 
     def for_one_period(self) -> Goal:
@@ -34,7 +34,7 @@ class Reach(Goal):
     slope: np.ndarray
     uses_risk = False
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         z = cp.Variable()
         return -z, [books.earned >= self.path + z * self.slope]
 
@@ -45,7 +45,7 @@ class AnyPoint(Goal):
 
     uses_risk = False
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         return cp.sum(books.turnover), []
 
 
@@ -56,7 +56,7 @@ class LeastRisk(Goal):
     only_risk = True
     uses_return = False
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         return risk, []
 
     def for_one_period(self) -> Goal:
@@ -70,7 +70,7 @@ class LeastRiskAndFees(Goal):
     weight: float
     uses_return = False
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         charged = cp.Variable()
         return risk + self.weight * charged, [charged == cp.sum(books.charged)]
 
@@ -84,7 +84,7 @@ class Tradeoff(Goal):
 
     reward: float
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         earned = cp.Variable()
         return risk - self.reward * earned, [earned == cp.sum(books.earned)]
 
@@ -103,5 +103,5 @@ class Ratio(Goal):
     excess: float
     free_scale = True
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
-        return risk, [cp.sum(books.earned - books.hurdle) >= self.excess]
+    def state(self, books: Expressions, risk: Operand) -> Stated:
+        return risk, [cast(cp.Expression, cp.sum(books.earned - books.hurdle)) >= self.excess]

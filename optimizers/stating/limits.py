@@ -1,7 +1,7 @@
 """Limits as the problem states them and as an answer is checked against them."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import cvxpy as cp
 import numpy as np
@@ -17,7 +17,7 @@ class Bounds(Rule):
     signs: np.ndarray
     bounds: np.ndarray
 
-    def state(self, books: Expressions) -> Any:
+    def state(self, books: Expressions) -> cp.Constraint:
         signed = each_period(self.signs, books.holdings)
         return signed <= cp.outer(books.worth, self.bounds)
 
@@ -35,7 +35,7 @@ class Share(Rule):
     signs: np.ndarray
     bound: float
 
-    def state(self, books: Expressions) -> Any:
+    def state(self, books: Expressions) -> cp.Constraint:
         return books.holdings @ self.signs <= self.bound * books.worth
 
     def excess(self, path: Path) -> float:
@@ -54,7 +54,7 @@ class Leverage(Rule):
 
     limit: float
 
-    def state(self, books: Expressions) -> Any:
+    def state(self, books: Expressions) -> cp.Constraint:
         return cp.sum(cp.abs(books.holdings), axis=1) <= self.limit * books.worth
 
     def excess(self, path: Path) -> float:
@@ -75,7 +75,7 @@ class TurnoverCap(Rule):
     first: int
     counts_trades = True
 
-    def state(self, books: Expressions) -> Any:
+    def state(self, books: Expressions) -> cp.Constraint:
         limited = np.arange(books.wealth.size) >= self.first
         return cp.multiply(limited.astype(float), books.turnover) <= self.limit * books.wealth
 

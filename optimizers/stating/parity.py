@@ -1,13 +1,12 @@
 """Risk parity as the problem states it, and its direct solution for a variance."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import linalg
 
-from .terms import Expressions, Goal
+from .terms import Expressions, Goal, Operand, Stated
 
 _MOST_STEPS = 200
 
@@ -22,7 +21,7 @@ class Parity(Goal):
     pulls: np.ndarray
     held: tuple[bool, ...]
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         held, logs = np.array(self.held), cp.Variable(self.pulls.shape)
         constraints = [logs <= cp.log(held.sum() * books.holdings[:, held])]
         return risk - cp.sum(cp.multiply(self.pulls, logs)), constraints
@@ -36,7 +35,7 @@ class ParityAndFees(Parity):
 
     weight: float
 
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         objective, constraints = super().state(books, risk)
         charged = cp.Variable()
         return objective + self.weight * charged, [*constraints, charged == cp.sum(books.charged)]

@@ -6,8 +6,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .terms import Expressions, Goal, Haircut, Risk, Rule, Term
 from .fees import Fees
+from .terms import Expressions, Goal, Haircut, Risk, Rule, Term
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Problem(Term):
             *([haircut >= sum(cut for cut, _ in cuts)] if cuts else []),
         ]
         lost = cp.multiply(self.live, haircut) + scale * self.known_haircuts
-        constraints: list[Any] = [
+        constraints: list[cp.Constraint] = [
             x[0] == scale * self.capital,
             worth == x - cp.multiply(self.live, fee) - scale * self.known_fees,
             worth >= 0.6 * x,  # no real fee comes near this; it keeps overstated ones finite

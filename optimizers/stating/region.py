@@ -8,8 +8,8 @@ import numpy as np
 
 from ...common.notices import Notice
 from ..ledger import Path
-from .terms import Rule
 from .limits import Bounds, Leverage
+from .terms import Rule
 
 NO_BOUND = 1e9
 DUST = 1e-7  # an interior-point solver leaves weights of this size where it means zero

@@ -1,7 +1,7 @@
 """The pieces that plug into the one problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -10,6 +10,10 @@ import numpy as np
 
 from ...common.notices import Notice
 from ..ledger import Path
+
+Operand = cp.Expression | float
+# An expression, and the constraints that it needs.
+Stated = tuple[Operand, Sequence[cp.Constraint]]
 
 
 class Term:
@@ -70,13 +74,13 @@ class Expressions:
         charged: ``c_t / payback``, in the same units.
     """
 
-    holdings: Any
-    turnover: Any
-    wealth: Any
-    worth: Any
-    earned: Any
-    hurdle: Any
-    charged: Any
+    holdings: cp.Expression
+    turnover: Operand
+    wealth: cp.Expression
+    worth: cp.Expression
+    earned: cp.Expression
+    hurdle: cp.Expression
+    charged: cp.Expression
 
 
 @dataclass
@@ -91,7 +95,7 @@ class Risk(Term, ABC):
     unit: float = field(compare=False)
 
     @abstractmethod
-    def state(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def state(self, holdings: cp.Expression) -> Stated:
         """Return the summed risk over ``unit`` as an expression, and the constraints it needs."""
 
     @abstractmethod
@@ -118,14 +122,14 @@ class Haircut(Term, ABC):
     size: Any
 
     @abstractmethod
-    def state(self, holdings: Any) -> Any:
+    def state(self, holdings: cp.Expression) -> Operand:
         """Return an expression with an entry per period."""
 
     @abstractmethod
     def value(self, holdings: np.ndarray) -> np.ndarray:
         """Return the same for an array."""
 
-    def bound(self, holdings: Any) -> tuple[Any, list[Any]]:
+    def bound(self, holdings: cp.Expression) -> Stated:
         """Return the expression, and any constraints whose duals ``price`` needs."""
         return self.state(holdings), []
 
@@ -146,7 +150,7 @@ class Rule(Term, ABC):
     name: str = field(compare=False)
 
     @abstractmethod
-    def state(self, books: Expressions) -> Any:
+    def state(self, books: Expressions) -> cp.Constraint:
         """Return the constraint."""
 
     @abstractmethod
@@ -167,7 +171,7 @@ class Goal(Term, ABC):
     uses_return: ClassVar[bool] = True
 
     @abstractmethod
-    def state(self, books: Expressions, risk: Any) -> tuple[Any, list[Any]]:
+    def state(self, books: Expressions, risk: Operand) -> Stated:
         """Return the expression to minimise and the goal's own constraints."""
 
     def for_one_period(self) -> "Goal | None":
@@ -186,10 +190,10 @@ class Fit:
     risk: Risk
     haircuts: tuple[Haircut, ...] = ()
     notices: tuple[Notice, ...] = ()
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    diagnostics: Mapping[str, object] = field(default_factory=dict)
 
 
-def each_period(factors: Any, amounts: Any) -> Any:
+def each_period(factors: np.ndarray, amounts: cp.Expression) -> cp.Expression:
     """Multiply each row of an expression by a factor for each asset."""
     return cp.multiply(cp.reshape(factors, (1, amounts.shape[1]), order="C"), amounts)
 

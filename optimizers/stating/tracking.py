@@ -1,7 +1,7 @@
 """The limit on tracking error."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import cvxpy as cp
 import numpy as np
@@ -10,8 +10,8 @@ from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..ledger import Path
 from ..market import Market
-from .terms import Duals, Expressions, Marginals, Rule
 from .covariance import Deviation, read_covariance
+from .terms import Duals, Expressions, Marginals, Rule
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Tracking(Rule):
     deviation: Deviation
     limit: float
 
-    def state(self, books: Expressions) -> Any:
+    def state(self, books: Expressions) -> cp.Constraint:
         short = cp.reshape(-books.worth, (books.worth.size, 1), order="C")
         return self.deviation.within(self.limit * books.worth, cp.hstack([books.holdings, short]))
 

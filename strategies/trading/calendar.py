@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any
 
+import backtrader as bt
 import numpy as np
 
 from ...common.clock import bar_of, is_intraday, to_date, to_dates, to_stamps
@@ -17,14 +17,14 @@ class Calendar:
     ahead, never prices.
     """
 
-    def __init__(self, feeds: Sequence[Any], bars_per_year: float | None = None) -> None:
+    def __init__(self, feeds: Sequence[bt.DataBase], bars_per_year: float | None = None) -> None:
         self.feeds = feeds
         self.intraday = is_intraday(feeds)
         self._stated = bars_per_year
         self._inferred = (0, 252.0)
         self._start: datetime | None = None
 
-    def bar(self, feed: Any) -> float:
+    def bar(self, feed: bt.DataBase) -> float:
         """Return the bar that ``feed`` is on, or 0 before its first."""
         line = feed.lines.datetime
         return bar_of(line[0], feed, self.intraday) if line.lencount else 0.0
@@ -39,9 +39,6 @@ class Calendar:
                     return False
         return True
 
-    def date(self, bar: float) -> datetime:
-        return to_date(bar)
-
     def date_after(self, date: datetime) -> datetime:
         """Return the date of the bar after the current one; a guess if no feed has loaded it."""
         coming = [
@@ -50,7 +47,7 @@ class Calendar:
             if (line := feed.lines.datetime).idx + 1 < len(line.array) and line[1] >= 1
         ]
         if coming:
-            return self.date(min(coming))
+            return to_date(min(coming))
         per_year = self.bars_per_year()
         after = date + timedelta(days=365.25 / per_year if per_year > 400 else 365 // per_year or 1)
         while 200 < per_year < 300 and after.weekday() > 4:
@@ -61,7 +58,7 @@ class Calendar:
         """Return the stated frequency, or else that of the known dates since the first call."""
         if self._stated is not None:
             return self._stated
-        self._start = self._start or self.date(max(map(self.bar, self.feeds)))
+        self._start = self._start or to_date(max(map(self.bar, self.feeds)))
         count = max(len(feed.lines.datetime.array) for feed in self.feeds)
         known = self._inferred[0]
         if count > (known if known < 64 else 2 * known):
@@ -72,7 +69,7 @@ class Calendar:
         return self._inferred[1]
 
 
-def _stamps(feed: Any) -> np.ndarray:
+def _stamps(feed: bt.DataBase) -> np.ndarray:
     stamps = np.array(getattr(feed, "stamps", feed.lines.datetime.array), dtype=float)
     if feed._tz is not None:
         stamps = np.array([bar_of(stamp, feed, intraday=True) for stamp in stamps if stamp >= 1])

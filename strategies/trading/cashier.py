@@ -1,7 +1,6 @@
 """Money paid into an account and taken out of it."""
 
 from datetime import datetime
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from .schedule import DueDates, Schedule
 class Deposits:
     """What falls due on each bar after the first: a regular amount, or dated ones."""
 
-    def __init__(self, deposit: Any, every: int | str, calendar: Calendar) -> None:
+    def __init__(self, deposit: object, every: int | str, calendar: Calendar) -> None:
         self._given = read_deposit(deposit)
         self._schedule = Schedule(every, calendar, "deposit_every")
         self._dates = DueDates(self._given.index if isinstance(self._given, pd.Series) else ())

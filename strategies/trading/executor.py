@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from ...common.clock import to_date
 from ...common.kinds import Kind
 from .account import Account
 from .journal import Basket
@@ -49,7 +50,7 @@ class Executor:
         waiting = self._target is not None and not self.venue.fills_at_close
         if waiting and (bar := self.venue.opening_bar()):
             assert self._target is not None
-            self.journal.date = self.history.calendar.date(bar)
+            self.journal.date = to_date(bar)
             self._trade(self._target, *self._opens(*self.venue.quotes(bar)))
         self.venue.before_fills()
         self._settling = None

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...common.clock import to_dates, to_stamps
+from ...common.clock import to_date, to_dates, to_stamps
 from ...common.errors import InputError
 from .calendar import Calendar
 
@@ -57,7 +56,7 @@ class History:
         return (self._last_quotes >= 0) & (missed >= 2) & (waited > days)
 
     def last_date(self, place: int) -> datetime:
-        return self.calendar.date(float(self._bars[self._last_quotes[place]]))
+        return to_date(float(self._bars[self._last_quotes[place]]))
 
     def coverage(self, lookback: int) -> np.ndarray:
         """Return the share of the window's bars on which each asset has a price of its own, or 0
@@ -108,14 +107,14 @@ class History:
         elif self._quoted[row, place] and self._closes[row, place] != close:
             fault = "has two different prices (for intraday bars, set the feed's timeframe)"
         if fault:
-            date = self.calendar.date(bar)
+            date = to_date(bar)
             raise InputError(f"The feed '{self.names[place]}' {fault} on {date:%Y-%m-%d}.")
         self._closes[row, place], self._quoted[row, place] = close, True
         self._last_quotes[place] = row
         if self._volumes is not None:
             self._volumes[row, place] = volume
 
-    def load(self, closes: pd.DataFrame, volumes: Any, past: int) -> None:
+    def load(self, closes: pd.DataFrame, volumes: pd.DataFrame | None, past: int) -> None:
         """Take a table whose columns are the assets, of which ``past`` rows have happened."""
         self._bars = to_stamps(pd.DatetimeIndex(closes.index))
         if not self.calendar.intraday:
@@ -159,4 +158,4 @@ class History:
 
     def _move_to(self, count: int) -> None:
         self.count, self.bar = count, self._bars.item(count - 1)
-        self.date = self.calendar.date(self.bar)
+        self.date = to_date(self.bar)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
-from typing import Any
 
 import backtrader as bt
 
@@ -14,7 +13,7 @@ class JournalAnalyzer(bt.Analyzer):
     csv = False
 
     def __init__(self) -> None:
-        self._rebalancer: Any = self.p.rebalancer
+        self._rebalancer = self.p.rebalancer
         self.p.rebalancer = None
         self.journal = self._rebalancer.journal
 
@@ -25,7 +24,7 @@ class JournalAnalyzer(bt.Analyzer):
         self._rebalancer.finish()
         del self._rebalancer  # optstrategy pickles analyzers
 
-    def get_analysis(self) -> dict[str, Any]:
+    def get_analysis(self) -> dict[str, object]:
         return {"notices": self.journal.notices, "plans": self.journal.plans}
 
 
@@ -36,7 +35,11 @@ class BarHook:
     """
 
     def __init__(
-        self, strategy: Any, feeds: Sequence[Any], call: Callable[[], None], before_broker: bool
+        self,
+        strategy: bt.Strategy,
+        feeds: Sequence[bt.DataBase],
+        call: Callable[[], None],
+        before_broker: bool,
     ) -> None:
         self.feeds, self.call, self.params = feeds, call, SimpleNamespace(cheat=before_broker)
         self._run = strategy.cerebro.runningstrats
@@ -44,14 +47,14 @@ class BarHook:
         self._timers.append(self)
 
     @classmethod
-    def running(cls, cerebro: Any) -> list["BarHook"]:
+    def running(cls, cerebro: bt.Cerebro) -> list["BarHook"]:
         """Return the hooks of the current run, and remove any that a failed run left behind."""
         for hook in [timer for timer in cerebro._pretimers if isinstance(timer, cls)]:
             if hook._run is not cerebro.runningstrats:
                 hook.remove()
         return [timer for timer in cerebro._pretimers if isinstance(timer, cls)]
 
-    def start(self, feed: Any) -> None:
+    def start(self, feed: bt.DataBase) -> None:
         """There is nothing to prepare."""
 
     def check(self, stamp: float) -> bool:

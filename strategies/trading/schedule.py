@@ -1,7 +1,7 @@
 """The bars on which something falls due: a plan, or a deposit."""
 
+from collections.abc import Iterable
 from datetime import datetime
-from typing import Any
 
 from ...common.units import SCHEDULE
 from .calendar import Calendar
@@ -42,7 +42,7 @@ class Schedule:
 class DueDates:
     """Sorted dates, each of which falls due on the first bar that is not before it."""
 
-    def __init__(self, dates: Any) -> None:
+    def __init__(self, dates: Iterable[datetime]) -> None:
         self._dates: list[datetime] = list(dates)
         self._next = 0
 

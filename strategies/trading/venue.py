@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Protocol, runtime_checkable
 
+import backtrader as bt
 import numpy as np
 
 from ...common.errors import InputError
@@ -21,6 +22,16 @@ from .sizing import OrderRules
 HIGHEST_RATE = 0.25  # what an optimizer is told where a fee by share dwarfs a tiny price
 
 
+@runtime_checkable
+class CashBroker(Protocol):
+    """A broker that pays interest and lends, as ``RiskFreeBroker`` does."""
+
+    calendar: Calendar | None
+
+    def annual_rate(self) -> float: ...
+    def credit(self) -> float: ...
+
+
 class Venue(ABC):
     """Delivers prices to a ``History``, and takes baskets of orders to a strategy's broker."""
 
@@ -28,7 +39,11 @@ class Venue(ABC):
     from_returns = False
 
     def __init__(
-        self, broker: Any, feeds: Sequence[Any], names: Sequence[str], schemes: Sequence[Any]
+        self,
+        broker: bt.BackBroker,
+        feeds: Sequence[bt.DataBase],
+        names: Sequence[str],
+        schemes: Sequence[bt.CommInfoBase],
     ) -> None:
         for name, scheme in zip(names, schemes, strict=True):
             if not scheme.stocklike or scheme.p.mult != 1:
@@ -40,11 +55,12 @@ class Venue(ABC):
         self.model = read_schemes(schemes)
         self._is_proportional = self.model.is_proportional
         calendar = Calendar(feeds, getattr(broker.p, "bars_per_year", None))
-        if getattr(broker, "calendar", calendar) is None:
-            broker.calendar = calendar
+        self._ours = ours = broker if isinstance(broker, CashBroker) else None
+        if ours is not None and ours.calendar is None:
+            ours.calendar = calendar
         has_impact = bool(np.any(self.model.impact))
         self._short_fee = getattr(broker.p, "short_fee", 0.0) + self.model.short_fee
-        self.has_more_than_rates = has_impact or bool(self._short_fee.any())
+        self.has_more_than_rates = has_impact or bool(np.any(self._short_fee))
         self.history = History(calendar, names, with_volume=has_impact)
         self.journal = Journal(list(names))
         self._liquidity = Liquidity(self.history, self.journal) if has_impact else None
@@ -58,12 +74,12 @@ class Venue(ABC):
         return getattr(self.broker.p, "leverage", None)
 
     def check_rules(self, rules: OrderRules) -> None:
-        if self.from_returns and (rules.whole_shares or self.model.share_fee.any()):
+        if self.from_returns and (rules.whole_shares or np.any(self.model.share_fee)):
             raise InputError("Whole shares and fees by share need prices, and these are returns.")
 
     def cash_rate(self) -> float:
         """Return what cash earns from this bar to the next."""
-        annual = self.broker.annual_rate() if hasattr(self.broker, "annual_rate") else 0.0
+        annual = self._ours.annual_rate() if self._ours else 0.0
         return per_bar(annual, self.history.calendar.bars_per_year())
 
     def account(self, prices: np.ndarray, to_trade: bool = False) -> Account:
@@ -74,7 +90,7 @@ class Venue(ABC):
         prices, model = np.where(prices == prices, prices, 1.0), self.model
         if self._liquidity is not None:
             model = replace(model, impact=model.impact * self._liquidity.thinness())
-        rates = model.rate
+        rates = np.asarray(model.rate)
         if not self._is_proportional:
             rates = np.minimum(model.convex(prices, 1.0).rate, HIGHEST_RATE)
 
@@ -83,7 +99,7 @@ class Venue(ABC):
                 return rates * np.abs(shares) * prices
             return model.commission(shares, prices) + model.market_impact(shares * prices)
 
-        cash, credit = self.broker.getcash(), getattr(self.broker, "credit", float)()
+        cash, credit = self.broker.getcash(), self._ours.credit() if self._ours else 0.0
         return Account(
             cash, self.shares(), prices, model, rates, costs, self._is_proportional, credit
         )

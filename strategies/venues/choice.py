@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import backtrader as bt
+
 from ...common.clock import feed_names
 from ...common.errors import InputError, unknown
 from ...common.sizes import MAX_ASSETS, refuse_over
@@ -14,15 +16,15 @@ from .panel import PanelBroker, PanelVenue
 
 
 def choose_venue(
-    strategy: Any, assets: Sequence[str] | None, benchmark: str | Sequence[str] | None
+    strategy: bt.Strategy, assets: Sequence[str] | None, benchmark: str | Sequence[str] | None
 ) -> Venue:
     if isinstance(strategy.broker, PanelBroker):
-        return PanelVenue(strategy)
+        return PanelVenue(strategy, strategy.broker)
     return FeedVenue(strategy, _traded_feeds(strategy, assets, benchmark))
 
 
 def _traded_feeds(
-    strategy: Any, assets: Sequence[str] | None, benchmark: str | Sequence[str] | None
+    strategy: bt.Strategy, assets: Sequence[str] | None, benchmark: str | Sequence[str] | None
 ) -> dict[str, Any]:
     feeds = dict(zip(feed_names(strategy.datas), strategy.datas, strict=True))
     skipped = [benchmark] if isinstance(benchmark, str) else list(benchmark or ())

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import timedelta
-from typing import Any
+from datetime import datetime, timedelta
 
 import backtrader as bt
 import numpy as np
@@ -22,13 +21,13 @@ from .orders import OrderDesk
 class FeedVenue(Venue):
     """Reads a strategy's feeds, and what its broker charges, lends and fills at."""
 
-    def __init__(self, strategy: Any, feeds: Mapping[str, Any]) -> None:
+    def __init__(self, strategy: bt.Strategy, feeds: Mapping[str, bt.DataBase]) -> None:
         broker, ours = strategy.broker, list(feeds.values())
-        if not isinstance(broker, bt.brokers.BackBroker):
+        if not isinstance(broker, bt.BackBroker):
             raise InputError("meanrisk sizes orders for Backtrader's simulated broker only.")
         super().__init__(broker, ours, list(feeds), [broker.getcommissioninfo(f) for f in ours])
         loaded = (np.array(feed.lines.volume.array) for feed in ours)
-        if self.model.impact.any() and all(len(v) and not (v > 0).any() for v in loaded):
+        if np.any(self.model.impact) and all(len(v) and not (v > 0).any() for v in loaded):
             raise InputError(f"Market impact needs volumes, and no feed has any. {GIVE_VOLUMES}")
         self.from_returns = any(getattr(feed.p, "from_returns", False) for feed in ours)
         self._foreign = [place for place, one in enumerate(self.schemes) if not is_known(one)]
@@ -154,7 +153,7 @@ class FeedVenue(Venue):
                 due += scheme.get_credit_interest(feed, position, self._fill_time(feed))
         return due
 
-    def _fill_time(self, feed: Any) -> Any:
+    def _fill_time(self, feed: bt.DataBase) -> datetime:
         line = feed.lines.datetime
         if not self.fills_at_close:
             return line.datetime()
@@ -175,9 +174,9 @@ class FeedVenue(Venue):
             self.history.load(closes, volumes if len(volumes) else None, len(closes))
 
 
-def _open_of(feed: Any) -> float:
+def _open_of(feed: bt.DataBase) -> float:
     """Return the current bar's open, or NaN if the feed has none."""
     known = getattr(feed, "known_opens", None)
-    if known is not None and not known[feed.stamps.searchsorted(feed.datetime[0] - 1e-8)]:
+    if known is not None and not known[vars(feed)["stamps"].searchsorted(feed.datetime[0] - 1e-8)]:
         return math.nan
     return feed.open[0] if feed.open[0] > 0 else math.nan

@@ -32,10 +32,12 @@ class _Terms:
 class OrderDesk:
     """Sends baskets as market orders, and withdraws what is not filled on its bar."""
 
-    def __init__(self, strategy: Any, feeds: Sequence[Any], journal: Journal) -> None:
+    def __init__(
+        self, strategy: bt.Strategy, feeds: Sequence[bt.DataBase], journal: Journal
+    ) -> None:
         self._strategy, self._broker, self._feeds = strategy, strategy.broker, feeds
         self._journal = journal
-        self._sent: list[tuple[str, Any]] = []
+        self._sent: list[tuple[str, bt.Order]] = []
         self._check = True
         self._undo: list[Callable[[], None]] = []
         self._broker._execute = partial(_execute, self._broker)
@@ -106,7 +108,7 @@ class OrderDesk:
     def close(self) -> None:
         vars(self._broker).pop("_execute", None)
 
-    def _withdraw(self, name: str, order: Any) -> None:
+    def _withdraw(self, name: str, order: bt.Order) -> None:
         fate = "withdrawn" if order.alive() else order.getstatusname()
         self._broker.cancel(order)
         if self._broker.p.filler and not order.p.data.volume[_ago(self._broker, order)] > 0:
@@ -119,13 +121,18 @@ class OrderDesk:
         left = f"{order.executed.remsize:+.6g} shares of '{name}'"
         self._journal.note(Kind.ORDER_NOT_FILLED, f"The broker did not fill {left} ({fate}).")
 
-    def _patch(self, feed: Any, name: str, value: float) -> None:
+    def _patch(self, feed: bt.DataBase, name: str, value: float) -> None:
         self._undo.append(partial(setattr, feed, name, feed.__dict__.get(name)))
         setattr(feed, name, value)
 
 
 def _execute(
-    broker: Any, order: Any, ago: Any = None, price: Any = None, cash: Any = None, **more: Any
+    broker: bt.BackBroker,
+    order: bt.Order,
+    ago: int | None = None,
+    price: float | None = None,
+    cash: Any = None,
+    **more: Any,
 ) -> float | None:
     """Stand in for the broker's own method, which others' orders reach unchanged.
 
@@ -146,7 +153,7 @@ def _execute(
     dust = dust if dust == dust else 0.0
     try:
         if ago is None:
-            return _repay(execute(cash + dust), dust, dust)
+            return _repay(execute(cash + dust) or 0.0, dust, dust)
         lent = dust + (max(-broker.cash, 0.0) if order.issell() else 0.0)
         broker.cash += lent
         execute(cash)
@@ -162,11 +169,13 @@ def _repay(cash: float, lent: float, dust: float) -> float:
     return 0.0 if -dust <= cash - lent < 0 else cash - lent
 
 
-def _ago(broker: Any, order: Any) -> int:
+def _ago(broker: bt.BackBroker, order: bt.Order) -> int:
     """Return where in its feed the bar lies whose price an order gets."""
     return order.meanrisk.bar - len(order.p.data) if broker.p.coc else 0
 
 
-def _fill_size(filler: Any, ago: int, order: Any, price: float, _: int) -> float:
+def _fill_size(
+    filler: Callable[[bt.Order, float, int], float], ago: int, order: bt.Order, price: float, _: int
+) -> float:
     size = filler(order, price, ago)
     return size if size == size else 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import backtrader as bt
 import numpy as np
 
 from ..broker import RiskFreeBroker
@@ -31,7 +32,7 @@ class PanelBroker(RiskFreeBroker):
         self.history: Any = None
         self._marks = self._previous_marks = np.zeros(len(assets))
 
-    def schemes(self, names: Sequence[str]) -> list[Any]:
+    def schemes(self, names: Sequence[str]) -> list[bt.CommInfoBase]:
         return [self.comminfo.get(name, self.comminfo[None]) for name in names]
 
     def _fill(self) -> None:
@@ -48,7 +49,7 @@ class PanelBroker(RiskFreeBroker):
     def _opening_values(self) -> np.ndarray:
         return self.shares * self._previous_marks
 
-    def _get_value(self, datas: Any = None, lever: bool = False) -> float:
+    def _get_value(self, datas: Sequence[bt.DataBase] | None = None, lever: bool = False) -> float:
         while self._cash_addition:
             self.cash += self._cash_addition.popleft()
         self._value = self.cash + float(self.shares.dot(self._marks))
@@ -58,11 +59,11 @@ class PanelBroker(RiskFreeBroker):
 class PanelVenue(Venue):
     """Trades on a ``PanelBroker``."""
 
-    def __init__(self, strategy: Any) -> None:
-        broker, prices = strategy.broker, strategy.broker.p.prices
+    def __init__(self, strategy: bt.Strategy, broker: PanelBroker) -> None:
+        self._panel, prices = broker, broker.p.prices
         names = prices.close.columns.tolist()
         super().__init__(broker, strategy.datas, names, broker.schemes(names))
-        past = len(prices.close) - len(strategy.datas[0].stamps)
+        past = len(prices.close) - len(strategy.datas[0].p.dataname)
         self.history.load(prices.close, prices.volume, past)
         self.history.complete, self.from_returns = True, prices.from_returns
         self._closes = prices.close.to_numpy()
@@ -70,7 +71,7 @@ class PanelVenue(Venue):
         broker.history = self.history
 
     def shares(self) -> np.ndarray:
-        return self.broker.shares
+        return self._panel.shares
 
     def opening_bar(self) -> float:
         return self.history.calendar.bar(self.feeds[0])
@@ -80,7 +81,7 @@ class PanelVenue(Venue):
         return closes * np.nan if self._opens is None else self._opens[self.history.count], closes
 
     def send(self, basket: Basket) -> None:
-        self.broker.baskets.append(basket)
+        self._panel.baskets.append(basket)
 
     def after_fills(self) -> None:
         """The broker fills everything, and has moved the history on."""

@@ -19,6 +19,7 @@ from meanrisk.backtests import Design, Settings, Source, Variants, read_config
 from meanrisk.cli import app
 from meanrisk.common import InputError
 from meanrisk.common.options import COMMANDS, options_of
+from meanrisk.strategies import Commission, RebalanceStrategy, RiskFreeBroker
 
 PRICES = random_prices(0, 40, 3)
 QUICK = {"lookback": 20, "days": 5}
@@ -112,3 +113,11 @@ def test_the_package_is_light_and_has_its_parts_and_version(cli):
     assert set(COMMANDS) < set(meanrisk.__all__) < set(dir(meanrisk))
     assert all(getattr(meanrisk, name).__name__.endswith(name) for name in meanrisk.__all__)
     assert not list(Path().iterdir())
+
+
+def test_every_setting_reaches_the_broker_the_commission_or_the_strategy():
+    """Those of the same name are handed over unasked, so a new one cannot be left out."""
+    by_hand = {"cost", "asset_costs", "vary_rate", "fill", "seed"}
+    takers = (RiskFreeBroker, Commission, RebalanceStrategy)
+    left = {f.name for f in fields(Settings) if not any(hasattr(t.params, f.name) for t in takers)}
+    assert left == by_hand

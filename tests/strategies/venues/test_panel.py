@@ -7,7 +7,8 @@ from markets import random_prices
 from setups import on_feeds, on_panel
 
 from meanrisk.backtests import MarketData, Model, Settings
-from meanrisk.backtests.engine import Stage, run_switching
+from meanrisk.backtests.engine.runs import run_switching
+from meanrisk.backtests.engine.stage import Stage
 from meanrisk.feeds import PriceTable
 from meanrisk.optimizers import Limits, MeanVariance
 

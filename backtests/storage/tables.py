@@ -1,0 +1,79 @@
+"""The tables of several accounts, as results show them and folders hold them."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ...analyzers.costs import costs_by_kind
+from ...analyzers.metrics import ranking
+from ...analyzers.records import Backtest, ModelRun
+from ...analyzers.tuning import Tuning
+from .folder import notice_table
+
+
+class AccountTables:
+    """Each table is also a file of the same name."""
+
+    def __init__(self, record: Backtest | Tuning) -> None:
+        self.record: Any = record
+
+    @property
+    def _accounts(self) -> Backtest:
+        return self.record.trial if isinstance(self.record, Tuning) else self.record
+
+    @cached_property
+    def wealth(self) -> pd.DataFrame:
+        """The account's value at each close, before its trade: dates by model."""
+        return self._side_by_side({run.label: run.wealth for run in self._accounts.runs})
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        """Money paid in or, if negative, taken out: dates by model."""
+        return self._side_by_side({run.label: run.flows for run in self._accounts.runs}).fillna(0.0)
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """The ``Metrics`` of each model and of the benchmark, best Sharpe ratio first."""
+        return ranking(self._accounts).rename_axis("model")
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """Fractions of wealth by model and date, a column per asset: ``weights.loc["EW"]``."""
+        return self._stacked(lambda run: run.weights)
+
+    @cached_property
+    def plans(self) -> pd.DataFrame:
+        """The weights that each plan aimed for, likewise."""
+        return self._stacked(lambda run: run.plans)
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        """Each fill: ``model``, ``date``, ``asset``, ``shares``, ``price``, ``value``, ``fee``."""
+        return self._stacked(lambda run: run.trades).droplevel(1).reset_index()
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """What was paid, by model and date, with a column for each kind of cost."""
+        return self._stacked(costs_by_kind).fillna(0.0)
+
+    @property
+    def market(self) -> pd.DataFrame:
+        """The annual rate on cash by date, and the benchmark scaled to the initial cash."""
+        series = (self._accounts.risk_free, self._accounts.benchmark)
+        return pd.concat([one for one in series if one is not None], axis=1)
+
+    @property
+    def notices(self) -> pd.DataFrame:
+        """Whatever was capped, dropped or failed: ``model``, ``date``, ``kind``, ``message``."""
+        return notice_table(self._accounts.all_notices())
+
+    def _stacked(self, table: Callable[[ModelRun], pd.DataFrame]) -> pd.DataFrame:
+        tables = {run.label: table(run) for run in self._accounts.runs}
+        return pd.concat(tables, names=["model", "Date"])
+
+    def _side_by_side(self, series: Mapping[str, pd.Series | None]) -> pd.DataFrame:
+        empty = pd.Series(index=pd.DatetimeIndex([]), dtype=float)
+        columns = {label: empty if one is None else one for label, one in series.items()}
+        return pd.DataFrame(columns).rename_axis("Date")
