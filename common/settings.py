@@ -7,7 +7,7 @@ modules load, for ``--help``.
 import codecs
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeAlias, TypeVar
 
@@ -192,6 +192,10 @@ class Settings(Checked):
     short_fee: Annotated[
         Rate, YEARLY_FEE, _ORDERS,
         Help(COSTS, "Annual rate on shares sold short", "4%", summary="{} a year on shorts"),
+    ] = usual(0.0)  # fmt: skip
+    management_fee: Annotated[
+        Rate, replace(YEARLY_FEE, below=1), _RUN,
+        Help(COSTS, "Share of wealth a year, bar by bar", "1%", summary="{} a year of wealth"),
     ] = usual(0.0)  # fmt: skip
     impact: Annotated[
         float, AMOUNT, _ORDERS,

@@ -30,6 +30,7 @@ class RiskFreeBroker(bt.BackBroker):
             strategies keep their absolute weights within it. By default nothing is lent.
         borrow_rate: The annual rate on negative cash; by default ``rate``.
         short_fee: The annual rate for borrowing shares, on the value of short positions.
+        management_fee: The share of the account's value that is taken in a year, bar by bar.
         coc: False fills at the next open.
     """
 
@@ -40,6 +41,7 @@ class RiskFreeBroker(bt.BackBroker):
         ("leverage", None),
         ("borrow_rate", None),
         ("short_fee", 0.0),
+        ("management_fee", 0.0),
         ("coc", True),
         ("checksubmit", False),  # every fill checks the cash anyway
     )
@@ -73,13 +75,12 @@ class RiskFreeBroker(bt.BackBroker):
         # Money that is booked on this bar earns nothing for the bar before it.
         additions, self._cash_addition = self._cash_addition, deque()
         self._fill()
-        self._cash_addition = additions
         if self.calendar is None:
             self.calendar = Calendar(self.cerebro.datas, self.p.bars_per_year)
         bar = max(map(self.calendar.bar, self.calendar.feeds))
         if bar > self._bar > 0 and self.pays_interest:
             self._accrue(self.calendar)
-        self._bar = max(bar, self._bar)
+        self._bar, self._cash_addition = max(bar, self._bar), additions
         self._get_value()
         if self.p.short_fee:
             closes = ((feed, feed.close[0]) for feed in self.cerebro.datas if len(feed))
@@ -89,16 +90,21 @@ class RiskFreeBroker(bt.BackBroker):
         super().next()
 
     def _accrue(self, calendar: Calendar) -> None:
-        """Pay a bar's interest, and take its stock-loan fee."""
-        borrowing = self.cash < 0 and self.p.borrow_rate is not None
-        rate = self.p.borrow_rate if borrowing else self.annual_rate()
-        self.cash *= 1.0 + per_bar(rate, calendar.bars_per_year())
+        """Pay a bar's interest, and take its fees."""
+        borrowing, year = self.cash < 0 and self.p.borrow_rate is not None, calendar.bars_per_year()
+        self.cash *= 1.0 + per_bar(self.p.borrow_rate if borrowing else self.annual_rate(), year)
         if self.p.short_fee:
-            model = CostModel(short_fee=per_bar(self.p.short_fee, calendar.bars_per_year()))
-            if fee := float(model.stock_loan(self._opening_values()).sum()):
-                self.cash -= fee
-                stamp = max(feed.datetime[0] for feed in calendar.feeds if len(feed))
-                self.charges.append((stamp, "stock loan", fee))
+            model = CostModel(short_fee=per_bar(self.p.short_fee, year))
+            self._charge("stock loan", model.stock_loan(self._opening_values()).sum(), calendar)
+        if self.p.management_fee:
+            fee = -per_bar(-self.p.management_fee, year) * self._get_value()
+            self._charge("management fee", fee, calendar)
+
+    def _charge(self, kind: str, amount: float, calendar: Calendar) -> None:
+        if amount > 0:
+            self.cash -= float(amount)
+            stamp = max(feed.datetime[0] for feed in calendar.feeds if len(feed))
+            self.charges.append((stamp, kind, float(amount)))
 
     def _opening_values(self) -> np.ndarray:
         """Return the value of the positions after this bar's fills, at the closes before it."""

@@ -28,6 +28,7 @@ from .trading.sizing import OrderRules
 from .trading.universe import Universe
 from .venues.choice import choose_venue
 
+_MOST_OWED = 0.01  # of wealth
 _NAMES = Listed(Hashable, "names")
 
 
@@ -235,8 +236,22 @@ class Rebalancer:
         """Send the orders of this bar; Backtrader calls this through the journal."""
         if self._flow and self.is_open:
             self._aim_flow()
+        elif self.is_new_bar and self._is_overdrawn():
+            self._flow = -1.0
+            self._aim_flow()
         if self.is_new_bar:
             self.executor.at_close()
+
+    def _is_overdrawn(self) -> bool:
+        """Tell whether a management fee has run up a debt that is to be paid by sales."""
+        broker, target = self._strategy.broker, self._target
+        if (
+            not getattr(broker.p, "management_fee", 0.0)
+            or target is None
+            or target.sum() > 1 + 1e-9
+        ):
+            return False
+        return self.is_open and broker.getcash() < -_MOST_OWED * broker.getvalue()
 
     def _aim_flow(self) -> None:
         weights, flow, self._flow = self._target, self._flow, 0.0

@@ -116,6 +116,7 @@ def on_feeds(prices, optimizer, rate=0.0, **terms):
     cerebro.broker = RiskFreeBroker(
         cash=s.cash, rate=rate, leverage=s.leverage, borrow_rate=s.borrow_rate,
         short_fee=s.short_fee, coc=s.fill == "close", bars_per_year=s.bars_per_year,
+        management_fee=s.management_fee,
     )  # fmt: skip
     fees = {name: getattr(s, name) for name in ("share_fee", "order_fee", "min_fee", "impact")}
     cerebro.broker.addcommissioninfo(Commission(commission=s.cost, **fees))
