@@ -83,3 +83,13 @@ def _bars_of_fills(
     gap = held[known, places] - before.to_numpy() * run.trades["price"].to_numpy(dtype=float)
     at_close = np.abs(gap) <= 1e-10 * np.maximum.accumulate(wealth.to_numpy())[known]
     return np.minimum(rows + at_close, len(held)), places
+
+
+def without_currencies(run: ModelRun, exchange: pd.DataFrame) -> float:
+    """Return a run's total return, less on each bar what the ``exchange`` rates' moves added."""
+    rates = exchange.ffill().loc[run.wealth.index, run.weights.columns]
+    gains = (run.weights * (1 - rates.shift() / rates)).sum(axis=1) * run.wealth
+    earned = (
+        run.wealth - gains - (0 if run.flows is None else run.flows.reindex(gains.index).fillna(0))
+    )
+    return float(np.prod((earned / run.wealth.shift()).to_numpy()[1:]) - 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.clock import to_dates
+from ..common.stamps import to_dates
 from .books import Books
 from .records import COMMISSION, ModelRun
 

@@ -7,7 +7,8 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from ..common.clock import feed_names, is_intraday, local, local_now, to_dates
+from ..common.clock import feed_names, is_intraday, local, local_now
+from ..common.stamps import to_dates
 from .books import note_flows
 from .brokers import account_value, multiplier, watch
 from .costs import by_date, by_fill, tabulate_costs

@@ -58,6 +58,9 @@ class Backtest:
         settings: Names and values, as plain JSON types.
         notices: Remarks on the data or the whole run; each model carries its own.
         survivors: What ``survivors`` says of the assets' prices.
+        coverage: By date, how many assets were ``priced`` and, if there is a list, ``members``.
+        without_currencies: If prices were converted, each model's total return with the moves of
+            exchange rates taken out of every bar.
     """
 
     runs: tuple[ModelRun, ...]
@@ -68,11 +71,20 @@ class Backtest:
     settings: Mapping[str, object] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     survivors: str = ""
+    coverage: pd.DataFrame | None = None
+    without_currencies: Mapping[str, float] = field(default_factory=dict)
 
     def all_notices(self) -> list[tuple[str, Notice]]:
-        """Return each notice with its model's label, or "" if it concerns the whole run."""
-        owners = [("", self.notices), *((run.label, run.notices) for run in self.runs)]
-        return [(label, notice) for label, notices in owners for notice in notices]
+        """Return each notice with its model's label, or "" if it concerns the whole run.
+
+        A fact of the market is given as the first model met it, and not again for the others.
+        """
+        shared, own = list(self.notices), []
+        for run in self.runs:
+            told = {(notice.kind, notice.message) for notice in shared}
+            shared += [n for n in run.notices if n.is_of_market and (n.kind, n.message) not in told]
+            own += [(run.label, notice) for notice in run.notices if not notice.is_of_market]
+        return [*(("", notice) for notice in shared), *own]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..analyzers import Backtest, ModelRun, survivors
+from ..analyzers.attribution import without_currencies
 from ..common.notices import Notice
 from ..common.rates import infer_bars_per_year
 from ..common.settings import Day, Settings
@@ -15,7 +16,7 @@ from .engine.sharing import share_out
 from .engine.stage import Stage, check_terms
 from .engine.workers import Progress
 from .setup.data import MarketData, MarketSource, as_data
-from .setup.dating import month_start_notices
+from .setup.dating import month_start_notices, thin_dates
 from .setup.models import THESIS_MODELS, Model, get_models
 from .setup.period import benchmark_on, choose_rows, rates_on, with_lead_in
 from .storage.describe import describe
@@ -48,7 +49,7 @@ def run_backtest(
     chosen = get_models(models, settings.seed)
     check_terms(data, chosen, settings)
     # Given weights need no window, so with the shortest one they may start on the first bar.
-    before = settings.lookback if settings.lookback > 2 or needs_history(chosen, settings) else 0
+    before = settings.history if settings.history > 2 or needs_history(chosen, settings) else 0
     stage = _stage(data, *choose_rows(data, before, start, days, end), settings)
     dates = stage.dates
     benchmark = benchmark_on(data, dates, settings.cash)
@@ -79,6 +80,10 @@ def run_backtest(
         settings=describe(facts),
         notices=(*data_notices(data, stage.prices.dates[0], dates[-1]), *notices),
         survivors="" if data.prices.from_returns else survivors(data.prices.close.loc[dates]),
+        coverage=_coverage(data, dates),
+        without_currencies=_without_currencies(
+            [runs[m.label] for m in chosen], data.prices.exchange
+        ),
     )
 
 
@@ -94,13 +99,28 @@ def describe_model(model: Model) -> dict[str, Any]:
 def data_notices(data: MarketData, first: pd.Timestamp, last: pd.Timestamp) -> list[Notice]:
     """Return what looks wrong in the data between two dates."""
     months = month_start_notices(data.prices.dates, data.benchmark, data.risk_free)
-    notices = (*data.prices.notices, *data.notices, *months)
+    notices = (*data.prices.notices, *data.notices, *months, *thin_dates(data.prices))
     return [notice for notice in notices if notice.date is None or first <= notice.date <= last]
+
+
+def _coverage(data: MarketData, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    counts = data.prices.close.reindex(dates).notna().sum(axis=1).to_frame("priced")
+    if data.members is not None:
+        names = sorted(set(data.members.spells["asset"]) - set(data.others))
+        counts["members"] = data.members.flags(dates, names).sum(axis=1)
+    return counts
+
+
+def _without_currencies(runs: Iterable[ModelRun], rates: pd.DataFrame | None) -> dict[str, float]:
+    if rates is None or (rates.max() == rates.min()).all():
+        return {}
+    found = {run.label: without_currencies(run, rates) for run in runs if run.wealth.min() >= 0}
+    return {label: total for label, total in found.items() if total > -1}
 
 
 def _stage(data: MarketData, first: int, last: int, settings: Settings) -> Stage:
     """Cut the stage, leading in to a start that has no window before it."""
-    if (lead := settings.lookback - first) <= 0:
+    if (lead := settings.history - first) <= 0:
         return Stage.cut(data, first, last, settings)
     per_year = settings.bars_per_year or infer_bars_per_year(data.prices.dates[: last + 1])
     settings = replace(settings, bars_per_year=per_year)

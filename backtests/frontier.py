@@ -52,7 +52,7 @@ def run_frontiers(
     data, settings, variants = as_data(data), settings or Settings(), variants or Variants()
     chosen = get_models(models, settings.seed)
     check_terms(data, chosen, settings)
-    stage = Stage.latest(data, window_end(data, settings.lookback, end), settings)
+    stage = Stage.latest(data, window_end(data, settings.history, end), settings)
     window, notices = last_window(stage)
     rates, stale = rates_on(data, stage.dates, False, stage.risk_free)
     annual, year = float(rates.iloc[0]), stage.bars_per_year
@@ -70,7 +70,12 @@ def run_frontiers(
         if progress:
             progress(len(curves), len(chosen))
     facts = {"assets": list(window.columns), "end": stage.start, "risk_free": annual}
-    used = ["lookback", "seed", *["cost", "asset_costs"] * any(variants.charged)]
+    used = [
+        "lookback",
+        *["min_history"] * bool(settings.min_history),
+        "seed",
+        *["cost", "asset_costs"] * any(variants.charged),
+    ]
     used += ["leverage"] * (variants.short_sales in ("with", "both"))
     facts |= {name: getattr(settings, name) for name in used}
     facts |= {name: value for name, value in asdict(variants).items() if value is not None}

@@ -158,7 +158,7 @@ def _experiment(job: _StudyJob, number: int) -> tuple[int, list[list[Any]]]:
     data, settings = job.data.select(assets), job.settings
     labels = [model.label for model in job.models] + ([job.benchmark] if job.benchmark else [])
     try:
-        stage = Stage.cut(data, *choose_rows(data, settings.lookback, start, None, end), settings)
+        stage = Stage.cut(data, *choose_rows(data, settings.history, start, None, end), settings)
         stage.check_window()
         benchmark = benchmark_on(data, stage.dates, settings.cash)
         rates, _ = rates_on(data, stage.dates, settings.vary_rate, stage.risk_free)
@@ -186,7 +186,12 @@ def _record(job: _StudyJob, table: pd.DataFrame, store: Store, show: int | None)
     first = draws.dates[max(draws.starts[0] - settings.lookback, 0)]
     per_year = settings.bars_per_year or infer_bars_per_year(draws.dates)
     revisions = [store.revisions[number] for number in set(table["experiment"])]
-    notices = revision_notices(revisions, job.models, settings, per_year, data.risk_free)
+    has_gaps = bool(data.prices.close.isna().to_numpy().any())
+    notices = revision_notices(revisions, job.models, settings, per_year, data.risk_free, has_gaps)
+    if data.members is not None:
+        notices += data.members.doubts(
+            [*data.assets, *data.others], draws.first, table["end"].max()
+        )
     notices += [*draws.notices, *data_notices(data, first, table["end"].max())]
     notices += rates_on(data, draws.dates[draws.starts], vary=True)[1]
     example: Backtest | None = None

@@ -81,7 +81,7 @@ def plan_orders(
     settings = replace(settings or Settings(), fill="close", strict=True)
     (chosen,) = get_models([model], settings.seed)
     check_terms(data, [chosen], settings)
-    stage = Stage.latest(data, window_end(data, settings.lookback), settings)
+    stage = Stage.latest(data, window_end(data, settings.history), settings)
     rates, notices = rates_on(data, stage.dates, False, stage.risk_free)
     prices, before = data.prices.close.ffill().iloc[-1], shares_held(data, holdings)
     notices += compare_prices(data, holdings)

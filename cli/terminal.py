@@ -29,7 +29,7 @@ def run(command: Callable[..., Result[Any]], flags: Mapping[str, Any]) -> None:
         result = command(**flags)
     print(as_text(["", *result.summary()]))
     for line in result.warnings():
-        terminal.say(line, "yellow")
+        terminal.say(line, "yellow" if line.startswith("Warning") else None)
     if result.folder:
         page = result.folder / "report.html"
         terminal.say(f"Report: {page}" if page.exists() else f"Results: {result.folder}")

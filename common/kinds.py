@@ -36,6 +36,13 @@ class Kind(StrEnum):
     TOTAL_DIFFERS = "total differs", _MARKET, _FAULT
     BARS_A_YEAR = "bars a year", _MARKET, _FAULT
     STALE_PRICES = "stale prices", _MARKET, _FAULT
+    OLD_EXCHANGE_RATE = "old exchange rate", _MARKET, _FAULT
+    MIXED_FREQUENCIES = "mixed frequencies", _MARKET, _FAULT
+    MEMBERS_WITHOUT_PRICES = "members without prices", _MARKET, _DOUBT
+    NEVER_A_MEMBER = "never a member", _MARKET, _DOUBT
+    CURRENCY_ASSUMED = "currency assumed", _MARKET, _DOUBT
+    NO_EXCHANGE_RATE = "no exchange rate", _MARKET, _DOUBT
+    FILE_SKIPPED = "file skipped", _MARKET, _DOUBT
     SUSPECTED_SPLIT = "suspected split", _MARKET, _DOUBT
     CASH_AS_AN_ASSET = "cash as an asset", _MARKET, _DOUBT
     DIVIDENDS_NOT_ADDED = "dividends not added", _MARKET, _DOUBT
@@ -73,6 +80,9 @@ class Kind(StrEnum):
     ASSET_JOINED = "asset joined", _MARKET, _FACT
     ASSET_LEFT_OUT = "asset left out", _MARKET, _FACT
     DELISTED = "delisted", _MARKET, _FACT
+    HALTED = "halted", _MARKET, _FACT
+    HISTORY_ESTIMATED = "history estimated", _MARKET, _FACT
+    FEW_PRICES = "few prices", _MARKET, _FACT
     GAPS_FILLED = "gaps filled", _MARKET, _FACT
     OPTIMIZATION_FAILED = "optimization failed", _MODEL, _FAULT
     RUIN = "ruin", _MODEL, _FAULT
@@ -93,6 +103,7 @@ class Kind(StrEnum):
     PURCHASES_CUT = "purchases cut", _MODEL, _DOUBT
     UNDER_ONE_SHARE = "under one share", _MODEL, _DOUBT
     LIMIT_SCALED = "limit scaled", _MODEL, _DOUBT
+    NO_FORECAST = "no forecast", _MODEL, _DOUBT
     OLD_FORECAST = "old forecast", _MODEL, _DOUBT
     FACTORS_MISSING = "factors missing", _MODEL, _DOUBT
     FEES_IGNORED = "fees ignored", _MODEL, _DOUBT
@@ -116,5 +127,6 @@ class Kind(StrEnum):
     COPULA_DROPPED = "copula dropped", _MODEL, _FACT
     COPULA_NOT_TESTED = "copula not tested", _MODEL, _FACT
     COPULA_SAMPLES_DROPPED = "copula samples dropped", _MODEL, _FACT
+    POSITION_KEPT = "position kept", _MODEL, _FACT
     ORDER_DEFERRED = "order deferred", _MODEL, _FACT
     ORDER_NOT_WORTH_ITS_FEE = "order not worth its fee", _MODEL, _FACT

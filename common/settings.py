@@ -121,7 +121,8 @@ Prices = Annotated[
 class Source(Checked):
     """Where a run's data is. With neither prices nor tickers, it is a sample.
 
-    In Python, prices may be DataFrames, and a rate or a benchmark a Series by date. A benchmark
+    In Python, prices, members and exchange rates may be DataFrames,
+    and a rate or a benchmark a Series by date. A benchmark
     that is one of the columns is traded only if ``assets`` names it.
     """
 
@@ -148,6 +149,19 @@ class Source(Checked):
     sheet: SheetName = None
     returns: ReturnsUnit = None
     dividends: Dividends = None
+    members: Annotated[
+        Any, Place(always=True), Help(DATA, "Who is in the universe when", "FILE")
+    ] = None
+    currency: Annotated[_Text, TEXT, Help(DATA, "Convert prices to this currency", "EUR")] = None
+    fx: Annotated[
+        Any, Place(always=True), Help(DATA, "Exchange rates from FRED, the ECB or Yahoo", "FILE")
+    ] = None
+    quoted: Annotated[
+        str | Mapping[str, str] | None, Help(DATA, "The currency of the prices", "USD|A=USD,B=GBp")
+    ] = None
+    bars: Annotated[
+        _Text, Choice(("week", "month"), "--bars"), Help(DATA, "Make longer bars", "week|month")
+    ] = None
 
     @property
     def spelling(self) -> ReadOptions:
@@ -170,6 +184,14 @@ class Settings(Checked):
     """
 
     lookback: Annotated[int, units.LOOKBACK, Help(DATA, "Returns in a window", "N")] = 1000
+    min_history: Annotated[
+        int | None, units.Count(),
+        Help(DATA, "Returns that an asset needs to be held", "N", "the lookback"),
+    ] = None  # fmt: skip
+    delist_after: Annotated[
+        float | None, units.POSITIVE,
+        Help(DATA, "Pay out an asset after so many days with no price, halted or not", "DAYS"),
+    ] = None  # fmt: skip
     every: Annotated[int | str, SCHEDULE, _RUN, Help(TRADING, _EVERY, "N|WORD")] = 5
     trim: Annotated[
         bool, SWITCH, _RUN, Help(TRADING, "With --every N, trade on each bar", off="no_trim")
@@ -237,6 +259,11 @@ class Settings(Checked):
     ] = None
     seed: Annotated[int, units.SEED, Help(RUN, "For everything random", "N")] = 0
     strict: Annotated[bool, SWITCH, _RUN, Help(RUN, "Stop at a failed optimization")] = False
+
+    @property
+    def history(self) -> int:
+        """The returns that must lie before a first plan."""
+        return max(self.min_history or self.lookback, 2)
 
 
 def check_params(params: object, names: Iterable[str]) -> None:

@@ -12,7 +12,11 @@ from ..common.settings import ReadOptions
 from .accounts.holdings import read_holdings
 from .accounts.schedules import read_flows, read_weights
 from .cash_returns import rates_for_bars
+from .currencies import convert_prices
+from .exchange import read_fx
 from .forecasts import read_forecasts
+from .longer_bars import resample_prices
+from .members import read_members
 from .prices import read_prices, read_table
 from .rates import read_rates
 from .sample import sample_market, simulate_prices
@@ -29,6 +33,7 @@ __all__ = [
     "RateTable",
     "ReadOptions",
     "add_feeds",
+    "convert_prices",
     "download_prices",
     "download_rates",
     "match_asset",
@@ -36,11 +41,14 @@ __all__ = [
     "rates_for_bars",
     "read_flows",
     "read_forecasts",
+    "read_fx",
     "read_holdings",
+    "read_members",
     "read_prices",
     "read_rates",
     "read_table",
     "read_weights",
+    "resample_prices",
     "sample_market",
     "simulate_prices",
 ]

@@ -7,10 +7,10 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from ..common.clock import to_stamps
 from ..common.dates import as_date
 from ..common.errors import InputError
 from ..common.settings import Day
+from ..common.stamps import to_stamps
 from .prices import PriceSource, read_table
 from .table import PriceTable
 
@@ -25,6 +25,7 @@ class PriceFeed(bt.DataBase):
         warmup, warmup_volumes: Earlier closes and volumes, which meanrisk's strategies read
             without running through them.
         from_returns: The closes are an index made from returns, so they price no real share.
+        resumes: The date of its next price after these, if it has one. It tells a halt from an end.
     """
 
     params = (
@@ -33,6 +34,7 @@ class PriceFeed(bt.DataBase):
         ("volumes", None),
         ("warmup_volumes", None),
         ("from_returns", False),
+        ("resumes", None),
     )
     has_range = False  # the high and the low are only the larger and smaller of open and close
 
@@ -130,6 +132,7 @@ def add_feeds(
             "opens": part(table.open, name, running),
             "volumes": part(table.volume, name, running),
             "from_returns": table.from_returns,
+            "resumes": table.close[name].iloc[last:].first_valid_index(),
             "warmup": part(table.close, name, earlier),
             "warmup_volumes": part(table.volume, name, earlier),
         }

@@ -24,9 +24,11 @@ from .layouts.shapes import Layout, find_layout
 from .series.alignment import assemble
 from .series.quotes import Quotes
 from .table import AssetNotice, PriceTable
+from .tables.data_rows import NoDatesError
 from .tables.from_file import read_dated
 from .tables.from_frame import from_frame
 
+_FEW_FILES = 3
 _One = FilePath | pd.DataFrame | pd.Series | PriceTable
 PriceSource = _One | Mapping[str, _One] | Sequence[_One | Mapping[str, _One]]
 
@@ -100,6 +102,8 @@ class _Reader:
     yields: set[str] = field(default_factory=set)
     from_returns: bool = False
     has_sheets: bool = False
+    # For the note on a file of one asset: the same without names, and the file's name.
+    _alike: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def add(self, source: object, name: str | None = None) -> None:
         if isinstance(source, PriceTable):
@@ -127,17 +131,28 @@ class _Reader:
     def _add_path(self, source: FilePath, name: str | None) -> None:
         if source == "":
             raise InputError("The name of the price file is empty. Give a file or a folder.")
-        files = [Path(os.path.expanduser(source))]
-        if os.path.isdir(files[0]):
-            folder = files[0]
-            files, others = list_folder(folder)
-            if others:
-                self.notes.append(
-                    f"{folder.name}: ignored {quoted([path.name for path in others])}."
-                )
+        path = Path(os.path.expanduser(source))
+        if path.is_dir():
+            self._add_folder(path, name)
+            return
+        for dated in read_dated(path, self.options):
+            self._add_sheet(dated, name)
+
+    def _add_folder(self, folder: Path, name: str | None) -> None:
+        files, others = list_folder(folder)
+        if others:
+            self.notes.append(f"{folder.name}: ignored {quoted([path.name for path in others])}.")
+        before, undated = len(self.notes), []
         for path in files:
-            for dated in read_dated(path, self.options):
-                self._add_sheet(dated, name)
+            try:
+                self._add_path(path, name)
+            except NoDatesError as error:
+                undated.append(error)
+                message = f"{path.name} in {folder.name} has no dates, so it is not read as prices."
+                self.notices.append(Notice(Kind.FILE_SKIPPED, message))
+        if len(undated) == len(files):
+            raise undated[0]
+        self.notes[before:] = _shared(self.notes[before:], self._alike)
 
     def _add_table(self, table: PriceTable, name: str | None) -> None:
         dates = table.close.index.to_numpy().astype(STAMP)
@@ -149,6 +164,7 @@ class _Reader:
                 table.close[asset].to_numpy(),
                 None if table.open is None else table.open[asset].to_numpy(),
                 None if table.volume is None else table.volume[asset].to_numpy(),
+                currency=table.currencies.get(asset, ""),
             )
             for asset in table.close.columns
         ]
@@ -168,7 +184,13 @@ class _Reader:
         self.quotes += _renamed(layout.quotes, name)
         self._check_yields(layout)
         self.has_sheets |= dated.sheet.is_one_of_several
-        self.notes.append(dated.summary(layout.description))
+        self.notes.append(note := dated.summary(layout.description))
+        if len(layout.quotes) == 1:
+            how = layout.description.replace(layout.quotes[0].asset, "one asset each", 1)
+            self._alike[note] = (
+                dated.summary(how).removeprefix(dated.sheet.title),
+                dated.sheet.title,
+            )
         self.notices += dated.sheet.notices
 
     def _check_yields(self, layout: Layout) -> None:
@@ -184,6 +206,19 @@ class _Reader:
                 raise InputError(message)
             self.yields.add(item.asset)
             self.notices.append(AssetNotice(Kind.SUSPECTED_YIELD, message, asset=item.asset))
+
+
+def _shared(notes: list[str], alike: Mapping[str, tuple[str, str]]) -> list[str]:
+    """Return one line for many files that were read alike."""
+    groups: dict[str, list[str]] = {}
+    for note in notes:
+        groups.setdefault(alike[note][0] if note in alike else note, []).append(note)
+    lines = []
+    for how, group in groups.items():
+        if len(group) > _FEW_FILES and group[0] in alike:
+            group = [f"{len(group):,} files ({quoted([alike[note][1] for note in group], 3)}){how}"]
+        lines += group
+    return lines
 
 
 def _renamed(quotes: list[Quotes], name: str | None) -> list[Quotes]:

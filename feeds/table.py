@@ -28,6 +28,8 @@ class PriceTable:
     ``notices`` what looks wrong. ``volume`` has that shape too, in units such that volume times
     close is the amount traded, with NaN where it is unknown; it is None if no source has any.
     ``from_returns`` marks an index compounded from returns, whose levels are not prices.
+    ``currencies`` has the code of each asset whose source gives one. If the prices were converted,
+    ``exchange`` is the rate that each close was multiplied by, apart from hundredths.
     """
 
     close: pd.DataFrame
@@ -36,6 +38,8 @@ class PriceTable:
     notices: tuple[Notice, ...] = ()
     volume: pd.DataFrame | None = None
     from_returns: bool = False
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    exchange: pd.DataFrame | None = None
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -61,9 +65,16 @@ class PriceTable:
             kept = None if frame is None else frame.loc[close.index, names]
             return None if kept is None or kept.isna().to_numpy().all() else kept
 
-        notices = [n for n in self.notices if not isinstance(n, AssetNotice) or n.asset in names]
+        chosen = set(names)
+        notices = [n for n in self.notices if not isinstance(n, AssetNotice) or n.asset in chosen]
         return replace(
-            self, close=close, open=cut(self.open), volume=cut(self.volume), notices=tuple(notices)
+            self,
+            close=close,
+            open=cut(self.open),
+            volume=cut(self.volume),
+            exchange=cut(self.exchange),
+            currencies={name: self.currencies[name] for name in names if name in self.currencies},
+            notices=tuple(notices),
         )
 
 
@@ -85,7 +96,7 @@ class Holdings:
 
     ``left_alone`` names what it also holds but cannot be traded here, such as options and bonds;
     each has one of the ``notices``. ``notes`` say how the file was read. ``prices`` are what
-    the file says one share of an asset is worth.
+    the file says one share of an asset is worth, and ``currencies`` in which, where it says.
     """
 
     shares: dict[str, float]
@@ -94,3 +105,4 @@ class Holdings:
     notes: tuple[str, ...] = field(default=(), compare=False)
     notices: tuple[Notice, ...] = field(default=(), compare=False)
     prices: Mapping[str, float] = field(default_factory=dict, compare=False)
+    currencies: Mapping[str, str] = field(default_factory=dict, compare=False)

@@ -100,6 +100,30 @@ class Limits(Part):
         share = sum(whole.values()) / total if (total := sum(rest.values())) > 0 else 1.0
         return replace(fewer, reference={asset: share * weight for asset, weight in rest.items()})
 
+    def beside(self, kept: Mapping[Hashable, float]) -> Self:
+        """Restate these limits as fractions of what the ``kept`` weights leave."""
+        free = 1.0 - sum(kept.values())
+
+        def rest(bound: Any, taken: float = 0.0, most: float = 1.0) -> Any:
+            if bound is None or isinstance(bound, Mapping):
+                return bound and {asset: rest(one) for asset, one in bound.items()}
+            left = max(bound - taken, 0.0) if bound >= 0 else bound - taken
+            return float(np.clip(left / free, min(bound, -most), max(bound, most)))
+
+        def group(one: Group) -> Group:
+            taken = sum(kept.get(asset, 0.0) for asset in one.assets)
+            return replace(one, lower=rest(one.lower, taken), upper=rest(one.upper, taken))
+
+        plain = ("lower", "upper", "min_cash", "max_cash", "min_position")
+        return replace(
+            self,
+            **{name: rest(getattr(self, name)) for name in plain},
+            groups=[group(one) for one in self.groups],
+            turnover=rest(self.turnover, most=2.0),
+            leverage=rest(self.leverage, sum(map(abs, kept.values())), np.inf),
+            max_assets=self.max_assets and max(self.max_assets - len(kept), 1),
+        )
+
     def region(
         self, columns: pd.Index, kept: np.ndarray, max_cash: float | None, entering: bool
     ) -> Region:

@@ -57,6 +57,10 @@ class Part(Checked):
         gone = set(absent)
         return self._changed(lambda name: None if name in gone else name, gone, "without", absent)
 
+    def beside(self, kept: Mapping[Hashable, float]) -> Self:
+        """Return this for the rest of an account whose ``kept`` weights cannot be traded."""
+        return self._changed(lambda name: name, set(kept), "beside", kept)
+
     def check_assets(self, assets: Collection[Hashable]) -> None:
         """Raise ``InputError`` unless the settings fit these ``assets``."""
         for name, item, value in self._fields():

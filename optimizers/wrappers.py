@@ -114,6 +114,9 @@ class Wrapper(BaseOptimizer):
     def without(self, absent: Collection[Hashable]) -> Self:
         return self._around(self.inner.without(absent))
 
+    def beside(self, kept: Mapping[Hashable, float]) -> Self:
+        return self._around(self.inner.beside(kept))
+
     def check_assets(self, assets: Collection[Hashable]) -> None:
         self.inner.check_assets(assets)
 

@@ -11,6 +11,7 @@ from ..common.errors import InputError, MeanRiskError
 from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.settings import check_params
+from ..common.units import LOOKBACK
 from ..optimizers.plan import Plan
 from ..optimizers.stating.region import DUST
 from ..optimizers.wrappers import Foreign, OptimizerLike, as_optimizer
@@ -31,6 +32,7 @@ class RebalanceStrategy(bt.Strategy):
         optimizer: Anything with ``plan``, a function from returns to weights, an estimator,
             or weights: a dict, or a table by date.
         lookback: The number of returns in a window.
+        min_history: The returns that an asset needs to be held; by default the lookback.
         every: The number of bars from one plan to the next. "week", "month", "quarter" and "year"
             plan and trade on the first bar of each and not between; "month-end" on the last.
         start, end: Make no decision before ``start``, or from ``end`` on.
@@ -40,7 +42,7 @@ class RebalanceStrategy(bt.Strategy):
             amounts by date. See ``Rebalancer.pay_in``.
         strict: Raise when an optimization fails.
         whole_shares, band, min_order: See ``OrderRules``.
-        assets, benchmark, leverage, delist_after, warn: See ``Rebalancer``.
+        assets, benchmark, leverage, delist_after, warn, members: See ``Rebalancer``.
     """
 
     params = (
@@ -57,10 +59,12 @@ class RebalanceStrategy(bt.Strategy):
         ("assets", None),
         ("benchmark", None),
         ("leverage", None),
-        ("delist_after", 14),
+        ("delist_after", None),
         ("warn", True),
         ("deposit", 0.0),
         ("deposit_every", "month"),
+        ("min_history", None),
+        ("members", None),
     )
 
     def make_optimizer(self) -> OptimizerLike:
@@ -73,7 +77,7 @@ class RebalanceStrategy(bt.Strategy):
         # Not start(), which subclasses override without calling their base.
         p = self.p
         self.rebalancer = Rebalancer(
-            self, p.assets, p.benchmark, None, p.leverage, p.delist_after, p.warn
+            self, p.assets, p.benchmark, None, p.leverage, p.delist_after, p.warn, p.members
         )
         self.adopt()
         self._deposits = Deposits(p.deposit, p.deposit_every, self.rebalancer.history.calendar)
@@ -103,7 +107,7 @@ class RebalanceStrategy(bt.Strategy):
         optimizer.check_assets(desk.assets)
         for notice in optimizer.unused:
             desk.journal.note(notice.kind, notice.message, once=True)
-        check_params(p, ("every", "trim", "strict"))
+        check_params(p, ("every", "trim", "strict", "min_history"))
         desk.executor.follow(OrderRules(p.whole_shares, p.band, p.min_order))
         self._schedule = Schedule(p.every, desk.history.calendar)
         self._own_dates = DueDates(optimizer.replan_dates)
@@ -159,16 +163,18 @@ class RebalanceStrategy(bt.Strategy):
             self._follow(self.plan, self._period)
 
     def _window(self) -> pd.DataFrame | None:
-        desk, lookback = self.rebalancer, self.p.lookback
-        if not self._optimizer.needs_history and desk.history.count > lookback:
-            lookback = min(lookback, 2)
-        return desk.window(lookback)
+        desk, p = self.rebalancer, self.p
+        if self._optimizer.needs_history:
+            return desk.window(p.lookback, p.min_history)
+        is_time = desk.history.count > (p.min_history or LOOKBACK.take(p.lookback, "lookback"))
+        return desk.window(2, 0) if is_time else None
 
     def _stop(self) -> None:
         note = self.rebalancer.journal.note
         if not self._has_begun:
             self.never_traded = (
-                f"No asset had {self.p.lookback} returns in time. Shorten the lookback."
+                f"No asset had {self.p.min_history or self.p.lookback} returns in time. Shorten "
+                "the lookback, or lower min_history."
             )
             note(Kind.NEVER_TRADED, self.never_traded)
         elif self.rebalancer.is_open and (message := self._deposits.left_out()):
@@ -179,9 +185,12 @@ class RebalanceStrategy(bt.Strategy):
         desk = self.rebalancer
         self.plan, self._period, self._wealth = None, 0, []
         desk.executor.drop_target()
+        if desk.is_stuck:
+            desk.journal.note(Kind.POSITION_KEPT, "No plan is made: all that is held is halted.")
+            return
         try:
             if window is None:
-                raise InputError("No asset has a full window.")
+                raise InputError("No asset has a full window, or min_history, and is a member.")
             self.plan = plan = desk.plan(self._optimizer, window)
         except Exception as error:  # a user's optimizer may raise anything
             if self.p.strict:
@@ -231,6 +240,7 @@ class RebalanceStrategy(bt.Strategy):
         planned, least = plan.trades[period], DUST
         if period:
             # An order that would mostly undo the drift since the plan is not the plan's own.
-            drift = rows[period] - planned - self.rebalancer.weights[self._columns]
+            desk = self.rebalancer
+            drift = rows[period] - planned - desk.weights[self._columns] / desk.free_share
             least = np.maximum(np.abs(drift), DUST)
         return (np.abs(planned) > least) | ((rows[period] == 0) & (planned != 0))

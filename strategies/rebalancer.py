@@ -11,11 +11,12 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from ..common.clock import to_date
 from ..common.errors import InputError, MeanRiskWarning, RisklessAssetError, unknown
 from ..common.kinds import Kind
+from ..common.members import Members, as_members
+from ..common.stamps import to_date
 from ..common.text import quoted
-from ..common.units import LOOKBACK, Listed, number
+from ..common.units import LOOKBACK, Count, Listed, number
 from ..optimizers.costs import ByAsset
 from ..optimizers.market import Cost, by_asset
 from ..optimizers.plan import BaseOptimizer, Plan, as_plan
@@ -28,7 +29,7 @@ from .trading.sizing import OrderRules
 from .trading.universe import Universe
 from .venues.choice import choose_venue
 
-_MOST_OWED = 0.01  # of wealth
+_MOST_OWED = _LEAST_FREE = 0.01  # of wealth
 _NAMES = Listed(Hashable, "names")
 
 
@@ -40,9 +41,11 @@ class Rebalancer:
         benchmark: The name of a feed, or of several, that is not traded.
         rules: Whole shares, a no-trade band and a minimum order.
         leverage: The most that absolute weights may sum to; the broker's own cap holds too.
-        delist_after: An asset with no price for two bars and more than this many calendar days
-            counts as delisted, and is sold at its last price.
+        delist_after: An asset with no price for more than this many calendar days, and for two of
+            its own bars, is paid out at its last price. By default that happens after 14 days,
+            unless preloaded feeds show that it was only halted.
         warn: End the run with one ``MeanRiskWarning`` that counts the journal's notices.
+        members: Who is in the universe when: a DataFrame, or what ``read_members`` returns.
     """
 
     def __init__(
@@ -52,8 +55,9 @@ class Rebalancer:
         benchmark: str | Sequence[str] | None = None,
         rules: OrderRules | None = None,
         leverage: float | None = None,
-        delist_after: float = 14,
+        delist_after: float | None = None,
         warn: bool = True,
+        members: Members | pd.DataFrame | None = None,
     ) -> None:
         if len(strategy):
             raise InputError("Create the Rebalancer in __init__, so that it sees every bar.")
@@ -63,7 +67,13 @@ class Rebalancer:
         self._leverage = min(caps, default=np.inf)
         self.history, self.journal = venue.history, venue.journal
         self.executor = Executor(venue, rules or OrderRules())
-        self._universe = Universe(self.history, self.journal, number(delist_after, "delist_after"))
+        self._universe = Universe(
+            venue,
+            None if members is None else as_members(members),
+            None if delist_after is None else number(delist_after, "delist_after"),
+        )
+        # The halted positions that the latest window left out.
+        self._kept = np.zeros(len(self.assets), dtype=bool)
         self._cashier = Cashier(self.executor)
         self._seen = self.history.count
         self._attached = False
@@ -105,25 +115,44 @@ class Rebalancer:
         account = self._venue.account(self.history.closes)
         return account.shares * account.prices / account.wealth
 
-    def window(self, lookback: int = 1000) -> pd.DataFrame | None:
-        """Return the last ``lookback`` returns of every asset that has them, aligned by date.
+    @property
+    def free_share(self) -> float:
+        """The part of wealth that is not in positions which the latest window left as they are."""
+        return 1.0 - float(self.weights @ self._kept) if self._kept.any() else 1.0
 
-        Return None until one asset has, and on ticks that are not a new bar.
+    def window(self, lookback: int = 1000, min_history: int | None = None) -> pd.DataFrame | None:
+        """Return the last ``lookback`` returns of the members that have ``min_history`` of them.
+
+        That is by default the lookback. With less, young assets' earlier returns are estimated;
+        with 0, for weights that read no returns, they are 0. A halted asset is left out, and its
+        position stays as it is: ``plan`` and ``rebalance`` then divide the rest of the wealth.
+        Return None until one asset qualifies, and on ticks that are not a new bar.
         """
         lookback = LOOKBACK.take(lookback, "lookback")
+        least = lookback if min_history is None else Count(0).take(min_history, "min_history")
         if not self.is_new_bar or not self.is_open:
             return None
-        members = self._universe.members(lookback)
-        return self.history.returns(lookback, members) if members.any() else None
+        halted = self._universe.halted() & (least > 0)
+        self._kept = halted & (self._venue.shares() != 0) if halted.any() else halted
+        return self._universe.window(lookback, least, halted)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether halted positions leave a plan nothing to divide."""
+        return self.free_share < _LEAST_FREE
 
     def plan(self, optimizer: OptimizerLike, returns: pd.DataFrame) -> Plan:
         """Run ``optimizer`` on per-bar ``returns``, with the account's holdings and terms."""
         account = self._venue.account(self.history.closes)
         places = self.places(returns.columns)
         # Rounded, so that a solver gets the same numbers in whatever order the books were summed.
-        holdings = (account.shares * account.prices / account.wealth)[places].round(12)
+        held, free = account.shares * account.prices / account.wealth, self.free_share
+        holdings = (held[places] / free).round(12)
         if (own := as_optimizer(optimizer)) is not self._matched:
             own = self._matched = own.on_assets(self.assets)
+        kept = dict(zip(self.assets[self._kept], held[self._kept].tolist(), strict=True))
+        if kept:
+            own = own.beside(kept)
         if len(places) < len(self.assets):
             own = own.without(self.assets.difference(returns.columns))
         try:
@@ -142,13 +171,21 @@ class Rebalancer:
         for notice in plan.notices:
             self.journal.note(notice.kind, notice.message)
         self.journal.plans[to_date(self.history.bar)] = plan.weights
+        if kept:
+            rest = pd.DataFrame(kept, plan.weights.index)
+            self.journal.plans[to_date(self.history.bar)] = (plan.weights * free).join(rest)
+            message = (
+                f"The plan leaves {1 - free:.1%} in {quoted(list(kept))}, for want of a price."
+            )
+            self.journal.note(Kind.POSITION_KEPT, message)
         return plan
 
     def rebalance(self, weights: Plan | ByAsset, only: Any = None) -> None:
         """Trade to ``weights``: fractions of wealth after fees, by name, or a plan's first row.
 
-        Assets that are not named are sold. ``only`` (names, or a mask over ``assets``) leaves all
-        other assets alone. Orders go out when the strategy's ``next`` returns.
+        Assets that are not named are sold, and so are those that are not members. ``only`` (names,
+        or a mask over ``assets``) leaves all other members alone. Orders go out when the strategy's
+        ``next`` returns.
         """
         if not self.is_open:
             return
@@ -158,9 +195,12 @@ class Rebalancer:
         unborn = np.isnan(self.history.closes) & (target != 0)
         if unborn.any():
             raise InputError(f"'{self.assets[unborn][0]}' has a weight but no price yet.")
-        target = np.where(self._universe.delisted | (np.abs(target) < 1e-10), 0.0, target)
+        target = np.where(self._barred | (np.abs(target) < 1e-10), 0.0, target)
         if 1 < target.sum() < 1 + 1e-6:
             target /= target.sum()
+        if (kept := self._kept & (target == 0)).any():
+            held = self.weights * kept
+            target = target * (1.0 - held.sum()) + held
         if (gross := np.abs(target).sum()) > self._leverage * (1 + 1e-6):
             message = f"Absolute weights summed to {gross:.3g}; scaled to {self._leverage:g}."
             self.journal.note(Kind.LEVERAGE_CAPPED, message)
@@ -171,7 +211,7 @@ class Rebalancer:
             names = [only] if isinstance(only, str) else _NAMES.take(only, "only")
             only = np.isin(np.arange(len(target)), self.places(pd.Index(list(names))))
         self._target = target
-        self.executor.aim(target, np.asarray(only))
+        self.executor.aim(target, (only | self._universe.outside) & ~kept)
 
     def pay_in(self, amount: float) -> None:
         """Add money at this close, or take a negative ``amount`` out. Call it before ``plan``.
@@ -190,6 +230,10 @@ class Rebalancer:
         if (places < 0).any():
             raise unknown("asset", names[places < 0][0], self.assets)
         return places
+
+    @property
+    def _barred(self) -> np.ndarray:
+        return self._universe.delisted | self._universe.outside
 
     def _cost_for(self, optimizer: BaseOptimizer, account: Account, assets: pd.Index) -> Cost:
         """Return the rates; or the cost model, if there is more and the optimizer takes it."""
@@ -225,7 +269,10 @@ class Rebalancer:
             self._cashier.pay_out_the_rest()
             self.is_empty = True
             return
-        if (ended := self._universe.delist(self._venue.shares)) is not None:
+        if (left := self._universe.follow_members()) is not None:
+            self.executor.bar_purchases(left)
+        if (ended := self._universe.delist()) is not None:
+            self._kept = self._kept & ~ended
             self.executor.settle(ended)
         if (wealth := self._strategy.broker.getvalue()) <= 0:
             self.is_ruined = True
@@ -258,7 +305,7 @@ class Rebalancer:
         if weights is None:
             weights = self.weights * self.wealth / (self.wealth - flow)
         nothing = np.zeros(len(weights), dtype=bool)
-        self.executor.aim(weights * ~self._universe.delisted, nothing, 1 if flow > 0 else -1)
+        self.executor.aim(weights * ~self._barred, nothing, 1 if flow > 0 else -1)
 
     def finish(self) -> None:
         """Close the journal; Backtrader calls this when the run stops."""
@@ -266,7 +313,7 @@ class Rebalancer:
             hook.remove()
         self._venue.close()
         if self.history.count:
-            self._universe.note_stale(self._venue.shares())
+            self._universe.finish(self._venue.shares())
             self.executor.finish()
         counts = Counter(notice.kind for notice in self.journal.notices)
         if self._warn and counts:

@@ -100,15 +100,15 @@ def run(prices, optimizer=None, broker=None, strategy=RebalanceStrategy, cerebro
     return Result(done, wealth.get_analysis(), trades.get_analysis(), audit)
 
 
-def on_panel(prices, optimizer, rate=0.0, **terms):
+def on_panel(prices, optimizer, rate=0.0, members=None, **terms):
     """Run as the commands do, from the first bar that has a window."""
     settings = Settings(**{"lookback": 2, **terms})
-    start = getattr(prices, "close", prices).index[settings.lookback]
-    data, models = MarketData(prices, risk_free=rate), [Model("x", optimizer)]
+    start = getattr(prices, "close", prices).index[settings.history]
+    data, models = MarketData(prices, risk_free=rate, members=members), [Model("x", optimizer)]
     return run_backtest(data, models, settings, start=start, workers=1).runs[0]
 
 
-def on_feeds(prices, optimizer, rate=0.0, **terms):
+def on_feeds(prices, optimizer, rate=0.0, members=None, **terms):
     """Run the same in a Cerebro of one's own, with a feed for each asset and real orders."""
     s = Settings(**{"lookback": 2, **terms})
     dates = getattr(prices, "close", prices).index
@@ -120,9 +120,10 @@ def on_feeds(prices, optimizer, rate=0.0, **terms):
     )  # fmt: skip
     fees = {name: getattr(s, name) for name in ("share_fee", "order_fee", "min_fee", "impact")}
     cerebro.broker.addcommissioninfo(Commission(commission=s.cost, **fees))
-    add_feeds(cerebro, prices, start=dates[s.lookback])
+    add_feeds(cerebro, prices, start=dates[s.history])
     names = "lookback every trim whole_shares band min_order deposit deposit_every leverage"
-    params = {name: getattr(s, name) for name in names.split()}
+    params = {name: getattr(s, name) for name in [*names.split(), "min_history", "delist_after"]}
+    params["members"] = members
     cerebro.addstrategy(RebalanceStrategy, optimizer=optimizer, end=dates[-1], warn=False, **params)
     for analyzer in (Wealth, Weights, Trades, Flows, Audit):
         cerebro.addanalyzer(analyzer)

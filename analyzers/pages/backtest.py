@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from ...common.notices import group_notices
 from ..books import Books, all_books, growth_curves, wealth_curves
 from ..costs import costs_by_kind, shares_of_wealth
 from ..curves import cash_returns
@@ -25,7 +26,7 @@ from ..records import Backtest
 from ..statistics.sharpe_difference import RESAMPLES, block_length
 from .backtest_findings import sentences, sharpe_differences
 from .palette import Pen, dash_overlaps, pens
-from .shell import group_notices, write_page
+from .shell import write_page
 
 
 def write_report(
@@ -91,6 +92,7 @@ def wealth_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, obj
 def _other_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any]:
     from . import backtest_charts as charts
     from . import figures, holdings
+    from .data_section import data_section
 
     curves, (costs, paid) = growth_curves(backtest), _costs(backtest)
     window, sharpe, volatility = _rolling(backtest, curves)
@@ -106,6 +108,7 @@ def _other_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any
             "costs": costs,
             "paid": charts.line_chart(paid, chosen, percent=True) if costs["kinds"] else None,
             "holdings": holdings.holdings(backtest.runs, backtest.bars_per_year),
+            "data": data_section(backtest, chosen),
             "most_dates": holdings.MOST_DATES,
         }
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ..curves import bar_returns, drawdowns
 from ..formats import MINUS
@@ -73,6 +73,17 @@ def line_chart(curves: Mapping[str, pd.Series], pens: Mapping[str, Pen], percent
         percent_axis(axes.yaxis)
         axes.set_ylim(0, max(1.04 * axes.dataLim.ymax, 1e-4))
     return embed(axes.figure)
+
+
+def count_chart(counts: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> Image:
+    """Return the image of numbers of assets by date, the first as an area behind the others."""
+    (first, area), *others = counts.items()
+    axes = draw_lines(plain_axes(_LOW), dict(others) or counts, pens)
+    places = date_axis(axes, area.index)
+    axes.fill_between(places, area.to_numpy(), color=pens[first].colour, lw=0, step="mid", zorder=0)
+    axes.set_ylim(0, 1.06 * max(curve.max() for curve in counts.values()))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    return embed(axes.figure, _LOW_NARROW)
 
 
 def histograms(curves: Mapping[str, pd.Series], pens: Mapping[str, Pen]) -> dict[str, Image]:

@@ -128,8 +128,21 @@ def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Differe
         opening,
         *filter(None, unequal),
         *remarks(table, differences),
+        *_currency_part(backtest, table),
         *caveats(backtest, table),
     ]
+
+
+def _currency_part(backtest: Backtest, table: pd.DataFrame) -> list[str]:
+    """Say what exchange rates did to the best model."""
+    for label, total in by_label(table["total_return"]).items():
+        if (own := backtest.without_currencies.get(label)) is not None:
+            rest = (1 + total) / (1 + own) - 1
+            return [
+                f"{label} returned {total:+.2%}: {own:+.2%} from its assets in their own "
+                f"currencies, compounded with {rest:+.2%} from exchange rates."
+            ]
+    return []
 
 
 def caveats(backtest: Backtest, table: pd.DataFrame) -> list[str]:

@@ -7,11 +7,12 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from ...common.notices import group_notices
 from ...common.rates import per_bar
 from ..formats import bar_name
 from ..records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve, Frontiers
 from .palette import CASH, COLOURS, DUST, GREY, Pen, asset_colours, dash_overlaps, pens
-from .shell import group_notices, write_page
+from .shell import write_page
 
 _OWN, _COMMON = ["risk", "expected_return"], ["annual_volatility", "annual_return"]
 

@@ -13,6 +13,7 @@ MUTED = "#5d6877"
 GRID = "#e6e9ee"
 GREY = "#8b95a3"
 CASH = "#e9ecf0"
+SHADE = "#d3d9e1"
 LOSS = "#b3372f"
 DUST = 1e-6  # a weight that is too small to draw
 # Neighbours differ in lightness as well as in hue.

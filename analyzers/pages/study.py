@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...common.notices import group_notices
 from ..books import wealth_curves
 from ..formats import bar_name
 from ..metrics import ranking
@@ -15,7 +16,7 @@ from ..statistics.comparisons import compare, independent_stretches, negligible,
 from ..statistics.study_summary import Outcomes, summarize
 from .backtest import wealth_plots
 from .palette import dash_overlaps, pens
-from .shell import group_notices, write_page
+from .shell import write_page
 
 _MOST_ROWS = 50
 _MOST_REASONS = 100

@@ -3,6 +3,7 @@
 import math
 import os
 
+from ...common.notices import group_notices
 from ..books import wealth_curves
 from ..metrics import ranking
 from ..records import EQUAL_WEIGHTS
@@ -10,7 +11,7 @@ from ..statistics.selection import sharpe_ratios
 from ..tuning import HINDSIGHT, SAME_DATES, Tuning
 from .palette import COLOURS, Pen, dash_overlaps, pens
 from .settings import when_it_trades
-from .shell import group_notices, write_page
+from .shell import write_page
 from .tuning_findings import advice, checks, verdict
 
 

@@ -114,7 +114,8 @@ def backtest(request: Request[BacktestOptions]) -> BacktestResult:
     data = request.data()
     chosen = request.ready(chosen, data)
     if not needs_history(chosen, request.settings):
-        request.settings = replace(request.settings, lookback=request.given.get("lookback", 2))
+        lookback = request.given.get("lookback", 2)
+        request.settings = replace(request.settings, lookback=lookback, min_history=None)
     with request.progress("Models") as progress:
         record = run_backtest(
             data,

@@ -60,6 +60,7 @@ class Request(Generic[Given]):
         self.fall_back_on({})
         self.config = replace(config, spelling=self.options.spelling)
         self._weighted: list[str] = []
+        self._looks_back = True
 
     def fall_back_on(self, defaults: Mapping[str, object]) -> None:
         """Check the options, with these ``defaults`` in place of the declared ones."""
@@ -82,11 +83,15 @@ class Request(Generic[Given]):
         usual = list(dict.fromkeys(["EW", *named]) if named else default)
         chosen = get_models(self.given.get(key, usual), seed, named, self.options.spelling)
         self._weighted = [name for model in chosen for name in model.weighted]
+        self._looks_back = any(model.needs_history for model in chosen)
         return chosen
 
-    def data(self, until: str | date | None = None) -> MarketData:
+    def data(
+        self, until: str | date | None = None, exported: Mapping[str, str] | None = None
+    ) -> MarketData:
         """Load the data, say where it came from, and fit ``settings`` to it."""
-        data = load_data(self.part(Source), self.settings.seed, until, self.say, self._weighted)
+        source, seed = self.part(Source), self.settings.seed
+        data = load_data(source, seed, until, self.say, self._weighted, exported)
         for line in data.sources[:_MOST_SOURCES]:
             self.say(line)
         if (more := len(data.sources) - _MOST_SOURCES) > 0:
@@ -164,6 +169,8 @@ class Request(Generic[Given]):
             yield not_used("--rate-unit", "--risk-free names no file")
         if get("trim") and isinstance(self.settings.every, str):
             yield not_used("--trim", f"--every {self.settings.every} never trades between plans")
+        if get("min_history") and not self._looks_back:
+            yield not_used("--min-history", "given weights need no history")
         if get("payback") and get("fees") == "without":
             yield not_used("--payback", "the frontiers are without fees")
         for name in ("price_column", "sheet", "dividends"):

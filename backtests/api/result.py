@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...analyzers.pages.plots import plot_backtest
 from ...common.errors import InputError
-from ...common.notices import Notice
+from ...common.notices import Notice, group_notices
 from ...common.settings import FilePath
 from ..storage.folder import notice_table
 from ..storage.tables import AccountTables
@@ -90,15 +90,13 @@ class Result(ABC, Generic[R]):
         return notice_table(self._owned_notices())
 
     def warnings(self) -> list[str]:
-        """Return a line for each kind of notice: whose they are, how many, and the first."""
-        kinds: dict[str, list[tuple[str, Notice]]] = {}
-        for owner, notice in self._owned_notices():
-            kinds.setdefault(notice.kind, []).append((owner, notice))
+        """Return a line for each kind of notice, the worst first: whose, how many, the first."""
         lines = []
-        for found in kinds.values():
-            owners = ", ".join(dict.fromkeys(owner for owner, _ in found if owner))
-            more = f" (and {len(found) - 1:,} more)" if len(found) > 1 else ""
-            lines.append(f"Warning{f' for {owners}' if owners else ''}: {found[0][1]}{more}")
+        for group in group_notices(self._owned_notices(), whole=""):
+            owners, first = ", ".join(filter(None, group.by_source)), group.first
+            title = ("Warning" if group.is_warning else "Note") + f" for {owners}" * bool(owners)
+            more = f" (and {group.total - 1:,} more)" * (group.total > 1)
+            lines.append(f"{title}: {Notice(first.kind, first.brief, first.date)}{more}")
         return lines
 
     def plot(self, path: FilePath | None = None) -> "Figure":

@@ -9,6 +9,7 @@ from ...analyzers import plot_orders
 from ...common.errors import InputError
 from ...common.options import TradeOptions
 from ...common.settings import FilePath
+from ...feeds.currencies import unit_of
 from ..setup.opening_account import read_account
 from ..trade import Orders, plan_orders, save_orders
 from .request import Request, command
@@ -111,8 +112,9 @@ def trade(request: Request[TradeOptions]) -> TradeResult:
     folder, chosen = request.out("orders"), request.models((), "model")
     if len(chosen) > 1:
         raise InputError(f"trade follows one --model, not {len(chosen)}.")
-    held = read_account(options.holdings, options.spelling, options.cash, options.account)
-    data = request.data()
+    currency = options.currency and unit_of(options.currency)[0]
+    held = read_account(options.holdings, options.spelling, options.cash, options.account, currency)
+    data = request.data(exported=held.currencies)
     if not chosen[0].needs_history:  # Then the window only serves the outlook.
         bars = max(min(request.settings.lookback, len(data.prices.close) - 1), 2)
         request.settings = replace(request.settings, lookback=request.given.get("lookback", bars))

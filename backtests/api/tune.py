@@ -148,5 +148,5 @@ def _source(
     """Return the options on the data that still hold when the prices are newer."""
     given = {k: given[k] for k in declared(Source) if k in given and k not in _THIS_RUN_ONLY}
     plain = {key: str(v) for key, v in given.items() if isinstance(v, str | os.PathLike)}
-    plain |= {key: value for key, value in given.items() if isinstance(value, int | float)}
+    plain |= {key: value for key, value in given.items() if isinstance(value, int | float | dict)}
     return {**plain, "assets": assets} if others else plain

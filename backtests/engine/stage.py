@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, unknown
+from ...common.listings import LONGEST_HALT, ready
+from ...common.members import Members
 from ...common.rates import infer_bars_per_year
 from ...common.settings import Settings
+from ...common.stamps import to_stamps
 from ...feeds import PriceTable, rates_for_bars
 from ...feeds.cerebro import add_clock
 from ...optimizers.plan import BaseOptimizer
@@ -18,12 +21,10 @@ from ...optimizers.wrappers import as_optimizer
 from ...strategies import Commission
 from ...strategies.base import RebalanceStrategy
 from ...strategies.trading.liquidity import liquidity_bars
-from ...strategies.trading.universe import LEAST_COVERAGE
 from ...strategies.venues.panel import PanelBroker
 from ..setup.data import MarketData
 from ..setup.models import Model
 
-_LONGEST_GAP_DAYS = 21
 _BARS_INSPECTED = 250  # for the scale of returns
 _SHARE_RULES = ("whole_shares", "share_fee")
 
@@ -38,32 +39,34 @@ class Stage:
     bars_per_year: float
     others: tuple[str, ...]
     settings: Settings
+    members: Members | None = None
+    #: The bar of each asset's next price after the stage, or infinity.
+    resumes: np.ndarray | None = None
 
     @classmethod
     def cut(cls, data: MarketData, first: int, last: int, settings: Settings) -> "Stage":
         """Return the stage for the rows ``first`` to ``last`` of the prices."""
-        table, before = data.prices, settings.lookback
+        table, before = data.prices, min(max(settings.lookback, settings.history), first)
         dates = table.dates[first - before : last + 1]
         per_year = settings.bars_per_year or infer_bars_per_year(dates, before * (last > first))
         if settings.impact:
             before = min(max(before, liquidity_bars(per_year)), first)
-        rows = slice(first - before, last + 1)
+        rows, resumes = slice(first - before, last + 1), None
+        if np.isnan(table.close.to_numpy()[rows]).any():
+            # How a gap began, and whether it ends, tell a halt from a listing or an end.
+            earliest = table.dates[rows.start] - pd.Timedelta(days=LONGEST_HALT + 31)
+            rows = slice(int(table.dates.searchsorted(earliest)), last + 1)
+            later = np.vstack([table.close.iloc[last + 1 :].notna(), [True] * len(data.assets)])
+            resumes = np.append(to_stamps(table.dates[last + 1 :]), np.inf)[later.argmax(axis=0)]
         close, opens, volume = (
             None if part is None else part.iloc[rows]
             for part in (table.close, table.open, table.volume)
         )
         assert close is not None
-        if close.iloc[0].isna().any():
-            # An asset with no price on the window's first bar starts it from its last one.
-            earlier = table.close.iloc[: rows.start + 1]
-            recent = earlier.index >= earlier.index[-1] - pd.Timedelta(days=_LONGEST_GAP_DAYS)
-            recent[-2:] = True
-            close = close.copy()
-            close.iloc[0] = earlier[recent].ffill().iloc[-1]
         prices = PriceTable(close, opens, volume=volume, from_returns=table.from_returns)
         start = table.dates[first]
         rates = rates_for_bars(data.risk_free, close.index, per_year)
-        return cls(prices, start, rates, per_year, data.others, settings)
+        return cls(prices, start, rates, per_year, data.others, settings, data.members, resumes)
 
     @classmethod
     def latest(cls, data: MarketData, last: int, settings: Settings) -> "Stage":
@@ -73,13 +76,18 @@ class Stage:
         return stage
 
     def check_window(self) -> None:
-        priced = self.prices.close.loc[: self.start].notna().to_numpy()
-        earlier, window = np.split(priced, [-self.settings.lookback])
-        if not (earlier.any(axis=0) & window[-1] & (window.mean(axis=0) >= LEAST_COVERAGE)).any():
-            raise InputError(
-                f"Too little history: no asset that has a price on {self.start:%Y-%m-%d} has "
-                f"{self.settings.lookback:,} returns before it. Start later or shorten --lookback."
-            )
+        close, settings = self.prices.close.loc[: self.start], self.settings
+        least = settings.min_history or settings.lookback
+        if ready(close, self.members, settings.lookback, least, len(close) - 1).any():
+            return
+        date = f"{self.start:%Y-%m-%d}"
+        if not ready(close, self.members, settings.lookback, 0, len(close) - 1).any():
+            raise InputError(f"No member has a price on {date}. Check --members, or start later.")
+        raise InputError(
+            f"Too little history: no {'member' if self.members else 'asset'} that has a price on "
+            f"{date} has {least:,} returns "
+            "before it. Start later, shorten --lookback, or give a smaller --min-history."
+        )
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -95,6 +103,7 @@ class Stage:
             | {
                 "optimizer": restricted(model, self.prices.close.columns.tolist(), self.others),
                 "trim": model.trim and settings.trim,
+                "members": self.members,
             }
         )
 
@@ -106,6 +115,8 @@ class Stage:
         terms = {
             **_taken_by(PanelBroker, settings),
             "prices": self.prices,
+            "resumes": self.resumes,
+            "others": self.others,
             "rate": self.risk_free,
             "vary": settings.vary_rate,
             "bars_per_year": self.bars_per_year,

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -12,6 +12,8 @@ import pandas as pd
 
 from ...common.digests import digest
 from ...common.errors import DownloadError, InputError, unknown
+from ...common.kinds import Kind
+from ...common.members import Members
 from ...common.notices import Notice
 from ...common.settings import FilePath, Source
 from ...common.units import parse_rate
@@ -20,12 +22,16 @@ from ...feeds import (
     download_prices,
     download_rates,
     match_asset,
+    read_members,
     read_rates,
     read_table,
+    resample_prices,
     sample_market,
 )
 from ...feeds.prices import PriceSource
+from ...feeds.series.alignment import mixed_currencies
 from ...feeds.series.near_dates import merge_near_dates
+from .conversion import in_one_currency
 from .dating import dated_rates, holiday_notes
 
 _TICKER = re.compile(r"\^[\w.-]+|[A-Z0-9][A-Z0-9=-]*(\.(?!CSV|TXT|TSV|XLS)[A-Z]{1,3})?")
@@ -42,6 +48,7 @@ class MarketData:
         sources: Where the data came from and how it was read.
         notices: What looks wrong in the benchmark or the rates.
         others: Assets that the source holds but the run leaves out. Limits and costs may name them.
+        members: Who is in the universe when; by default everyone, always.
     """
 
     prices: PriceTable
@@ -50,6 +57,7 @@ class MarketData:
     sources: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
     others: tuple[str, ...] = ()
+    members: Members | None = None
 
     @property
     def assets(self) -> list[str]:
@@ -58,12 +66,15 @@ class MarketData:
     def select(self, assets: Iterable[str]) -> "MarketData":
         """Keep only ``assets`` for trading."""
         prices = self.prices.select(assets)
+        notices = [n for n in prices.notices if n.kind != Kind.MIXED_CURRENCIES]
+        prices = replace(prices, notices=(*notices, *mixed_currencies(prices.currencies)))
         dropped = (name for name in self.assets if name not in prices.close.columns)
         return replace(self, prices=prices, others=(*self.others, *dropped))
 
     def digest(self) -> str:
         """Return a SHA-256 of the names, dates and numbers, whatever file they were read from."""
-        return digest(self.prices.close, self.prices.open, self.benchmark, self.risk_free)
+        spells = [] if self.members is None else [self.members.spells.to_csv(lineterminator="\n")]
+        return digest(self.prices.close, self.prices.open, self.benchmark, self.risk_free, *spells)
 
 
 MarketSource = MarketData | Source | PriceSource
@@ -75,31 +86,44 @@ def load_data(
     until: str | date | None = None,
     announce: Callable[[str], None] = lambda _: None,
     weighted: Sequence[str] = (),
+    exported: Mapping[str, str] | None = None,
 ) -> MarketData:
     """Read or download everything that ``source`` names; downloads end at ``until``.
 
     ``announce`` is told of a download that the user may not have meant, before it starts. A
     benchmark's column stays among the assets if it is ``weighted``: named by given weights.
-    ``seed`` is that of a simulated sample.
+    ``seed`` is that of a simulated sample. ``exported`` are the currencies that a broker gives.
     """
     risk_free, rate_notes, rate_notices = _rates(source, until)
     table, index = _prices(source, seed, until)
-    data = MarketData(merge_near_dates(table), index, risk_free, table.notes, rate_notices)
-    column = _column(source.benchmark, data.assets)
+    table, assets = merge_near_dates(table), table.close.columns.tolist()
+    column, apart = _column(source.benchmark, assets), None
+    if column is None and source.benchmark is not None:
+        apart = _benchmark(source, source.benchmark, assets, until, announce)
+        if apart.close.shape[1] != 1:
+            raise InputError(f"--benchmark must hold one series, but has {apart.close.shape[1]}.")
+    table, apart = in_one_currency(source, table, apart, column, until, exported or {})
+    data = MarketData(table, index, risk_free, table.notes, rate_notices)
     if column is not None:
-        data = replace(data, benchmark=pd.Series(data.prices.close[column]).dropna())
-    elif source.benchmark is not None:
-        data = _with_benchmark(
-            data, _benchmark(source, source.benchmark, data.assets, until, announce)
-        )
+        data = replace(data, benchmark=pd.Series(table.close[column]).dropna())
+    elif apart is not None:
+        data = _with_benchmark(data, apart)
+    notes = []
     if source.assets:
         data = data.select(source.assets)
-    elif column is not None and any(match_asset(name, data.assets) == column for name in weighted):
-        note = f"The benchmark {column} is in the given weights, so every model may trade it."
-        data = replace(data, sources=(*data.sources, note))
+    elif column is not None and any(match_asset(name, assets) == column for name in weighted):
+        notes.append(
+            f"The benchmark {column} is in the given weights, so every model may trade it."
+        )
     elif column is not None:
-        data = data.select([name for name in data.assets if name != column])
-    return replace(data, sources=(*data.sources, *holiday_notes(table), *rate_notes))
+        data = data.select([name for name in assets if name != column])
+    if source.bars:
+        longer = resample_prices(data.prices, source.bars)
+        data, notes = replace(data, prices=longer), [*notes, longer.notes[-1]]
+    if source.members is not None:
+        members = read_members(source.members, source.spelling).on_assets(assets)
+        data, notes = replace(data, members=members), [*notes, f"Members: {members.note}."]
+    return replace(data, sources=(*data.sources, *notes, *holiday_notes(data.prices), *rate_notes))
 
 
 def _prices(
@@ -125,7 +149,10 @@ def as_data(data: MarketSource) -> MarketData:
     """Accept ``MarketData``, a ``Source``, or anything that ``read_table`` reads."""
     if isinstance(data, MarketData):
         table = data.prices if isinstance(data.prices, PriceTable) else read_table(data.prices)
-        return replace(data, prices=merge_near_dates(table))
+        members = data.members
+        if members is not None:
+            members = read_members(members).on_assets([*table.close.columns, *data.others])
+        return replace(data, prices=merge_near_dates(table), members=members)
     return load_data(data if isinstance(data, Source) else Source(prices=data))
 
 
@@ -188,8 +215,6 @@ def _benchmark(
 
 
 def _with_benchmark(data: MarketData, table: PriceTable) -> MarketData:
-    if table.close.shape[1] != 1:
-        raise InputError(f"--benchmark must hold one series, but has {table.close.shape[1]}.")
     return replace(
         data,
         benchmark=table.close.iloc[:, 0].dropna(),

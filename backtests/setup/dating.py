@@ -40,6 +40,22 @@ def holiday_notes(table: PriceTable) -> list[str]:
     ]
 
 
+def thin_dates(table: PriceTable) -> list[Notice]:
+    """Remark on each lone weekday on which nearly all of many assets lack a price."""
+    counts = np.count_nonzero(~np.isnan(table.close.to_numpy()), axis=1)
+    usual = pd.Series(counts).rolling(11, min_periods=1).median().to_numpy()
+    thin = (counts < 0.1 * usual) & (table.dates.day_of_week < 5)
+    return [
+        Notice(
+            Kind.FEW_PRICES,
+            f"Only {counts[row]} of the usual {usual[row]:,.0f} assets have a price on this date. "
+            "The others keep their last.",
+            table.dates[row],
+        )
+        for row in np.flatnonzero(thin).tolist()
+    ]
+
+
 def month_start_notices(
     dates: pd.DatetimeIndex, benchmark: pd.Series | None, risk_free: float | pd.Series
 ) -> list[Notice]:

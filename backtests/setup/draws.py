@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.kinds import Kind
+from ...common.listings import ready
 from ...common.notices import Notice
 from ...common.options import DEFAULT_DAYS, Design
 from ...common.settings import Settings
@@ -33,9 +34,8 @@ class Draws:
                 f"An experiment needs {design.min_assets} assets, but there are "
                 f"{len(self.assets)}. Lower --min-assets."
             )
-        window_end(data, settings.lookback)
-        priced = close.notna().to_numpy()
-        self.ready = priced & (priced.cumsum(axis=0) > settings.lookback)
+        window_end(data, settings.history)
+        self.ready = ready(close, data.members, settings.lookback, settings.history)
         rows = np.arange(len(close))
         possible = (self.ready.sum(axis=1) >= design.min_assets) & (rows + design.days < len(rows))
         wanted = np.ones(len(rows), dtype=bool)
@@ -47,9 +47,10 @@ class Draws:
         self.starts = rows[possible & wanted & covered]
         if not len(self.starts):
             raise InputError(
-                f"No start date has {design.min_assets} assets with {settings.lookback:,} returns "
+                f"No start date has {design.min_assets} assets with {settings.history:,} returns "
                 f"before it, {design.days} bars after it, and the benchmark and rates. Give more "
-                "history, widen the dates, or lower --lookback, --days or --min-assets."
+                "history, widen the dates, or lower --lookback, --min-history, --days or "
+                "--min-assets."
             )
         self.first, self.last = self.dates[self.starts[0]], self.dates[self.starts[-1]]
         self.notices: list[Notice] = []

@@ -8,13 +8,13 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.kinds import Kind
+from ...common.listings import DELIST_AFTER
 from ...common.notices import Notice
 from ...common.units import number
 from ...feeds import Holdings, ReadOptions, match_asset, match_assets, read_holdings
 from .data import MarketData
 from .dating import bar_days
 
-_OLDEST_PRICE_DAYS = 14
 _A_MOVE, _A_SPLIT = 1.03, 1.4  # ratios of two prices for one share
 
 
@@ -23,11 +23,12 @@ def read_account(
     spelling: ReadOptions,
     cash: float | None = None,
     account: str | None = None,
+    currency: str | None = None,
 ) -> Holdings:
     """Return the holdings of a file, or of shares by name beside "cash"."""
     cash = None if cash is None else number(cash, "cash")
     if isinstance(given, str | os.PathLike):
-        return read_holdings(given, spelling, cash=cash, account=account)
+        return read_holdings(given, spelling, cash=cash, account=account, currency=currency)
     if account is not None:
         raise InputError("account chooses among those of a file, and these holdings are no file.")
     if isinstance(given, Holdings):
@@ -54,11 +55,11 @@ def shares_held(data: MarketData, holdings: Holdings) -> pd.Series:
         unpriced = ", ".join(name for name in given if match_asset(name, known) is None)
         remedy = f" Give prices for {unpriced}, or remove that from the holdings." * bool(unpriced)
         raise InputError(f"{error}{remedy}") from None
-    oldest = max(_OLDEST_PRICE_DAYS, 1.5 * bar_days(close.index))
     for name in names:
         if name in data.others:
             raise InputError(f"'{name}' is held but not among --assets. Add it, or leave it out.")
         latest = close[name].last_valid_index()
+        oldest = max(DELIST_AFTER, 1.5 * bar_days(close[name].dropna().index[-13:]))
         if latest is None or (close.index[-1] - latest).days > oldest:
             raise InputError(
                 f"'{name}' is held but has no recent price. Update the prices, or take it out of "
@@ -75,6 +76,8 @@ def compare_prices(data: MarketData, holdings: Holdings) -> list[Notice]:
     closes, gaps = data.prices.close.ffill().iloc[-1].dropna(), {}
     for name, theirs in holdings.prices.items():
         if (asset := match_asset(name, closes.index)) is not None:
+            if name in holdings.currencies and (exchange := data.prices.exchange) is not None:
+                theirs *= exchange[asset].dropna().iloc[-1]
             ratio = max(theirs / closes[asset], closes[asset] / theirs)
             gaps[f"{name} at {theirs:,.6g} and the prices at {closes[asset]:,.6g}"] = ratio
     wide = sorted((text for text in gaps if gaps[text] > _A_MOVE), key=lambda text: -gaps[text])
@@ -84,7 +87,8 @@ def compare_prices(data: MarketData, holdings: Holdings) -> list[Notice]:
     if gaps[wide[0]] > _A_SPLIT:
         raise InputError(
             f"The holdings value {wide[0]}, as with another unit (pence for pounds), another "
-            f"currency or a split.{others} Give prices of the same date and unit as the holdings."
+            f"currency or a split.{others} Give prices of the same date and unit as the holdings, "
+            "or say theirs with --quoted."
         )
     message = (
         f"The holdings value {wide[0]}.{others} Orders are sized at the prices: check that both "

@@ -19,6 +19,7 @@ from .data import MarketData
 from .dating import bar_days
 
 _OLD_RATE_DAYS = 45
+_EARLIER = "With --min-history N, a run starts once N returns exist."
 
 
 def _year_first(value: Day, name: str, end: bool = False) -> pd.Timestamp:
@@ -48,7 +49,8 @@ def window_end(data: MarketData, lookback: int, end: Day | None = None, after: i
     if last < lookback + after:
         raise InputError(
             f"Too little history: there are {last + 1:,} prices, and a lookback of {lookback:,} "
-            f"needs at least {lookback + after + 1:,}. {_remedy(dates[: last + 1], lookback)}"
+            f"needs at least {lookback + after + 1:,}. {_remedy(dates[: last + 1], lookback)} "
+            f"{_EARLIER}"
         )
     return last
 
@@ -85,7 +87,8 @@ def choose_rows(
     if first < lookback:
         raise InputError(
             f"Too little history: {max(first, 0):,} returns lie before the start, and the lookback "
-            f"is {lookback:,}. Start on {dates[lookback]:%Y-%m-%d} or later, or shorten --lookback."
+            f"is {lookback:,}. Start on {dates[lookback]:%Y-%m-%d} or later, or shorten "
+            f"--lookback. {_EARLIER}"
         )
     if first >= last:
         raise InputError(f"--start must be before the last date, {dates[last]:%Y-%m-%d}.")

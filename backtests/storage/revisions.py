@@ -32,10 +32,13 @@ def revision_notices(
     settings: Settings,
     bars_per_year: float,
     risk_free: float | pd.Series = 0.0,
+    has_gaps: bool = False,
 ) -> list[Notice]:
     """Say if rows were stored under rules that have since changed for these models."""
     found = [*_second(models, settings, bars_per_year)] if min(revisions) < 2 else []
     third = [*_third(models, settings, bars_per_year, risk_free)] if min(revisions) < 3 else []
+    if has_gaps and min(revisions) < 3:
+        third.append("halted and slow assets are held, and not sold")
     if not (changes := found + third):
         return []
     earlier = sum(revision < (3 if third else 2) for revision in revisions)

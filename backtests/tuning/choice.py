@@ -12,7 +12,7 @@ from ..setup.toml_file import Config, to_toml
 from ..storage.describe import describe
 from .candidates import Candidate, ancestors
 
-_FILES = ("base", "file", "factors", "weights", "risk_free")
+_FILES = ("base", "file", "factors", "weights", "risk_free", "members", "fx")
 _SIMULATED = ("type", "cash", "deposit", "deposit_every", "strict")  # of no use to a real account
 
 

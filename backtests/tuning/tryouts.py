@@ -8,6 +8,7 @@ import pandas as pd
 from ...analyzers.statistics.selection import pick_dates, sharpe_ratios
 from ...analyzers.tuning import excess_returns
 from ...common.errors import InputError, MeanRiskError
+from ...common.listings import ready
 from ...common.settings import Day, Settings
 from ..engine.outcomes import Row, attempt
 from ..engine.stage import Stage, check_terms
@@ -44,14 +45,15 @@ class Tryouts:
         """Check the terms, and without a ``start`` begin as soon as every lookback allows."""
         longest = max(one.settings.lookback for one in stated)
         equal = Candidate(get_model("EW"), replace(settings, lookback=longest), {}, None)
+        least = max(one.settings.history for one in stated)
         names = [*data.assets, *data.others]
         candidates = {one.label: replace(one, model=one.model.on_assets(names)) for one in stated}
         for one in candidates.values():
             check_terms(data, [one.model], one.settings)
-        first, last = choose_rows(data, longest, start, None, end)
+        first, last = choose_rows(data, least, start, None, end)
         if start is None:
-            counts = data.prices.close.notna().to_numpy().cumsum(axis=0)
-            first = max(longest, int((counts > longest).any(axis=1).argmax()))
+            flags = ready(data.prices.close, data.members, longest, least)
+            first = max(least, int(flags.any(axis=1).argmax()))
         Stage.cut(data, first, last, equal.settings).check_window()
         return cls(data, equal, candidates, first, last)
 

@@ -28,12 +28,14 @@ def read_holdings(
     *,
     cash: float | None = None,
     account: str | None = None,
+    currency: str | None = None,
 ) -> Holdings:
     """Read from ``path`` assets and shares with a row named "cash", or a broker's positions.
 
     ``cash`` replaces the file's. ``account`` chooses among several, by its number or name or a part
     of either. Money-market funds and pending activity are cash. Options, bonds and whatever is in
-    another currency are named in ``left_alone``. ``options`` say how the file is written.
+    another currency are named in ``left_alone``. ``options`` say how the file is written. With a
+    ``currency`` that prices are converted to, all shares count, and the cash in that one.
     """
     if cash is not None and not isfinite(cash):
         raise InputError(f"--cash must be an amount, not {cash}.")
@@ -46,12 +48,14 @@ def read_holdings(
         raise InputError(grid.notices[0].message)  # The names may be garbled.
     positions = read_positions(rows, sheet)
     _check_total(positions, sheet)
-    shares, money, left = _sorted_out(_without_totals(positions), sheet)
+    shares, money, left = _sorted_out(_without_totals(positions), sheet, currency)
     held, amount = _added_up(shares, sheet), _cash(money, cash, sheet)
     names = tuple(_left_alone(item, why, sheet) for item, why in left if item.money != 0)
     note = "; ".join([f"{len(held)} position(s)", *sheet.notes])
     prices = {item.name: item.share_price for item in shares if item.share_price > 0}
-    return Holdings(held, amount, names, (f"{sheet.title}: {note}.",), tuple(sheet.notices), prices)
+    codes = {item.name: currency_of(item) for item in shares if currency_of(item)}
+    notes = (f"{sheet.title}: {note}.",)
+    return Holdings(held, amount, names, notes, tuple(sheet.notices), prices, codes)
 
 
 def _grid(path: Path, options: ReadOptions) -> Grid:
@@ -71,16 +75,16 @@ def _grid(path: Path, options: ReadOptions) -> Grid:
 
 
 def _sorted_out(
-    positions: list[Position], sheet: Sheet
+    positions: list[Position], sheet: Sheet, converted: str | None
 ) -> tuple[list[Position], list[Position], list[tuple[Position, str]]]:
     """Return the shares, the cash, and what is left alone with the reason."""
     has_cash = any(item.name in ("cash", "Cash") for item in positions)
-    currency, shares, money, left = main_currency(positions, sheet), [], [], []
+    currency, shares, money, left = converted or main_currency(positions, sheet), [], [], []
     for item in positions:
         kind = RowKind.SHARES if has_cash and item.name == "CASH" else item.kind
         if kind not in (RowKind.SHARES, RowKind.CASH):
             left.append((item, kind.value))
-        elif currency_of(item) not in ("", currency):
+        elif currency_of(item) not in ("", currency) and not (converted and kind is RowKind.SHARES):
             left.append((item, f"in {currency_of(item)}, not {currency}"))
         else:
             (money if kind is RowKind.CASH else shares).append(item)
@@ -142,7 +146,7 @@ def _cash(positions: list[Position], stated: float | None, sheet: Sheet) -> floa
         return float(stated)
     if not positions:
         raise InputError(
-            f"{sheet.source} has no row named 'cash' in the currency of its shares. "
+            f"{sheet.source} has no row named 'cash' in the account's currency. "
             "Add one, or give --cash."
         )
     for item, amount in zip(positions, amounts, strict=True):

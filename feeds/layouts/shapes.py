@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.sizes import MAX_ASSETS, refuse_over
-from ...common.text import quoted
+from ...common.text import fold, quoted, words
 from ..cells.date_text import split_date
 from ..cells.labelled_columns import Column, DatedSheet, Sheet
 from ..cells.vocabulary import CLOSES, EXTRAS, Role, is_field, role
@@ -19,6 +19,7 @@ from .fields import with_role
 from .which_price import choose_prices
 
 _OWN_EVENT = re.compile(r"(?i)(.+?)[ ._](?:div|dividends?|splits?)")
+_CURRENCY = words("currency ccy curr curcd curcdd currencycode währung devise moneda valuta")
 _COUNTER = re.compile(r"(?i)|unnamed: ?\d+|index|level_0|#|n[or]\.?|row|id|x")
 
 
@@ -59,6 +60,7 @@ def find_layout(dated: DatedSheet, wanted: str | None, returns: bool = False) ->
     if wanted is not None or fields.is_one_asset(sheet, numeric):
         price, quotes = choose_prices(dated, sheet.columns, wanted)
         quotes.asset = price.label if wanted and not role(price.label) else sheet.name
+        quotes.currency = _currency(sheet.columns)
         return Layout([quotes], f"{quotes.asset} from column '{price.label}'", [price])
     return _wide(dated, columns)
 
@@ -95,7 +97,7 @@ def symbol_column(sheet: Sheet, dates: np.ndarray) -> Column | None:
     repeats = len(pd.unique(dates)) < 0.9 * len(dates)
     for column in sorted(labelled, key=lambda column: "" in column.distinct[0]):
         names = set(column.distinct[0]) - {""}
-        codes = repeats or len(names) == 1 or not fields.could_be_ticker(column.label)
+        codes = repeats or len(column.distinct[0]) == 1 or not fields.could_be_ticker(column.label)
         decimals = any(re.fullmatch(r"[\d,]*\.\d+|\d+,\d+", name) for name in names)
         if names and not decimals and (codes or not column.numeric):
             return column
@@ -121,7 +123,10 @@ def _long(dated: DatedSheet, symbols: Column, wanted: str | None) -> Layout:
     price, whole = choose_prices(
         dated, [c for c in dated.sheet.columns if c is not symbols], wanted
     )
-    quotes = [replace(whole.take(rows), asset=name) for name, rows in groups.items()]
+    quotes = [
+        replace(whole.take(rows), asset=name, currency=_currency(dated.sheet.columns, rows))
+        for name, rows in groups.items()
+    ]
     description = f"{_count(quotes)} named in '{symbols.label}', read from column '{price.label}'"
     return Layout(quotes, description, [price])
 
@@ -138,7 +143,7 @@ def _by_asset(dated: DatedSheet, columns: list[Column], wanted: str | None) -> L
         if any(c.numeric and (role(c.label) not in EXTRAS or c.label == wanted) for c in own):
             price, item = choose_prices(dated, own, wanted)
             used.append(price)
-        quotes.append(replace(item, asset=asset))
+        quotes.append(replace(item, asset=asset, currency=_currency(own)))
     labels = quoted(list(dict.fromkeys(column.label for column in used)))
     return Layout(quotes, f"{_count(quotes)}, read from column {labels}", used)
 
@@ -164,7 +169,7 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
     beside = [
         column for column in with_role(ignored, *EXTRAS) if len(kept) == 1 and kept[0].numeric
     ]
-    ignored = [column for column in ignored if column not in beside]
+    ignored = [column for column in ignored if column not in beside and not _is_currency(column)]
     events = with_role(ignored, Role.DIVIDEND, Role.SPLIT)
     tell_unapplied(sheet, events, "nothing says which asset they belong to")
     for column in ignored:
@@ -179,6 +184,7 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
         quotes = [
             replace(choose_prices(dated, kept + beside, kept[0].label)[1], asset=quotes[0].asset)
         ]
+    quotes = [replace(item, currency=_currency(sheet.columns)) for item in quotes]
     each = ", a column each" if len(kept) > 1 else " from its only column"
     return Layout(quotes, _count(quotes) + each, kept)
 
@@ -196,6 +202,19 @@ def _check_ignorable(dated: DatedSheet, column: Column) -> None:
             )
     elif all(re.fullmatch(r"\D{0,4}\d[\d ]*[.,]\d[\d.,]*\D{0,4}", text) for text in texts[:20]):
         dated.sheet.values(column)
+
+
+def _is_currency(column: Column) -> bool:
+    return fold(column.label) in _CURRENCY and not column.numeric
+
+
+def _currency(columns: list[Column], rows: np.ndarray | slice = slice(None)) -> str:
+    """Return the code that a column gives on some rows, or several like "USD/EUR"."""
+    for column in filter(_is_currency, columns):
+        texts, codes = column.distinct
+        found = {texts[code] for code in np.unique(codes[rows])} - {""}
+        return "/".join(sorted({code.upper() if code.islower() else code for code in found}))
+    return ""
 
 
 def _count(quotes: list[Quotes]) -> str:

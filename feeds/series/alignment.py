@@ -1,7 +1,7 @@
 """Checking each asset's quotes and aligning them by date."""
 
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,7 @@ def assemble(
     from_returns = any(item.returns for item in quotes)
     calendar = _calendar([without_times(q.dates) for q in quotes]) if from_returns else np.empty(0)
     kept, found, adjuster = [], list(notices), Adjuster(dividends)
+    currencies = {}
     for asset, parts in groups.items():
         rows = stacked(parts)
         whole = _joined(parts, rows, found)
@@ -53,12 +54,30 @@ def assemble(
             whole, bad_opens = checks.without_bad_opens(adjuster.adjust(whole, rows))
             found += bad_opens + checks.suspicions(whole)
         kept.append(whole)
+        currencies |= {asset: rows.currency} if rows.currency else {}
     if not kept:
         raise InputError(f"There is no price for {quoted(list(groups))} in {quotes[0].source}.")
     found += adjuster.notices + _similar_names([item.asset for item in kept])
     close, opens, volume = _aligned(kept)
     notes = (*notes, *adjuster.notes)
-    return PriceTable(close, opens, notes, tuple(dict.fromkeys(found)), volume, from_returns)
+    found = [n for n in found if n.kind != Kind.MIXED_CURRENCIES] + mixed_currencies(currencies)
+    notices = tuple(dict.fromkeys(found))
+    return PriceTable(close, opens, notes, notices, volume, from_returns, currencies)
+
+
+def mixed_currencies(currencies: Mapping[str, str]) -> list[Notice]:
+    """Warn if the assets' ``currencies`` differ."""
+    assets: dict[str, list[str]] = {}
+    for asset, code in currencies.items():
+        assets.setdefault(code, []).append(asset)
+    if len({part for code in assets for part in code.split("/")}) < 2:
+        return []
+    found = ", ".join(f"{code} ({quoted(names, 3)})" for code, names in assets.items())
+    message = (
+        f"The prices are quoted in {found}. Nothing is converted: returns leave out exchange "
+        "rates, and numbers of shares are wrong. Give --currency and --fx."
+    )
+    return [Notice(Kind.MIXED_CURRENCIES, message)]
 
 
 def _similar_names(assets: list[str]) -> list[Notice]:

@@ -43,5 +43,6 @@ def merge_near_dates(table: PriceTable) -> PriceTable:
         close=merged(table.close),
         open=None if table.open is None else merged(table.open),
         volume=None if table.volume is None else merged(table.volume),
+        exchange=None if table.exchange is None else merged(table.exchange),
         notices=(*table.notices, Notice(Kind.DATES_JOINED, message)),
     )

@@ -13,6 +13,7 @@ from .quotes import Quotes
 
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10])
 _MAX_SPLIT_NOTICES = 5
+_DAY = np.timedelta64(86_400, "s")
 
 
 def require_positive(quotes: Quotes) -> None:
@@ -60,6 +61,9 @@ def suspicions(quotes: Quotes) -> list[AssetNotice]:
             return [AssetNotice(Kind.SUSPECTED_RETURNS, message, asset=quotes.asset)]
     ratios = close[1:] / close[:-1]
     rows = [row for row in np.flatnonzero((ratios < 0.68) | (ratios > 1.8)) if _splits(ratios[row])]
+    if rows:  # after a long silence a price may be anything
+        steps = np.diff(quotes.dates)
+        rows = [row for row in rows if steps[row] <= 20 * max(np.median(steps), _DAY)]
     notices = []
     for row in rows[:_MAX_SPLIT_NOTICES]:
         message = (

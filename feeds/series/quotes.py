@@ -30,6 +30,7 @@ class Quotes:
     split: np.ndarray | None = None
     adjusted: bool = False
     returns: bool = False
+    currency: str = ""
 
     def take(self, rows: np.ndarray | slice) -> "Quotes":
         known = [name for name in _BY_ROW if getattr(self, name) is not None]
@@ -50,7 +51,9 @@ def stacked(parts: Sequence[Quotes]) -> Quotes:
             arrays[name] = np.concatenate(
                 [np.full(n, np.nan) if p is None else p for p, n in pieces]
             )
-    return replace(parts[0], source=source, adjusted=any(p.adjusted for p in parts), **arrays)
+    currency = "/".join(dict.fromkeys(part.currency for part in parts if part.currency))
+    adjusted = any(part.adjusted for part in parts)
+    return replace(parts[0], source=source, adjusted=adjusted, currency=currency, **arrays)
 
 
 def ordered(quotes: Quotes) -> Quotes:

@@ -6,7 +6,7 @@ ones: a history that falls short is downloaded whole, which is one request eithe
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -18,7 +18,6 @@ from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.settings import FilePath
 from ...common.sizes import MAX_ASSETS, refuse_over
-from ...common.text import quoted
 from ..cells.date_column import STAMP, weekdays
 from ..cells.vocabulary import is_yield_name
 from ..series.alignment import assemble
@@ -56,18 +55,9 @@ def download_prices(
     what = f"adjusted opens and closes in {', '.join(job.currencies)}".removesuffix(" in ")
     if bare := [item.asset for item in quotes if item.volume is None]:
         what += f"; no volumes for {', '.join(bare)} until the cache is renewed or deleted"
-    return assemble(quotes, [job.note(what)], job.notices + _mixed(job.currencies))
-
-
-def _mixed(currencies: dict[str, list[str]]) -> list[Notice]:
-    if len(currencies) < 2:
-        return []
-    found = ", ".join(f"{name} ({quoted(tickers, 3)})" for name, tickers in currencies.items())
-    message = (
-        f"The tickers are quoted in {found}. Nothing is converted: returns leave out exchange "
-        "rates, and numbers of shares are wrong. Choose listings in one currency."
-    )
-    return [Notice(Kind.MIXED_CURRENCIES, message)]
+    codes = {name: code for code, names in job.currencies.items() for name in names}
+    quotes = [replace(item, currency=codes.get(item.asset, "")) for item in quotes]
+    return assemble(quotes, [job.note(what)], job.notices)
 
 
 def download_rates(

@@ -16,6 +16,7 @@ from ..costs import ByAsset
 from ..market import Fitted, Market, by_asset, check_covariance, floats
 from ..parts import Assets
 from .covariances import sample_covariance
+from .forecasts import DatedForecasts
 
 _Function = Callable[[pd.DataFrame], Any]
 _Table = pd.DataFrame | np.ndarray | Sequence[Sequence[float]]
@@ -37,6 +38,8 @@ def estimate_mean(estimator: Any, market: Market, horizon: int) -> np.ndarray:
     """
     if estimator is None:
         table = market.moments.mean if market.moments else market.rows.mean(axis=0)[None]
+    elif isinstance(estimator, DatedForecasts):
+        table = _by_period(estimator.in_market(market), market)
     elif hasattr(estimator, "of_market"):
         table = estimator.of_market(market)[None]
     else:

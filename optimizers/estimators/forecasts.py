@@ -8,6 +8,7 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.kinds import Kind
 from ...common.notices import Notice
+from ...common.text import quoted
 from ...common.units import Instance
 from ..market import Market
 from ..parts import Assets, Part
@@ -19,6 +20,7 @@ class DatedForecasts(Part):
 
     ``table`` has a column per asset and is indexed by date, or by (date, period) where the
     forecast differs by period. A window gets the latest forecast dated on or before its last bar.
+    An asset with no column, or an empty cell, has no view: it is expected to earn what cash does.
     """
 
     table: Annotated[pd.DataFrame, Instance(pd.DataFrame, "a DataFrame"), Assets(covers=True)]
@@ -27,13 +29,25 @@ class DatedForecasts(Part):
         dates = pd.DatetimeIndex(self.table.index.get_level_values(0))
         return pd.DataFrame(self.table[dates == self._latest(returns.index)]).sort_index()
 
+    def in_market(self, market: Market) -> pd.DataFrame:
+        """Return a forecast for each asset of a ``market``."""
+        if not market.columns.isin(self.table.columns).any():
+            raise InputError(f"The forecasts have no value for {quoted(market.assets.tolist())}.")
+        return self(market.frame).reindex(columns=market.assets).fillna(market.risk_free)
+
     def notices(self, market: Market) -> tuple[Notice, ...]:
-        """Remark on a forecast that is more than 100 days older than the ``market``."""
+        """Remark on assets of the ``market`` with no forecast, and on one over 100 days old."""
         dates: Any = market.dates
-        latest = self._latest(dates)
-        if (dates[-1] - latest).days <= 100:
-            return ()
-        return (Notice(Kind.OLD_FORECAST, f"The latest forecast is from {latest:%Y-%m-%d}."),)
+        latest, notices = self._latest(dates), []
+        lacking = self(pd.DataFrame(index=dates)).reindex(columns=market.assets).isna().any()
+        if lacking.any():
+            names = quoted(market.assets[lacking.to_numpy()].tolist())
+            message = f"No view on {names}: the forecast is taken to be the return of cash."
+            notices.append(Notice(Kind.NO_FORECAST, message))
+        if (dates[-1] - latest).days > 100:
+            message = f"The latest forecast is from {latest:%Y-%m-%d}."
+            notices.append(Notice(Kind.OLD_FORECAST, message))
+        return tuple(notices)
 
     def _latest(self, window: pd.Index) -> pd.Timestamp:
         if not isinstance(window, pd.DatetimeIndex):

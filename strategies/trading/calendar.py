@@ -6,8 +6,9 @@ from datetime import datetime, timedelta
 import backtrader as bt
 import numpy as np
 
-from ...common.clock import bar_of, is_intraday, to_date, to_dates, to_stamps
+from ...common.clock import bar_of, is_intraday
 from ...common.rates import infer_bars_per_year
+from ...common.stamps import to_date, to_dates, to_stamps
 
 
 class Calendar:

@@ -5,8 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
-from ...common.clock import to_date
 from ...common.kinds import Kind
+from ...common.stamps import to_date
+from ...common.text import quoted as quoted_names
 from .account import Account
 from .journal import Basket
 from .sizing import OrderRules, Sizes, Target, size_orders
@@ -41,6 +42,11 @@ class Executor:
     def drop_target(self) -> None:
         self._target = None
 
+    def bar_purchases(self, assets: np.ndarray) -> None:
+        """Let a target that still waits for prices hold none of these ``assets``."""
+        if (target := self._target) is not None:
+            self._target = Target(target.weights * ~assets, target.assets, target.flow)
+
     def at_close(self) -> None:
         if self._target is not None and self.venue.fills_at_close:
             self._trade(self._target, self.history.closes, self.history.quoted)
@@ -63,6 +69,8 @@ class Executor:
             self._send(self.venue.account(self.history.closes), -shares, settle=True)
         if (target := self._target) is not None:
             self._target = Target(target.weights * ~assets, target.assets & ~assets, target.flow)
+            if self._awaited is not None:
+                self._awaited = self._awaited & ~assets
 
     def close_all(self) -> None:
         self.drop_target()
@@ -112,10 +120,12 @@ class Executor:
             involved = (target.weights != 0) | (account.shares != 0)
             awaited &= (target.assets | sizes.owing) & involved
         if awaited.any():
-            names = ", ".join(self.history.names[awaited])
+            names = quoted_names(self.history.names[awaited].tolist())
             self.note(Kind.ORDER_DEFERRED, f"No price on this bar for {names}.")
         else:
             self._target = None
+        if awaited.any():  # what is cut now is bought once the rest can be sold
+            sizes = replace(sizes, cut=0.0)
         self._explain(sizes, account, left_alone=quoted & ~target.assets)
 
     def _explain(self, sizes: Sizes, account: Account, left_alone: np.ndarray) -> None:

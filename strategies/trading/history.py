@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from ...common.clock import to_date, to_dates, to_stamps
 from ...common.errors import InputError
+from ...common.stamps import to_date, to_dates, to_stamps
 from .calendar import Calendar
 
 
@@ -49,38 +49,31 @@ class History:
         loaded = self.count <= len(self._full)
         return self._full[self.count - 1] if loaded else bool(self.quoted.all())
 
-    def silent(self, days: float) -> np.ndarray:
-        """Tell which assets have had no price for two bars and for more than ``days``."""
-        missed = self.count - 1 - self._last_quotes
-        waited = self.bar - self._bars[self._last_quotes]
-        return (self._last_quotes >= 0) & (missed >= 2) & (waited > days)
+    def prices_seen(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bars so far, and which assets have a price of their own on each."""
+        return self._bars[: self.count], self._quoted[: self.count]
 
-    def last_date(self, place: int) -> datetime:
-        return to_date(float(self._bars[self._last_quotes[place]]))
+    def next_loaded(self, place: int) -> float:
+        """Return the bar of an asset's next price in a loaded table, or infinity."""
+        later = np.flatnonzero(self._quoted[self.count :, place])
+        return self._bars.item(self.count + later[0]) if len(later) else np.inf
 
-    def coverage(self, lookback: int) -> np.ndarray:
-        """Return the share of the window's bars on which each asset has a price of its own, or 0
-        if its history does not reach back to the window's start."""
-        first = self.count - lookback - 1
-        if first < 0:
-            return np.zeros(len(self.names))
-        if self.count <= len(self._full) and all(self._full[first : self.count]):
-            return np.ones(len(self.names))
-        share = np.count_nonzero(self._quoted[first + 1 : self.count], axis=0) / lookback
-        return np.where(np.isnan(self._closes[first]), 0.0, share)
-
-    def returns(self, lookback: int, assets: np.ndarray) -> pd.DataFrame:
-        """Return the last ``lookback`` simple returns of the assets in the mask."""
-        first = self.count - lookback - 1
-        closes, names = self._closes[first : self.count], self.names
-        if not assets.all():
-            closes, names = closes[:, assets], names[assets]
+    def returns(self, rows: int) -> np.ndarray:
+        """Return the last simple returns of every asset; NaN until it has had a price."""
+        closes = self._closes[self.count - rows - 1 : self.count]
         returns = closes[1:] / closes[:-1]
         returns -= 1.0
+        return returns
+
+    def labelled(self, returns: np.ndarray, assets: np.ndarray) -> pd.DataFrame:
+        """Return the last ``returns`` of the assets in a mask, as a window."""
+        rows, names = slice(self.count - len(returns), self.count), self.names
+        if not assets.all():
+            returns, names = returns[:, assets], names[assets]
         if self.count <= len(self._dates):
-            dates = self._dates[first + 1 : self.count]
+            dates = self._dates[rows]
         else:
-            dates = to_dates(self._bars[first + 1 : self.count], self.calendar.intraday)
+            dates = to_dates(self._bars[rows], self.calendar.intraday)
         window = pd.DataFrame(returns, dates, names, copy=False)
         window.attrs["bars_per_year"] = self.calendar.bars_per_year()
         return window
@@ -135,10 +128,6 @@ class History:
 
     def advance(self) -> None:
         """Let the next loaded row happen."""
-        if self._full[self.count]:
-            self._last_quotes.fill(self.count)
-        else:
-            self._last_quotes[self._quoted[self.count]] = self.count
         self._move_to(self.count + 1)
 
     def table(self) -> np.ndarray:

@@ -1,70 +1,145 @@
-"""Which assets may be held: those with a full window whose prices have not ended."""
+"""Which assets a plan may hold, which it must leave as they are, and which have ended."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from ...common.kinds import Kind
-from .history import History
-from .journal import Journal
+from ...common.listings import DELIST_AFTER, Listings
+from ...common.members import Members
+from ...common.stamps import to_date
+from ...common.text import quoted
+from .backfill import Backfill
+from .venue import Venue
 
-LEAST_COVERAGE = 0.5
+_SLOW_SHARE, _SLOW_AFTER = 0.3, 25  # of the bars, once an asset has seen so many
 
 
 class Universe:
-    """Follows assets as they list and delist, and records each change."""
+    """Applies the rules of ``Listings`` bar by bar, and records each change."""
 
-    def __init__(self, history: History, journal: Journal, delist_after: float) -> None:
-        self._history, self._names, self._note = history, journal.assets, journal.note
-        self._delist_after = delist_after
-        self._members: np.ndarray | None = None
-        self._any_delisted = False
-        self.delisted = np.zeros(len(self._names), dtype=bool)
+    def __init__(self, venue: Venue, members: Members | None, delist_after: float | None) -> None:
+        self._venue, self._history, self._note = venue, venue.history, venue.journal.note
+        self._names, self._delist_after = venue.journal.assets, delist_after
+        self._members = members and members.on_assets([*self._names, *venue.other_assets])
+        self._listings = Listings(self._names, self._members)
+        self._backfill = Backfill(self._names)
+        self._known: np.ndarray | None = None
+        self._silent = np.zeros(len(self._names), dtype=bool)
+        self._told_of_gaps, self._any_silent = self._silent.copy(), False
+        self.delisted, self.outside = self._silent.copy(), self._silent.copy()
 
-    def members(self, lookback: int) -> np.ndarray:
-        """Tell which assets have ``lookback`` returns."""
-        coverage = self._history.coverage(lookback)
-        members = (coverage >= LEAST_COVERAGE) & ~self.delisted
-        if not members.any():
-            return members
-        before = np.ones_like(members) if self._members is None else self._members
-        self._members = members
-        # An asset that has not had a price yet is named too: it is among the feeds.
-        for place in np.flatnonzero((members != before) & ~self.delisted).tolist():
-            name = self._names[place]
-            if members[place]:
-                self._note(Kind.ASSET_JOINED, f"'{name}' now has a full window.")
-            else:
-                self._note(
-                    Kind.ASSET_LEFT_OUT, f"'{name}' has no full window of {lookback} returns."
-                )
-        for place in np.flatnonzero(members & (coverage < 1)).tolist():
-            message = f"'{self._names[place]}' lacks some dates; windows carry its last close over."
-            self._note(Kind.GAPS_FILLED, message, once=True)
-        return members
+    @property
+    def listings(self) -> Listings:
+        self._listings.see(*self._history.prices_seen())
+        return self._listings
 
-    def delist(self, shares: Callable[[], np.ndarray]) -> np.ndarray | None:
+    def halted(self) -> np.ndarray:
+        """Tell which assets wait for a price with no known end."""
+        if self._history.all_quoted:
+            return np.zeros_like(self.delisted)
+        return self.listings.halted(~self.delisted)
+
+    def window(self, lookback: int, min_history: int, barred: np.ndarray) -> pd.DataFrame | None:
+        """Return the returns of the listed members that are known and not ``barred``.
+
+        With a ``min_history`` of 0 no return is read, and those that are missing are 0.
+        """
+        listings, history = self.listings, self._history
+        known, ages = listings.known(lookback, min_history), listings.ages
+        chosen = known & ~(self.delisted | self.outside | barred)
+        if not chosen.any():
+            return None
+        rows = min(lookback, max(int(ages[chosen].max()), 2), history.count - 1)
+        if rows < 2:
+            return None
+        self._tell(known, lookback, min_history)
+        returns = history.returns(rows)
+        if ages[chosen].min() < rows:
+            returns[np.arange(rows, 0, -1)[:, None] > ages] = 0.0
+            if min_history:
+                priced = history.prices_seen()[1][-rows:]
+                self._backfill.fill(returns, priced, ages, min_history)
+        if min_history:
+            self._tell_of_gaps(chosen, rows)
+        return history.labelled(returns, chosen)
+
+    def follow_members(self) -> np.ndarray | None:
+        """Move on to this bar's members, and return those who have left, if any."""
+        if self._members is None:
+            return None
+        before, self.outside = self.outside, ~self._listings.members(self._history.bar)
+        return left if (left := self.outside & ~before).any() else None
+
+    def delist(self) -> np.ndarray | None:
         """Return the assets whose prices count as ended from this bar on, if there are any."""
         history = self._history
-        if not self._any_delisted and history.all_quoted:
+        if not self._any_silent and history.all_quoted:
             return None
-        silent = history.silent(self._delist_after)
-        ended, self.delisted, self._any_delisted = silent & ~self.delisted, silent, silent.any()
-        if not ended.any():
-            return None
-        held = shares()
-        for place in np.flatnonzero(ended).tolist():
-            fate = "left out"
-            if held[place]:
-                fate = f"closed at its last price, {history.closes[place]:.6g}"
-            last = history.last_date(place)
-            message = f"'{self._names[place]}' has had no price since {last:%Y-%m-%d}; {fate}."
-            self._note(Kind.DELISTED, message)
-        return ended
+        listings, days = self.listings, self._delist_after
+        self._silent &= ~history.quoted
+        self.delisted &= self._silent
+        ended = listings.silent(~self._silent, DELIST_AFTER if days is None else days)
+        self._silent |= ended
+        self._any_silent = self._silent.any()
+        for place, name in self._named(ended):
+            last = to_date(float(history.prices_seen()[0][listings.last[place]]))
+            since = f"'{name}' has had no price since {last:%Y-%m-%d}"
+            if days is None and not listings.ends(place, self._venue.next_price(place)):
+                ended[place] = False
+                self._note(Kind.HALTED, f"{since}. It has one later, so it cannot be sold now.")
+            else:
+                fate = f"any position is paid out at its last, {history.closes[place]:.6g}"
+                self._note(Kind.DELISTED, f"{since}; {fate}.")
+        self.delisted |= ended
+        return ended if ended.any() else None
 
-    def note_stale(self, shares: np.ndarray) -> None:
-        stale = (shares != 0) & ~self._history.quoted & ~self.delisted
-        for place in np.flatnonzero(stale).tolist():
-            self._note(
-                Kind.STALE_VALUE, f"'{self._names[place]}' ends the run at an earlier close."
-            )
+    def finish(self, shares: np.ndarray) -> None:
+        journal = self._venue.journal
+        if stale := [name for _, name in self._named((shares != 0) & ~self._history.quoted)]:
+            message = f"The run ends with {quoted(stale)} valued at an earlier close."
+            self._note(Kind.STALE_VALUE, message)
+        if self._members is not None and journal.date is not None:
+            assets = [*self._names, *self._venue.other_assets]
+            first = next(iter(journal.plans), journal.date)
+            journal.notices += self._members.doubts(assets, first, journal.date)
+
+    def _tell(self, known: np.ndarray, lookback: int, min_history: int) -> None:
+        listings, told = self._listings, ~(self.delisted | self.outside)
+        before, self._known = np.ones_like(known) if self._known is None else self._known, known
+        enough = f"full window of {lookback} returns"
+        if min_history != lookback:
+            enough = f"history of {min_history} return(s)" if min_history else "price"
+        # An asset that has not had a price yet is named too: it is among the feeds.
+        for place, name in self._named((known != before) & told):
+            if known[place]:
+                self._note(Kind.ASSET_JOINED, f"'{name}' now has a {enough}.")
+            else:
+                self._note(Kind.ASSET_LEFT_OUT, f"'{name}' has no {enough}.")
+        seen = listings.last - listings.first
+        slow = known & told & (seen >= _SLOW_AFTER) & (listings.returns < _SLOW_SHARE * seen)
+        for place, name in self._named(slow):
+            if (days := listings.rhythm(place)) >= 5:
+                bars = "week" if days < 10 else "month"
+                message = (
+                    f"'{name}' has far fewer prices than the others, so it seems to move apart "
+                    f"from them, and risk is understated. Give --bars {bars}."
+                )
+                self._note(Kind.MIXED_FREQUENCIES, message, once=True)
+
+    def _tell_of_gaps(self, chosen: np.ndarray, rows: int) -> None:
+        listings = self._listings
+        ages, priced = listings.ages, self._history.prices_seen()[1][-rows:]
+        if (gappy := chosen & ~self._told_of_gaps & (listings.returns < ages)).any():
+            gappy &= np.count_nonzero(priced, axis=0) < np.minimum(ages + 1, rows)
+            self._told_of_gaps |= gappy
+        for _, name in self._named(gappy):
+            message = f"'{name}' lacks some dates; windows carry its last close over."
+            self._note(Kind.GAPS_FILLED, message)
+        for _, name in self._named(chosen & (ages < rows)):
+            message = f"'{name}' is young; its earlier returns are estimated from older assets."
+            self._note(Kind.HISTORY_ESTIMATED, message, once=True)
+
+    def _named(self, mask: np.ndarray) -> Iterator[tuple[int, str]]:
+        return ((place, self._names[place]) for place in np.flatnonzero(mask).tolist())

@@ -37,6 +37,8 @@ class Venue(ABC):
 
     #: Whether the closes are an index made from returns.
     from_returns = False
+    #: Assets that have prices, but are not traded here.
+    other_assets: Sequence[str] = ()
 
     def __init__(
         self,
@@ -128,6 +130,10 @@ class Venue(ABC):
     @abstractmethod
     def quotes(self, bar: float) -> tuple[np.ndarray, np.ndarray]:
         """Return that bar's opens and closes, with NaN for those that it lacks."""
+
+    @abstractmethod
+    def next_price(self, place: int) -> float:
+        """Return the bar of an asset's next price; infinity if it has none, or none is known."""
 
     @abstractmethod
     def send(self, basket: Basket) -> None: ...

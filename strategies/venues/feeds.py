@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.stamps import to_stamps
 from ..commission import is_known
 from ..trading.account import Account
 from ..trading.journal import Basket
@@ -34,6 +35,8 @@ class FeedVenue(Venue):
         self._gearing = np.array([scheme.get_leverage() for scheme in self.schemes])
         traded = {id(feed) for feed in ours}
         self._others = [feed for feed in strategy.datas if id(feed) not in traded]
+        self.other_assets = [feed._name for feed in self._others]
+        self._is_preloaded = strategy.cerebro._dopreload
         self._elsewhere = 0.0
         self._lengths = [0] * len(ours)
         self._orders = OrderDesk(strategy, ours, self.journal)
@@ -85,6 +88,16 @@ class FeedVenue(Venue):
             if self.history.calendar.bar(feed) == bar:
                 opens[place], closes[place] = _open_of(feed), feed.close[0]
         return opens, closes
+
+    def next_price(self, place: int) -> float:
+        if not self._is_preloaded:
+            return math.inf
+        lines = self.feeds[place].lines
+        ahead = slice(lines.close.idx + 1, None)
+        priced = ~np.isnan(np.array(lines.close.array[ahead]))
+        later = getattr(self.feeds[place].p, "resumes", None)
+        beyond = to_stamps(pd.DatetimeIndex([later] if later else []))
+        return float(min([*np.array(lines.datetime.array[ahead])[priced][:1], *beyond, math.inf]))
 
     def send(self, basket: Basket) -> None:
         self._orders.send(basket, in_debt=self.broker.getcash() < 0)

@@ -17,9 +17,11 @@ class PanelBroker(RiskFreeBroker):
     Params:
         prices: A ``PriceTable``. Its last rows are the clock's bars, and the rest is history.
         shares: What the account holds at first, by asset.
+        resumes: The bar of each asset's next price after the table, or infinity.
+        others: The assets of the data that the run leaves out.
     """
 
-    params = (("prices", None), ("shares", None))
+    params = (("prices", None), ("shares", None), ("resumes", None), ("others", ()))
 
     def init(self) -> None:
         super().init()
@@ -68,7 +70,7 @@ class PanelVenue(Venue):
         self.history.complete, self.from_returns = True, prices.from_returns
         self._closes = prices.close.to_numpy()
         self._opens = None if prices.open is None else prices.open.to_numpy()
-        broker.history = self.history
+        broker.history, self.other_assets = self.history, broker.p.others
 
     def shares(self) -> np.ndarray:
         return self._panel.shares
@@ -79,6 +81,10 @@ class PanelVenue(Venue):
     def quotes(self, bar: float) -> tuple[np.ndarray, np.ndarray]:
         closes = self._closes[self.history.count]
         return closes * np.nan if self._opens is None else self._opens[self.history.count], closes
+
+    def next_price(self, place: int) -> float:
+        beyond = self._panel.p.resumes
+        return min(self.history.next_loaded(place), np.inf if beyond is None else beyond[place])
 
     def send(self, basket: Basket) -> None:
         self._panel.baskets.append(basket)

@@ -263,7 +263,7 @@ def test_given_weights_wait_only_for_a_price(venue):
     prices = PRICES[:80].copy()
     prices.iloc[:55, 1] = np.nan
     result = venue(prices, {"A": 0.6, "B": 0.4}, lookback=50, cost=0.0)
-    assert result.trades.query("asset == 'B'")["date"].min() == prices.index[60]
+    assert result.trades.query("asset == 'B'")["date"].min() == prices.index[55]
     assert "40.0% stays in cash" in str(result.notices)
 
 

@@ -145,6 +145,7 @@ class Cerebro(_Params):
     broker: BackBroker
     datas: Sequence[DataBase]
     runningstrats: list[Strategy]
+    _dopreload: bool
     _pretimers: list[object]
     _dooptimize: bool
     def adddata(self, data: DataBase, name: str | None = ...) -> DataBase: ...
