@@ -14,7 +14,9 @@ import numpy as np
 
 _FEWEST_TO_REGRESS = 20
 _RETURNS_PER_REGRESSOR = 10
-_MOST_REGRESSORS, _FACTORS = 20, 5
+_MOST_REGRESSORS = 20
+_RETURNS_PER_COMPONENT, _MOST_COMPONENTS = 60, 4
+_BETA_SPREAD = 0.4  # about that of stocks' betas around 1
 _WORST = -0.99
 
 
@@ -62,14 +64,19 @@ class Backfill:
         own, count = overlap[:, young], len(overlap)
         if count < _FEWEST_TO_REGRESS:
             return self._typical(overlap, young, older, missing)
-        factors = _factors(overlap, older)
+        is_exact = older.sum() <= min(count // _RETURNS_PER_REGRESSOR, _MOST_REGRESSORS)
+        factors = np.eye(len(older))[:, older] if is_exact else _factors(overlap, older)
         values = overlap @ factors
-        centred = values - values.mean(axis=0)
-        slopes = np.linalg.lstsq(centred, own, rcond=1e-10)[0]
-        rests = own - values @ slopes
-        intercept, spent = rests.mean(axis=0), 1 + factors.shape[1]
-        rests = intercept + (rests - intercept) * np.sqrt((count - 1) / (count - spent))
-        return _Regression(factors, slopes, rests)
+        values, means = values - values.mean(axis=0), values.mean(axis=0)
+        slopes, freedom = np.linalg.lstsq(values, own, rcond=1e-10)[0], count - 1 - len(means)
+        if not is_exact:
+            # A few weeks can make a stock look like a hedge, so its beta leans to 1 (Vasicek 1973).
+            noise = (own - values @ slopes).var(axis=0) * count / freedom
+            signal = _BETA_SPREAD**2 * (values[:, 0] @ values[:, 0])
+            slopes[0] = 1 + (slopes[0] - 1) * signal / np.maximum(signal + noise, 1e-300)
+        rests = (own - own.mean(axis=0) - values @ slopes) * np.sqrt((count - 1) / freedom)
+        # Among many newcomers some began with luck, so there an asset earns what its factors did.
+        return _Regression(factors, slopes, rests + (own.mean(axis=0) - means @ slopes) * is_exact)
 
     def _typical(
         self, overlap: np.ndarray, young: np.ndarray, older: np.ndarray, missing: int
@@ -85,18 +92,21 @@ class Backfill:
 
 
 def _factors(overlap: np.ndarray, older: np.ndarray) -> np.ndarray:
-    """Return portfolios to regress on: each older asset, or their first principal components."""
-    most, places = len(overlap) // _RETURNS_PER_REGRESSOR, np.flatnonzero(older)
-    weights = np.eye(len(places))
-    if len(places) > min(most, _MOST_REGRESSORS):
-        centred = overlap[:, places] - overlap[:, places].mean(axis=0)
-        spreads = np.maximum(centred.std(axis=0), 1e-6)
-        scaled, count = centred / spreads, min(most, _FACTORS)
-        if len(scaled) < len(places):
-            weights = scaled.T @ np.linalg.eigh(scaled @ scaled.T)[1][:, -count:]
+    """Return portfolios of older assets: their average, and principal components of the rest."""
+    count = min(len(overlap) // _RETURNS_PER_COMPONENT, _MOST_COMPONENTS, older.sum() - 1)
+    factors = np.zeros((len(older), 1 + count))
+    factors[older, 0] = average = np.full(older.sum(), 1 / older.sum())
+    if count:
+        centred = overlap[:, older] - overlap[:, older].mean(axis=0)
+        market = centred @ average
+        betas = market @ centred / max(market @ market, 1e-300)
+        rests = centred - np.outer(market, betas)
+        spreads = np.maximum(rests.std(axis=0), 1e-6)
+        rests /= spreads
+        if len(rests) < len(betas):
+            weights = rests.T @ np.linalg.eigh(rests @ rests.T)[1][:, -count:]
         else:
-            weights = np.linalg.eigh(scaled.T @ scaled)[1][:, -count:]
-        weights = weights / spreads[:, None]
-    factors = np.zeros((len(older), weights.shape[1]))
-    factors[places] = weights
+            weights = np.linalg.eigh(rests.T @ rests)[1][:, -count:]
+        weights /= spreads[:, None]
+        factors[older, 1:] = weights - np.outer(average, betas @ weights)
     return factors

@@ -49,8 +49,8 @@ def test_the_page_shows_the_books_and_keeps_text_as_text(tmp_path):
     assert "u" not in page.tags
     for text in (*map(str, NAMES), "Simulated <u>prices", "look back 1000", "EW, payback none"):
         assert text in page.text
-    assert "3,001 warnings: <u>stale (1), target capped (3,000)." in page.text
-    assert len(set(re.findall(r"<u>event \d+\.", page.text))) == 3000
+    assert "1 warning: <u>stale (1)." in page.text and "Another 2,980" in page.text
+    assert len(set(re.findall(r"<u>event \d+\.", page.text))) == 20
     assert page.links == ["tearsheets/E%20W.html"]
     assert len(page.images) == 2 * 2 + 3 + 2 + 2
     wealth, fees = runs[0].wealth, runs[0].trades.fee.sum()
@@ -122,7 +122,7 @@ def test_a_long_monthly_run_with_deposits(tmp_path):
     )
     write_report(backtest, tmp_path / "report.html")
     page = Page(tmp_path / "report.html")
-    for text in ("first bar of each month", "Only survivors.", "S1999", "Another 47,000", "1 year"):
+    for text in ("first bar of each month", "Only survivors.", "S1999", "Another 49,980", "1 year"):
         assert text in page.text
     assert page.row("2020 from 31 Jan") == ["11.6"] * 2
     assert page.row("2021") == [f"{100 * (1.01**9 * 0.8 * 1.1 * 1.2 - 1):.1f}"] * 2

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -12,6 +13,8 @@ import requests
 import yfinance
 from yfinance.data import YfData
 
+import meanrisk
+from meanrisk.backtests.setup import conversion, data
 from meanrisk.common import DownloadError, InputError
 from meanrisk.feeds import download_prices, download_rates
 from meanrisk.feeds.yahoo import cache
@@ -329,3 +332,14 @@ def test_bad_requests_ask_nothing(server, arguments, message):
     with pytest.raises(InputError, match=message):
         download_prices(*arguments, session=server)
     assert server.asked == []
+
+
+def test_a_run_on_tickers_downloads_the_exchange_rates_that_it_needs(server, monkeypatch):
+    for module in (conversion, data):
+        monkeypatch.setattr(module, "download_prices", partial(download_prices, session=server))
+    server.currencies = {"SAP.DE": "EUR"}
+    terms = {"tickers": "SAP.DE,IBM", "currency": "EUR", "cost": 0, "days": 5, "lookback": 2}
+    result = meanrisk.backtest(models={"IBM": {"IBM": 1.0}}, **terms)
+    assert server.asked[-1] == "EURUSD=X"
+    # The stand-in's dollar falls exactly as fast as its stocks rise.
+    assert result.wealth["IBM"].to_numpy() == pytest.approx(10_000)

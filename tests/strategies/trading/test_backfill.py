@@ -62,6 +62,17 @@ def test_an_asset_with_a_few_returns_is_given_the_risk_of_a_typical_one():
     assert likeness["S39"] == pytest.approx(likeness.median(), abs=0.07)
 
 
+def test_a_month_against_the_market_makes_a_newcomer_neither_a_hedge_nor_a_winner():
+    prices = like_assets(0, 1000, 40, 980)
+    moves = prices.iloc[980:, :-1].pct_change().mean(axis=1).fillna(0)
+    noise = np.random.default_rng(1).normal(0.01, 0.06, 21)
+    prices.iloc[980:, -1] = 100 * (1 - 0.5 * moves + noise).cumprod()
+    fills = last_window(prices, 1000, 20)[:980]
+    market = fills.iloc[:, :-1].mean(axis=1)
+    assert fills["S39"].cov(market) / market.var() > 0.5
+    assert abs(fills["S39"].mean() - market.mean()) < 3e-4
+
+
 @pytest.mark.parametrize("assets", [4, 40])
 def test_fills_change_only_when_the_history_has_doubled(assets):
     seen = Recording(EqualWeight())
