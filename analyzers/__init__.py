@@ -17,6 +17,7 @@ from .pages.tuning import write_tuning_report
 from .periods import yearly_returns
 from .recorders import Costs, Flows, Trades, Turnover, Wealth, Weights
 from .records import Backtest, Frontiers, ModelRun, Study
+from .signal import SignalRecord
 from .statistics.comparisons import compare, verdict
 from .statistics.study_summary import summarize
 from .statistics.terms import survivors
@@ -31,6 +32,7 @@ __all__ = [
     "Frontiers",
     "Metrics",
     "ModelRun",
+    "SignalRecord",
     "Study",
     "Tearsheet",
     "Trades",

@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from ..common.notices import Notice
+from .signal import SignalRecord
 
 EQUAL_WEIGHTS = "EW"
+CASH = "cash"
 COMMISSION = "commission"
 FRONTIER, MINIMUM_RISK, TANGENCY, RULE = "frontier", "minimum risk", "tangency", "fixed rule"
 
@@ -33,6 +36,7 @@ class ModelRun:
         costs: All costs by date, a column for each kind, such as "commission", "market impact"
             and "stock loan". A trade's ``fee`` is its commission plus its impact. None means that
             the trades' fees are all there is.
+        signal: How its ``Signals`` or ``DatedForecasts`` fared, if it has any.
     """
 
     label: str
@@ -43,6 +47,15 @@ class ModelRun:
     notices: tuple[Notice, ...] = ()
     flows: pd.Series | None = None
     costs: pd.DataFrame | None = None
+    signal: SignalRecord | None = None
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether its plans are about as short as they are long, or its signal never led to one."""
+        plans = self.plans.to_numpy(dtype=float)
+        if not plans.any():
+            return self.signal is not None
+        return bool(np.abs(plans.sum(axis=1)).sum() < 0.1 * np.abs(plans).sum())
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ..analyzers import Frontiers, write_csv, write_frontier_report
 from ..analyzers.records import FRONTIER, MINIMUM_RISK, RULE, TANGENCY, Curve
 from ..common.errors import ConflictingLimitsError, InputError, MeanRiskError
 from ..common.kinds import Kind
+from ..common.names import spelt_as
 from ..common.notices import Notice
 from ..common.rates import in_bars, per_bar
 from ..common.settings import Day, FilePath, Settings
@@ -75,6 +76,7 @@ def run_frontiers(
         *["min_history"] * bool(settings.min_history),
         "seed",
         *["cost", "asset_costs"] * any(variants.charged),
+        *["cost_table"] * (any(variants.charged) and settings.cost_table is not None),
     ]
     used += ["leverage"] * (variants.short_sales in ("with", "both"))
     facts |= {name: getattr(settings, name) for name in used}
@@ -142,9 +144,11 @@ class _FrontierJob:
 
     def curve(self, label: str, optimizer: BaseOptimizer, fees: bool) -> Curve:
         settings, variants = self.settings, self.variants
-        costs = {
-            name: settings.asset_costs.get(name, settings.cost) for name in self.window.columns
-        }
+        assets, costs = self.window.columns, dict(settings.asset_costs)
+        if settings.cost_table is not None:
+            known = spelt_as(settings.cost_table, assets).loc[: self.window.index[-1]]
+            costs = known.ffill().tail(1).max().dropna().to_dict() | costs
+        costs = {name: costs.get(name, settings.cost) for name in assets}
         payback = variants.payback or getattr(optimizer, "payback", None) or self.year
         frontier = trace_frontier(
             optimizer,

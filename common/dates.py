@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .errors import InputError
 from .settings import Day
-from .units import number
+from .units import FEE, number
 
 
 def as_date(value: Day, name: str, end: bool = False) -> pd.Timestamp:
@@ -38,6 +39,41 @@ def as_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
     except (TypeError, ValueError):
         raise InputError(f"{what} must be indexed by dates, like 2020-01-31.") from None
     return dates
+
+
+def dated_table(table: object, what: str) -> pd.DataFrame:
+    """Return a table of numbers, with NaN for gaps, by sorted naive date and by name."""
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError(f"{what} must be a DataFrame with a row per date and a column per asset.")
+    dates = table.index
+    dates = (
+        dates.to_timestamp(how="end").normalize() if isinstance(dates, pd.PeriodIndex) else dates
+    )
+    table = table.set_axis(as_dates(dates, what).as_unit("ns")).sort_index()
+    for names, part in ((table.index, "date"), (table.columns, "asset")):
+        if not names.is_unique:
+            raise InputError(f"{what} has the {part} {names[names.duplicated()][0]} twice.")
+    try:
+        values = table.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold only numbers: {error}.") from None
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        where = f"'{table.columns[column]}' on {table.index[row]:%Y-%m-%d}"
+        raise InputError(f"{what} is infinite for {where}. Leave the cell empty.")
+    return pd.DataFrame(values, table.index, table.columns, copy=False)
+
+
+def dated_fees(given: Any) -> pd.DataFrame:
+    """Return a checked table of fees by date and asset; the one ``given`` if it is that already."""
+    table = dated_table(given, "The table of costs")
+    fees = table.to_numpy()[table.notna().to_numpy()]
+    if not len(fees) or fees.min() < 0 or fees.max() >= FEE.below or np.median(fees) >= FEE.unclear:
+        raise InputError(
+            "The table of costs must hold shares of the amount traded, such as 0.001 or 0.1%: "
+            "none below zero, none from 50% up, and most under 5%."
+        )
+    return given if table.equals(given) and given.index.unit == "ns" else table
 
 
 def read_deposit(deposit: object) -> float | pd.Series:

@@ -67,6 +67,7 @@ class Kind(StrEnum):
     LONG_EXPERIMENTS = "long experiments", _MARKET, _DOUBT
     NO_EXAMPLE = "no example", _MARKET, _DOUBT
     NO_OPEN = "no open", _MARKET, _DOUBT
+    NO_DATED_COST = "no dated cost", _MARKET, _DOUBT
     NO_VOLUME = "no volume", _MARKET, _DOUBT
     DEPOSITS_LEFT_OUT = "deposits left out", _MARKET, _DOUBT
     ROWS_LEFT_OUT = "rows left out", _MARKET, _DOUBT
@@ -95,6 +96,7 @@ class Kind(StrEnum):
     BOLD_FORECASTS = "bold forecasts", _MODEL, _FAULT
     HIGH_VOLATILITY_TARGET = "high volatility target", _MODEL, _FAULT
     LOOSE_TRACKING_ERROR = "loose tracking error", _MODEL, _FAULT
+    LOOSE_RISK_CAP = "loose risk cap", _MODEL, _FAULT
     LOW_BETA = "low beta", _MODEL, _FAULT
     CANDIDATES_PLANS_FAILED = "candidate's plans failed", _MODEL, _DOUBT
     PRICE_NEVER_MOVES = "price never moves", _MODEL, _DOUBT
@@ -103,6 +105,8 @@ class Kind(StrEnum):
     PURCHASES_CUT = "purchases cut", _MODEL, _DOUBT
     UNDER_ONE_SHARE = "under one share", _MODEL, _DOUBT
     LIMIT_SCALED = "limit scaled", _MODEL, _DOUBT
+    LIMIT_MISSED = "limit missed", _MODEL, _DOUBT
+    NO_EXPOSURE = "no exposure", _MODEL, _DOUBT
     NO_FORECAST = "no forecast", _MODEL, _DOUBT
     OLD_FORECAST = "old forecast", _MODEL, _DOUBT
     FACTORS_MISSING = "factors missing", _MODEL, _DOUBT
@@ -119,6 +123,8 @@ class Kind(StrEnum):
     TARGET_CAPPED = "target capped", _MODEL, _FACT
     TARGET_RAISED = "target raised", _MODEL, _FACT
     ALL_CASH = "all cash", _MODEL, _FACT
+    UNPROVEN_SCORES = "unproven scores", _MODEL, _FACT
+    NO_SCORE = "no score", _MODEL, _FACT
     NO_EXCESS_RETURN = "no excess return", _MODEL, _FACT
     BEST_FOUND = "best found", _MODEL, _FACT
     SOLVER_RETRIED = "solver retried", _MODEL, _FACT

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
 from functools import lru_cache
+
+import pandas as pd
 
 from .errors import InputError, unknown
 from .text import fold, quoted, words
@@ -18,6 +20,8 @@ _FILLERS = words("""
     prices stock stocks share etf quotes quote time series eod ohlc ohlcv yahoo finance max returns
     dados datos dati données daten históricos historiques historische storici de""")
 _SPAN = re.compile(r"(19|20)\d\d(-?\d\d){0,2}|\d+(min|[dhmy]|wk|mo)|-")
+
+FORECAST = "forecast"  # among scores, the name of the forecast that they led to
 
 
 def match_asset(name: str, assets: Iterable[str]) -> str | None:
@@ -92,3 +96,11 @@ def _ticker(asset: str) -> str:
     left = [part for part in parts if fold(part) not in _FILLERS]
     left = left or [part for part in parts if part.isupper()]
     return left[0] if len(left) == 1 else asset
+
+
+def spelt_as(table: pd.DataFrame, assets: Collection[Hashable]) -> pd.DataFrame:
+    """Return a ``table`` with its columns spelt as in ``assets``; itself if they are already."""
+    known, names = set(assets), tuple(name for name in assets if isinstance(name, str))
+    new = {old: match_asset(str(old), names) for old in table if old not in known}
+    new = {old: name for old, name in new.items() if name and name not in table}
+    return table.rename(columns=new) if new else table

@@ -35,13 +35,14 @@ if TYPE_CHECKING:
     Rate: TypeAlias = Read[float, str]
     Figure: TypeAlias = Read[float | None, str]
     Rates: TypeAlias = Read[Mapping[str, float], Mapping[str, float | str]]
-    Cost: TypeAlias = Read[float, str | Mapping[str, float | str]]
+    Cost: TypeAlias = Read[float, FilePath | Mapping[str, float | str] | pd.DataFrame]
     Amounts: TypeAlias = Read[float | pd.Series, FilePath | pd.DataFrame | Mapping[Any, float]]
     Day: TypeAlias = str | date | int | np.datetime64
     Series: TypeAlias = pd.Series
+    Table: TypeAlias = pd.DataFrame
 else:
     Rate = Figure = Cost = Amounts = float
-    Rates, Day, Series = dict, str, list
+    Rates, Day, Series, Table = dict, str, list, list
 
 DATA, FILES, DATES, TRADING, COSTS = "Data", "Reading files", "Dates", "Trading", "Costs"
 ACCOUNT, STUDY, FRONTIERS, RUN = "Account", "Experiments", "Frontiers", "Run"
@@ -136,8 +137,8 @@ class Source(Checked):
         Help(DATA, "Annual rate on cash", "2%|FILE|^IRX", "0%"),
     ] = None  # fmt: skip
     benchmark: Annotated[
-        FilePath | Series | None, Place(), Needs.SIMULATION,
-        Help(DATA, "An index to compare with", "FILE|COLUMN|^GSPC"),
+        FilePath | Series | None, Place(),
+        Help(DATA, "An index to compare with, and to measure beta by", "FILE|COLUMN|^GSPC"),
     ] = None  # fmt: skip
     rate_unit: Annotated[
         _Text, Choice(UNITS, "--rate-unit"), Help(FILES, "Of a yield file", "percent|fraction")
@@ -180,7 +181,8 @@ class Settings(Checked):
     """The terms under which every model of a run trades.
 
     Rates are annual fractions, and amounts are in the prices' currency. ``asset_costs`` overrides
-    ``cost`` by name. In Python, a ``deposit`` may be a Series of amounts by date.
+    ``cost`` by name, and ``cost_table`` by date and name; a command also takes those as its
+    ``cost``. In Python, a ``deposit`` may be a Series of amounts by date.
     """
 
     lookback: Annotated[int, units.LOOKBACK, Help(DATA, "Returns in a window", "N")] = 1000
@@ -196,10 +198,12 @@ class Settings(Checked):
     trim: Annotated[
         bool, SWITCH, _RUN, Help(TRADING, "With --every N, trade on each bar", off="no_trim")
     ] = True
-    cost: Annotated[Cost, units.FEE, Help(COSTS, "Share of each trade's value", "1%,AAPL=0.1%")] = (
-        usual(0.01)
-    )
+    cost: Annotated[
+        Cost, units.FEE, Place(),
+        Help(COSTS, "Share of each trade's value; a file has them by date", "1%,AAPL=0.1%|FILE"),
+    ] = usual(0.01)  # fmt: skip
     asset_costs: Annotated[Rates, units.Each(units.FEE, one=False)] = usual({})
+    cost_table: Annotated[Table | None, units.DatedFees(), Place()] = None
     order_fee: Annotated[
         float, AMOUNT, _ORDERS,
         Help(COSTS, "Amount for each order", "AMOUNT", summary="{} an order"),

@@ -351,6 +351,15 @@ class Deposit(Unit):
         return value
 
 
+class DatedFees(Unit):
+    """A table of fees, each a share of the amount traded, by date and asset."""
+
+    def take(self, value: object, name: str) -> object:
+        from .dates import dated_fees
+
+        return dated_fees(value)
+
+
 def has_values(given: Any) -> bool:
     """Tell a dict or a Series of numbers from a Series of names."""
     if not hasattr(given, "items"):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ..common.names import match_asset, match_assets
 from ..common.settings import ReadOptions
 from .accounts.holdings import read_holdings
-from .accounts.schedules import read_flows, read_weights
+from .accounts.schedules import read_flows, read_scores, read_weights
 from .cash_returns import rates_for_bars
 from .currencies import convert_prices
 from .exchange import read_fx
@@ -46,6 +46,7 @@ __all__ = [
     "read_members",
     "read_prices",
     "read_rates",
+    "read_scores",
     "read_table",
     "read_weights",
     "resample_prices",

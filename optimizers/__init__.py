@@ -18,15 +18,19 @@ from .estimators import (
     ExponentialMean,
     FactorCovariance,
     LedoitWolf,
+    Momentum,
+    Reversal,
     ShrunkMean,
+    Signals,
 )
+from .exposures import Exposure
 from .frontiers.records import Frontier, FrontierPoint
 from .frontiers.trace import trace_frontier
 from .limits import Group, Limits
-from .market import Moments
+from .market import Market, Moments
 from .mean_risk import MeanRisk
 from .minimum_variance import MinimumVariance
-from .objectives import MaximumRatio, MinimumRisk, RiskAversion
+from .objectives import MaximumRatio, MinimumRisk, RiskAversion, TargetRisk
 from .plan import Optimizer, Plan
 from .recommendation import recommended
 from .risk_parity import RiskParity
@@ -38,6 +42,7 @@ from .risks.semivariance import MeanSemivariance
 from .risks.variance import MeanVariance
 from .risks.wasserstein import WassersteinMeanVariance
 from .risks.worst_case import WorstCaseCVaR
+from .stating.terms import Fit, Risk
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
 from .volatility_target import VolatilityTarget
 from .weights import CustomWeights, EqualWeight, GivenWeights
@@ -57,7 +62,9 @@ __all__ = [
     "EqualWeight",
     "ExponentialCovariance",
     "ExponentialMean",
+    "Exposure",
     "FactorCovariance",
+    "Fit",
     "FreeCashFlow",
     "Frontier",
     "FrontierPoint",
@@ -67,6 +74,7 @@ __all__ = [
     "LedoitWolf",
     "LiNg",
     "Limits",
+    "Market",
     "MaximumRatio",
     "MeanAbsoluteDeviation",
     "MeanCDaR",
@@ -79,13 +87,18 @@ __all__ = [
     "MinimumRisk",
     "MinimumVariance",
     "Moments",
+    "Momentum",
     "NoShortSales",
     "Optimizer",
     "Plan",
+    "Reversal",
+    "Risk",
     "RiskAversion",
     "RiskParity",
     "ShrunkMean",
+    "Signals",
     "SolverError",
+    "TargetRisk",
     "TimeConsistent",
     "UnreachableTargetError",
     "VolatilityTarget",

@@ -1,6 +1,6 @@
 """Limits on a portfolio, as the user states them."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
-from ..common.units import SWITCH, Annual, Count, Each, Fraction, Listed, PerBar
+from ..common.units import SWITCH, Annual, Count, Each, Fraction, Listed, Names, PerBar
 from .costs import ByAsset
+from .exposures import Exposure
 from .market import Market, by_asset
 from .parts import Assets, Part
 from .solving.conflicts import check_sums, percent
 from .stating.limits import Leverage, Share, TurnoverCap
-from .stating.region import DUST, NO_BOUND, Region
+from .stating.region import DUST, LOWER, NO_BOUND, UPPER, Region
 from .stating.terms import Rule
 from .stating.tracking import tracking_rule
 
@@ -24,6 +25,11 @@ _SHARE = Fraction(_SAY, least=0, most=1, unclear=1.001)
 _NAMES = Listed(Hashable, "names", "A group sums plain weights, so it takes no scores.")
 _TRACKING = PerBar(least=0, most=1, unclear=0.25, is_risk=True)
 _REFERENCE = Each(replace(_WEIGHT, unclear=5.0), one=False, in_order=True)
+_EXPOSURES = Listed(Exposure, 'Exposure("beta", "beta", upper=0.8)')
+_MAY_BE_SOFT = (
+    *("lower", "upper", "groups", "turnover", "min_cash", "max_cash", "leverage"),
+    *("tracking_error", "exposures", "net", "risk"),
+)
 _Bounds = float | Mapping[Any, float] | None
 
 
@@ -63,6 +69,12 @@ class Limits(Part):
         tracking_error: The most that the standard deviation of the return over ``reference``
             may be, per bar.
         reference: The weights that are tracked, by name; by default equal weights.
+        exposures: Bounds on weighted sums, such as a beta or a score.
+        net: What the weights sum to: 0 for a neutral book. The rest is cash.
+        soft: The limits that are missed by as little as possible, with a notice, when they cannot
+            be met: True for all, or some of "lower", "upper", "groups", "turnover", "min_cash",
+            "max_cash", "leverage", "tracking_error", "exposures", "net", "risk" (the cap of
+            ``TargetRisk``) and the names of groups and exposures.
     """
 
     lower: Annotated[_Bounds, Each(_WEIGHT), Assets("the lower bounds")] = None
@@ -78,11 +90,26 @@ class Limits(Part):
     min_position: Annotated[float | None, _SHARE] = None
     tracking_error: Annotated[float | Annual | None, _TRACKING] = None
     reference: Annotated[ByAsset | None, _REFERENCE, Assets()] = None
+    exposures: Annotated[Sequence[Exposure], _EXPOSURES] = ()
+    net: Annotated[float | None, replace(_WEIGHT, most=1)] = None
+    soft: bool | str | Sequence[str] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.reference is not None and self.tracking_error is None:
             raise InputError("reference is what tracking_error tracks. Give tracking_error too.")
+        if self.net is not None and self.net <= 0 and not self.sells_short:
+            raise InputError(f"net={self.net:g} needs short sales. Give short=True and a leverage.")
+        if not isinstance(self.soft, bool):
+            soft = tuple(Names().read(self.soft, "soft")) if self.soft else False
+            known = [*_MAY_BE_SOFT, *(one.name for one in (*self.groups, *self.exposures))]
+            for name in set(soft or ()) - set(known):
+                raise unknown("limit in soft:", name, known)
+            object.__setattr__(self, "soft", soft)
+
+    def is_soft(self, *names: str) -> bool:
+        """Tell whether a limit that goes by any of these ``names`` may be missed."""
+        return self.soft if isinstance(self.soft, bool) else bool(set(names) & set(self.soft))
 
     @property
     def sells_short(self) -> bool:
@@ -114,11 +141,15 @@ class Limits(Part):
             taken = sum(kept.get(asset, 0.0) for asset in one.assets)
             return replace(one, lower=rest(one.lower, taken), upper=rest(one.upper, taken))
 
+        net, least = self.net, -4.0 if self.sells_short else 1e-9
+        net = net if net is None else float(np.clip((net - 1.0) / free + 1.0, least, 1.0))
         plain = ("lower", "upper", "min_cash", "max_cash", "min_position")
         return replace(
             self,
             **{name: rest(getattr(self, name)) for name in plain},
             groups=[group(one) for one in self.groups],
+            exposures=[one.beside(kept) for one in self.exposures],
+            net=net,
             turnover=rest(self.turnover, most=2.0),
             leverage=rest(self.leverage, sum(map(abs, kept.values())), np.inf),
             max_assets=self.max_assets and max(self.max_assets - len(kept), 1),
@@ -134,28 +165,14 @@ class Limits(Part):
         floor = -NO_BOUND if self.short else 0.0
         lower = _bound(self.lower, columns, "lower", floor)[kept]
         upper = _bound(self.upper, columns, "upper", NO_BOUND)[kept]
-        rules: list[Rule] = []
-        for group in self.groups:
-            rules += _sum_rules(
-                f"group '{group.name}'", _members(group, columns, kept), group.lower, group.upper
-            )
-        everything = np.ones(len(lower))
-        if self.min_cash > 0:
-            name = f"at least {percent(self.min_cash)} cash"
-            rules.append(Share(name, everything, 1.0 - self.min_cash))
-        if max_cash:
-            rules.append(Share(f"at most {percent(max_cash)} cash", -everything, max_cash - 1.0))
-        if self.leverage is not None:
-            rules.append(Leverage(f"the leverage limit of {self.leverage:g}", float(self.leverage)))
-        if self.turnover is not None:
-            name = f"the turnover limit of {percent(self.turnover)}"
-            if entering and not self.free_entry:
-                name += " (free_entry lifts it for the first purchase)"
-            rules.append(TurnoverCap(name, float(self.turnover), int(entering and self.free_entry)))
-        region = Region.of(rules, max_cash != 0, lower, upper)
-        if self.max_assets or self.min_position:
+        found = list(self._rules(columns, kept, max_cash, entering))
+        soft = {rule.name for names, rule in found if self.is_soft(*names)}
+        soft |= {name for side, name in (("lower", LOWER), ("upper", UPPER)) if self.is_soft(side)}
+        region = Region.of([rule for _, rule in found], max_cash != 0, lower, upper)
+        if soft or self.max_assets or self.min_position:
+            least = self.min_position or 0.0
             region = replace(
-                region, max_assets=self.max_assets, min_position=self.min_position or 0.0
+                region, max_assets=self.max_assets, min_position=least, soft=frozenset(soft)
             )
         check_sums(region, columns, kept, self.min_cash, max_cash)
         self._tracked(columns, kept)
@@ -166,12 +183,42 @@ class Limits(Part):
         entering = bool(np.abs(market.holdings).max() < DUST)
         region = self.region(market.columns, market.kept, max_cash, entering)
         reference = self._tracked(market.columns, market.kept)
-        if reference is None or self.tracking_error is None:
-            return region
-        rule, notices = tracking_rule(
-            market, reference, market.per_bar(self.tracking_error, is_risk=True)
-        )
-        return replace(region, rules=(*region.rules, rule), notices=notices)
+        if reference is not None and self.tracking_error is not None:
+            most = market.per_bar(self.tracking_error, is_risk=True)
+            rule, notices = tracking_rule(market, reference, most)
+            region = region.adding([rule], self.is_soft("tracking_error"), notices)
+        for one in self.exposures:
+            rules, notices = one.rules(market)
+            region = region.adding(rules, self.is_soft("exposures", one.name), notices)
+        return region
+
+    def _rules(
+        self, columns: pd.Index, kept: np.ndarray, max_cash: float | None, entering: bool
+    ) -> Iterator[tuple[tuple[str, ...], Rule]]:
+        """Yield the limits on sums, each after the names by which it can be made soft."""
+        for group in self.groups:
+            name, members = f"group '{group.name}'", _members(group, columns, kept)
+            for rule in _sum_rules(name, members, group.lower, group.upper):
+                yield ("groups", group.name), rule
+        everything = np.ones(kept.sum())
+        if self.min_cash > 0:
+            name = f"at least {percent(self.min_cash)} cash"
+            yield ("min_cash",), Share(name, 1.0 - self.min_cash, everything)
+        if max_cash:
+            name = f"at most {percent(max_cash)} cash"
+            yield ("max_cash",), Share(name, max_cash - 1.0, -everything)
+        if self.net is not None and not (self.net == 1 and max_cash == 0):
+            name = f"a net weight of {percent(self.net)}"
+            yield ("net",), Share(name, float(self.net), everything, is_exact=True)
+        if self.leverage is not None:
+            name = f"the leverage limit of {self.leverage:g}"
+            yield ("leverage",), Leverage(name, float(self.leverage))
+        if self.turnover is not None:
+            name = f"the turnover limit of {percent(self.turnover)}"
+            if entering and not self.free_entry:
+                name += " (free_entry lifts it for the first purchase)"
+            first = int(entering and self.free_entry)
+            yield ("turnover",), TurnoverCap(name, float(self.turnover), first)
 
     def _tracked(self, columns: pd.Index, kept: np.ndarray) -> np.ndarray | None:
         if self.reference is not None:
@@ -182,9 +229,8 @@ class Limits(Part):
 def _bound(bound: object, columns: pd.Index, name: str, default: float) -> np.ndarray:
     if bound is None:
         return np.full(len(columns), default)
-    for asset in bound if isinstance(bound, Mapping) else ():
-        if asset not in columns:
-            raise unknown(f"asset in the {name} bounds", asset, columns)
+    if isinstance(bound, Mapping) and (lost := bound.keys() - set(columns.tolist())):
+        raise unknown(f"asset in the {name} bounds", min(lost, key=str), columns)
     return by_asset(bound, columns, name, missing=default)
 
 
@@ -199,7 +245,7 @@ def _sum_rules(
     name: str, members: np.ndarray, lower: float | None, upper: float | None
 ) -> list[Rule]:
     return [
-        Share(f"{word} {percent(bound)} in {name}", sign * members, sign * float(bound))
+        Share(f"{word} {percent(bound)} in {name}", sign * float(bound), sign * members)
         for word, sign, bound in (("at least", -1, lower), ("at most", 1, upper))
         if bound is not None
     ]

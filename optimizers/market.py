@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Protocol, runtime_checkable
 
@@ -13,7 +13,7 @@ from ..common.errors import InputError, unknown
 from ..common.notices import Notice
 from ..common.rates import in_bars, infer_bars_per_year, per_bar
 from ..common.sizes import MAX_ASSETS, MAX_HORIZON, MAX_SCENARIOS, refuse_over
-from ..common.units import Annual, Count, Years, number
+from ..common.units import RETURN, Annual, Count, Years, number
 from .costs import ByAsset, CostModel
 from .window_checks import check_scale, drop_gaps
 
@@ -30,6 +30,22 @@ class Moments:
     covariance: Any
 
 
+@dataclass(frozen=True, eq=False)
+class Background:
+    """What a window of returns may carry in ``attrs["background"]``.
+
+    Attributes:
+        benchmark: The benchmark's returns by date.
+        ages: By asset, how many of the last returns are its own. Earlier ones are estimates.
+    """
+
+    benchmark: pd.Series | None = None
+    ages: pd.Series | None = None
+
+    def __deepcopy__(self, memo: object) -> "Background":
+        return self  # pandas copies attrs at every step
+
+
 @runtime_checkable
 class Fitted(Protocol):
     """An estimator in the manner of scikit-learn."""
@@ -39,17 +55,25 @@ class Fitted(Protocol):
 
 Returns = pd.DataFrame | pd.Series | np.ndarray | Sequence[Sequence[float]] | Moments
 Cost = ByAsset | CostModel
+Rate = float | Annual
 HORIZON = Count(1, MAX_HORIZON, "periods", "Use a shorter horizon or longer bars.")
 Horizon = Annotated[int, HORIZON]
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """The facts of one call. Arrays cover the usable ``assets``, which are ``columns[kept]``.
+    """The checked facts of one call. Arrays cover the usable ``assets``, in their order.
 
-    ``exits`` are the holdings of all ``columns`` that were left out; a plan sells them, which
-    costs ``exit_fee``. ``cost`` holds the rates; ``impact`` and ``short_fee`` are those of a
-    ``CostModel``, or None where there are none. Exactly one of ``sample`` and ``moments`` is set.
+    Attributes:
+        columns, kept: All names that were given, and which of them are usable.
+        sample, dates, moments: The window and its dates, or else given moments. See ``rows``.
+        holdings: Fractions of wealth.
+        risk_free, stated_bars_per_year: The return of cash per bar, and see ``bars_per_year``.
+        cost, impact, short_fee: As in a ``CostModel``; the last two are None if there are none.
+        exits, exit_fee: The holdings of ``columns`` that were left out, and what their sale costs.
+        notices: What was left out.
+        background: The benchmark, and which returns are estimates.
+        memo: What estimators have worked out from this window, so that none does it twice.
     """
 
     columns: pd.Index
@@ -66,6 +90,8 @@ class Market:
     stated_bars_per_year: float | None = None
     impact: np.ndarray | None = None
     short_fee: np.ndarray | None = None
+    background: Background = field(default_factory=Background)
+    memo: dict[object, Any] = field(default_factory=dict)
 
     @cached_property
     def bars_per_year(self) -> float:
@@ -80,15 +106,24 @@ class Market:
         return infer_bars_per_year(dates.tz_localize(None).sort_values())
 
     def bars(self, span: float) -> float:
-        """Return a span, which may be in ``Years``, as a number of this market's bars."""
+        """Return a ``span``, which may be in ``Years``, as a number of this market's bars."""
         return in_bars(span, self.bars_per_year) if isinstance(span, Years) else span
 
     def per_bar(self, figure: float | Annual, is_risk: bool = False) -> float:
-        """Return a return or a volatility, which may be ``Annual``, as that of one bar."""
+        """Return a ``figure`` that may be ``Annual`` per bar: a volatility if it ``is_risk``."""
         if not isinstance(figure, Annual):
             return float(figure)
         year = self.bars_per_year
         return figure.fraction / year**0.5 if is_risk else per_bar(figure.fraction, year)
+
+    def each_per_bar(self, returns: Any) -> Any:
+        """Return ``returns``, one or by name, with each yearly one as that of a bar."""
+        if isinstance(returns, Annual | str):
+            return self.per_bar(RETURN.read(returns, "A return"))
+        is_mixed = isinstance(returns, pd.Series) and returns.dtype.kind == "O"
+        if isinstance(returns, Mapping) or is_mixed:
+            return {name: self.each_per_bar(one) for name, one in returns.items()}
+        return returns
 
     @cached_property
     def assets(self) -> pd.Index:
@@ -109,8 +144,14 @@ class Market:
             frame.attrs["bars_per_year"] = self.stated_bars_per_year
         return frame
 
+    def dates_for(self, what: str) -> pd.DatetimeIndex:
+        """Return the window's dates, which ``what`` cannot do without."""
+        if not isinstance(self.dates, pd.DatetimeIndex):
+            raise InputError(f"{what} needs returns that are indexed by date.")
+        return self.dates.tz_localize(None)
+
     def widen(self, values: np.ndarray) -> np.ndarray:
-        """Put zeros in the place of the assets that were left out (the last axis)."""
+        """Return ``values`` with zeros for the assets that were left out (the last axis)."""
         if values.shape[-1] == len(self.kept):
             return values
         wide = np.zeros((*values.shape[:-1], len(self.kept)))
@@ -118,7 +159,22 @@ class Market:
         return wide
 
 
-def read_market(returns: Returns, holdings: ByAsset | None, risk_free: float, cost: Cost) -> Market:
+def with_benchmark(returns: Returns, benchmark: pd.Series | None) -> Returns:
+    """Return a window that carries the returns of a ``benchmark``, if there is one."""
+    if benchmark is None:
+        return returns
+    if not isinstance(returns, pd.DataFrame) or not isinstance(benchmark, pd.Series):
+        raise InputError("A benchmark is a Series of returns, beside a DataFrame with its dates.")
+    check_scale(
+        pd.Index(["benchmark"]), np.ones(1, bool), floats(benchmark.dropna(), "benchmark")[:, None]
+    )
+    window = returns.copy(deep=False)
+    known = returns.attrs.get("background", Background())
+    window.attrs = {**returns.attrs, "background": replace(known, benchmark=benchmark)}
+    return window
+
+
+def read_market(returns: Returns, holdings: ByAsset | None, risk_free: Rate, cost: Cost) -> Market:
     """Check the arguments of ``Optimizer.plan``."""
     sample = dates = moments = None
     notices: tuple[Notice, ...] = ()
@@ -129,19 +185,23 @@ def read_market(returns: Returns, holdings: ByAsset | None, risk_free: float, co
         columns, dates, sample = _read_table(returns)
         kept, dates, sample, notices = drop_gaps(columns, dates, sample)
         check_scale(columns, kept, sample)
-    if not abs(number(risk_free, "risk_free")) < 1:
+    if isinstance(risk_free, str):
+        risk_free = RETURN.read(risk_free, "risk_free")
+    if not isinstance(risk_free, Annual) and not abs(number(risk_free, "risk_free")) < 1:
         raise InputError(f"risk_free is {risk_free}; give a fraction per bar, such as 0.00008.")
     held = by_asset(0.0 if holdings is None else holdings, columns, "holdings", missing=0.0)
     if np.abs(held).sum() > 50:
         raise InputError("holdings must be fractions of wealth, not amounts or percentages.")
-    rates, impact, short_fee = _read_cost(cost, columns)
+    rates, impact = _read_cost(cost, columns)
     exits = np.where(kept, 0.0, held)
     exit_fee = float(trading_costs(exits, rates, impact))
-    return Market(
-        columns, kept, sample, dates, moments, held[kept], float(risk_free), rates[kept],
-        exits, exit_fee, notices, getattr(returns, "attrs", {}).get("bars_per_year"),
-        *(None if fee is None else fee[kept] for fee in (impact, short_fee)),
+    attrs = getattr(returns, "attrs", {})
+    market = Market(
+        columns, kept, sample, dates, moments, held[kept], 0.0, rates[kept],
+        exits, exit_fee, notices, attrs.get("bars_per_year"),
+        None if impact is None else impact[kept], None, attrs.get("background", Background()),
     )  # fmt: skip
+    return replace(market, risk_free=market.per_bar(risk_free), short_fee=_short_fee(cost, market))
 
 
 def trading_costs(trades: np.ndarray, rates: np.ndarray, impact: np.ndarray | None) -> Any:
@@ -150,28 +210,32 @@ def trading_costs(trades: np.ndarray, rates: np.ndarray, impact: np.ndarray | No
     return fees if impact is None else fees + CostModel(impact=impact).market_impact(trades).sum(-1)
 
 
-def _read_cost(
-    cost: Cost, columns: pd.Index
-) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
-    """Return the rates, the impact and the stock-loan fee."""
+def _read_cost(cost: Cost, columns: pd.Index) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the rates and the impact."""
     model = cost if isinstance(cost, CostModel) else None
     rates = by_asset(model.rate if model else cost, columns, "cost", others_allowed=True)
     if rates.min() < 0 or rates.max() >= 0.5:
         raise InputError("cost must be a fraction of the amount traded, from 0 to under 0.5.")
     if model is None:
-        return rates, None, None
+        return rates, None
     if any(map(np.any, (model.share_fee, model.order_fee, model.min_fee))):
         raise InputError(
             "A plan knows no prices or amounts, so it cannot weigh share_fee, order_fee or "
             "min_fee. Pass cost.convex(prices, wealth)."
         )
     impact = by_asset(model.impact, columns, "impact", others_allowed=True)
-    short_fee = by_asset(model.short_fee, columns, "short_fee", others_allowed=True)
     if impact.min() < 0:
         raise InputError("impact cannot be negative.")
-    if short_fee.min() < 0 or short_fee.max() >= 1:
+    return rates, impact if impact.any() else None
+
+
+def _short_fee(cost: Cost, market: Market) -> np.ndarray | None:
+    if not isinstance(cost, CostModel):
+        return None
+    fees = by_asset(market.each_per_bar(cost.short_fee), market.columns, "short_fee", None, True)
+    if fees.min() < 0 or fees.max() >= 1:
         raise InputError("short_fee must be a fraction per bar, such as 0.0001.")
-    return rates, impact if impact.any() else None, short_fee if short_fee.any() else None
+    return fees[market.kept] if fees.any() else None
 
 
 def by_asset(
@@ -188,13 +252,13 @@ def by_asset(
     if isinstance(values, pd.Series) and values.index.equals(assets):
         values = values.to_numpy()
     elif isinstance(values, pd.Series | Mapping):
-        named = dict(values.items())
+        named, names = dict(values.items()), assets.tolist()
         if len(named) < len(values):
             raise InputError(f"{name} names an asset twice.")
-        for asset, value in named.items():
-            if not others_allowed and asset not in assets and value != 0:
+        for asset in () if others_allowed else sorted(named.keys() - set(names), key=str):
+            if named[asset] != 0:
                 raise unknown(f"asset in {name}", asset, assets)
-        values = [named.get(asset, missing) for asset in assets]
+        values = [named.get(asset, missing) for asset in names]
         if None in values:
             raise InputError(f"{name} has no value for '{assets[values.index(None)]}'.")
     elif isinstance(values, float) and math.isfinite(values):

@@ -1,7 +1,7 @@
 """The optimizer that every model extends with its risk."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Annotated, ClassVar
 
@@ -14,20 +14,26 @@ from ..common.notices import Notice, not_used
 from ..common.text import quoted
 from ..common.units import PAYBACK, RETURN, SWITCH, Annual, Choice, Instance, Years
 from .estimators import estimate_mean, estimator_notices
-from .estimators.estimate import Mean, bold_forecasts
+from .estimators.estimate import Mean, bold_forecasts, forecast_facts
 from .limits import Limits
 from .market import Horizon, Market
-from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn
+from .objectives import MaximumRatio, MinimumRisk, Objective, Outcome, TargetReturn, TargetRisk
+from .parts import Part
 from .plan import BaseOptimizer, Plan
 from .solving.planner import Planner
 from .solving.solvers import OPTIONS
+from .stating.own import OfWeights, OwnPenalty, OwnRule
+from .stating.region import Region
 from .stating.terms import Fit
 from .uncertainty import BoxUncertainty, EllipsoidalUncertainty
 
 _Uncertainty = BoxUncertainty | EllipsoidalUncertainty
 _UNCERTAINTY = Instance(_Uncertainty, "BoxUncertainty() or EllipsoidalUncertainty()")
 _LIMITS = Instance(Limits, "a Limits, such as Limits(upper=0.3)")
-OBJECTIVE = Instance(Objective, "MinimumRisk(), RiskAversion(x), MaximumRatio() or RiskParity()")
+_FUNCTION = Instance(Callable, "a function of the weights and the assets' names")
+OBJECTIVE = Instance(
+    Objective, "MinimumRisk(), RiskAversion(x), TargetRisk(x), MaximumRatio() or RiskParity()"
+)
 
 
 @dataclass(frozen=True)
@@ -48,9 +54,14 @@ class MeanRisk(BaseOptimizer, ABC):
         solver: "CLARABEL", "CVXOPT" or "HIGHS". The others are tried if it fails.
         amortize: Whether each period of the payback bears its share of a fee, and not only the
             period of the trade. By default it does if the payback is in ``Years``.
+        constraints: Your own limits: a function of a CVXPY vector of weights and a list of the
+            assets' names, which returns a list of convex constraints. They hold in every period.
+        penalty: A function of the same two, which returns a convex cost for each period. It adds
+            to the risk where that is minimised, and otherwise comes off the return per bar.
     """
 
     has_norms: ClassVar[bool] = False
+    caps_volatility: ClassVar[bool] = False  # the number in a TargetRisk is a standard deviation
 
     horizon: Horizon = 1
     _: KW_ONLY
@@ -63,6 +74,8 @@ class MeanRisk(BaseOptimizer, ABC):
     uncertainty: Annotated[_Uncertainty | None, _UNCERTAINTY] = None
     solver: Annotated[str, Choice(OPTIONS)] = "CLARABEL"
     amortize: Annotated[bool | None, SWITCH] = None
+    constraints: Annotated[OfWeights | None, _FUNCTION] = None
+    penalty: Annotated[OfWeights | None, _FUNCTION] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,6 +83,13 @@ class MeanRisk(BaseOptimizer, ABC):
             raise InputError("Give a target or an objective, not both.")
         has_norms = self.has_norms or isinstance(self.uncertainty, EllipsoidalUncertainty)
         has_norms |= self.limits.tracking_error is not None
+        has_norms |= self.caps_volatility and isinstance(self.objective, TargetRisk)
+        if (net := self.limits.net) is not None:
+            if self.cash is False and net != 1:
+                raise InputError(f"net={net:g} leaves cash, so cash cannot be False.")
+            if net <= 0 and self.objective is not None and self.objective.holds_least_cash:
+                name = type(self.objective).__name__
+                raise InputError(f"{name} cannot size a book of net={net:g}. Use TargetRisk.")
         if has_norms and self.solver.upper() == "HIGHS":
             raise InputError("HIGHS does not fit this model's norms. Use CLARABEL or CVXOPT.")
 
@@ -79,14 +99,26 @@ class MeanRisk(BaseOptimizer, ABC):
 
     def plan_in(self, market: Market) -> Plan:
         planner = self.planner(market)
-        target = None if self.target is None else market.per_bar(self.target)
+        if isinstance(self.objective, TargetRisk):
+            cap = self.objective.limit(planner, self.caps_volatility)
+            planner.region = planner.region.adding([cap], self.limits.is_soft("risk"))
+        return report(planner, planner.softly(self._pursue))
+
+    def _pursue(self, planner: Planner) -> Outcome:
+        target = None if self.target is None else planner.market.per_bar(self.target)
         try:
-            outcome = (self.objective or TargetReturn(target)).pursue(planner)
+            return (self.objective or TargetReturn(target)).pursue(planner)
         except UnreachableTargetError:
             if not isinstance(self.objective, MaximumRatio) or self.cash is False:
                 raise
-            outcome = self._retreat(planner)
-        return report(planner, outcome)
+            return self._retreat(planner)
+
+    def region(self, market: Market, max_cash: float | None) -> Region:
+        """Return all limits in a ``market``, with ``max_cash`` in place of their own."""
+        region = self.limits_for(market).in_market(market, max_cash)
+        if self.constraints is None:
+            return region
+        return region.adding([OwnRule.of(self.constraints, market.assets)])
 
     def limits_for(self, market: Market) -> Limits:
         """Return the limits in a ``market``, to which a model may add its own."""
@@ -94,11 +126,15 @@ class MeanRisk(BaseOptimizer, ABC):
 
     def planner(self, market: Market) -> Planner:
         """Estimate everything that the problem needs from one ``market``."""
-        region = self.limits_for(market).in_market(market, self._max_cash)
+        region = self.region(market, self._max_cash)
         mean = estimate_mean(self.mean, market, self.horizon)
         fit = self.fit_risk(market)
         if notices := estimator_notices(self, market) + bold_forecasts(self.mean, mean, market):
             fit = replace(fit, notices=(*fit.notices, *notices))
+        if facts := forecast_facts(self.mean, mean, market):
+            fit = replace(fit, diagnostics={**fit.diagnostics, **facts})
+        if self.penalty is not None:
+            fit = replace(fit, penalty=OwnPenalty.of(self.penalty, market.assets))
         if self.uncertainty is not None:
             fit = replace(fit, haircuts=(*fit.haircuts, self.uncertainty.haircut(market)))
         return Planner(
@@ -114,8 +150,19 @@ class MeanRisk(BaseOptimizer, ABC):
             ("free_entry", "there is no turnover limit"): self.limits.free_entry
             and self.limits.turnover is None,
             ("max_cash", "cash is False"): self.cash is False and self.limits.max_cash,
+            ("soft", "there is no limit"): self.limits.soft
+            and self.limits == Limits(soft=self.limits.soft)
+            and not (isinstance(self.objective, TargetRisk) or self.adds_limits),
         }
         return [not_used(*why) for why, is_idle in idle.items() if is_idle]
+
+    @property
+    def adds_limits(self) -> bool:
+        return type(self).limits_for is not MeanRisk.limits_for
+
+    @property
+    def needs_benchmark(self) -> bool:
+        return any(one.needs_benchmark for one in self.limits.exposures)
 
     @property
     def amortizes(self) -> bool:
@@ -130,11 +177,22 @@ class MeanRisk(BaseOptimizer, ABC):
         columns = pd.Index(list(assets))
         self.limits.region(columns, np.ones(len(assets), dtype=bool), self._max_cash, entering=True)
         super().check_assets(assets)
+        if self.constraints is not None:
+            OwnRule.of(self.constraints, assets)
+        if self.penalty is not None:
+            OwnPenalty.of(self.penalty, assets)
+
+    def check_units(self, returns: pd.DataFrame, bars_per_year: float) -> None:
+        super().check_units(returns, bars_per_year)
+        if self.caps_volatility and isinstance(self.objective, TargetRisk):
+            Part.check_units(self.objective, returns, bars_per_year)
 
     @property
     def _max_cash(self) -> float | None:
         if self.cash is False:
             return 0.0
+        if (net := self.limits.net) is not None:
+            return 0.0 if net == 1 and not self.limits.is_soft("net") else self.limits.max_cash
         if self.objective is not None and self.objective.invests_fully:
             chosen = self.cash is not None or self.limits.max_cash is not None
             if self.objective.holds_least_cash or not chosen:
@@ -143,14 +201,13 @@ class MeanRisk(BaseOptimizer, ABC):
 
     def _retreat(self, planner: Planner) -> Outcome:
         """Hold the least risk that the limits allow, which is cash if they allow that."""
-        limits = self.limits_for(planner.market)
-        planner.region = limits.in_market(planner.market, limits.max_cash)
+        planner.region = self.region(planner.market, self.limits.max_cash)
         cash = planner.follow(np.zeros_like(planner.mean))
         if planner.region.breach(cash)[0] <= 1e-9:
             return Outcome(cash, status="cash")
         message = "Nothing beats cash, so the plan holds the least risk that the limits allow."
         planner.notices.append(Notice(Kind.NO_EXCESS_RETURN, message))
-        return MinimumRisk().pursue(planner)
+        return planner.softly(MinimumRisk().pursue)
 
 
 def report(planner: Planner, outcome: Outcome) -> Plan:

@@ -50,7 +50,9 @@ class MinimumVariance(MeanVariance):
         cap = max(4 / min(count, limits.max_assets or count), 0.05)
         if cap >= 1 or not isinstance(limits.upper, dict | None):
             return limits
-        caps = dict.fromkeys(market.assets, cap)
+        if limits.upper is None and not limits.groups and not isinstance(limits.lower, dict):
+            return replace(limits, upper=cap)
+        caps = dict.fromkeys(market.assets.tolist(), cap)
         floors = limits.lower.items() if isinstance(limits.lower, dict) else ()
         needs = [([asset], floor) for asset, floor in floors]
         for assets, least in needs + [(g.assets, g.lower) for g in limits.groups if g.lower]:

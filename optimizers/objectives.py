@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar
 
 import numpy as np
+import pandas as pd
 
-from ..common.errors import InputError, SolverError, UnreachableTargetError
+from ..common.errors import ConflictingLimitsError, InputError, SolverError, UnreachableTargetError
 from ..common.kinds import Kind
 from ..common.notices import Notice
-from ..common.units import POSITIVE, Years
+from ..common.units import POSITIVE, Annual, PerBar, Years
 from .ledger import Path
 from .limits import Limits
 from .parts import Part
 from .solving.planner import Planner
 from .solving.solvers import InfeasibleError, UnboundedError
-from .stating.goals import LeastRisk, LeastRiskAndFees, Ratio, Requirement, Tradeoff
+from .stating.goals import LeastRisk, LeastRiskAndFees, MostReturn, Ratio, Requirement, Tradeoff
+from .stating.risk_cap import Gauge, RiskCap
 from .stating.terms import Goal
 from .uncertainty import Ball
 
@@ -23,6 +25,9 @@ from .uncertainty import Ball
 _MARGINS = (1e-8, 1e-6, 1e-4)
 # There the risk is so steep in the target that an answer must meet it this closely to be exact.
 _AT_EDGE = 1e-10
+_VOLATILITY = PerBar(
+    'a risk per bar, or one like "12% a year"', above=0, below=1, unclear=1.0, is_risk=True
+)
 
 
 @dataclass(frozen=True)
@@ -133,6 +138,61 @@ class RiskAversion(Objective):
 
     def pursue(self, planner: Planner) -> Outcome:
         return Outcome(_solve(planner, Tradeoff(_reward(planner, self.omega))))
+
+
+@dataclass(frozen=True)
+class TargetRisk(Objective):
+    """The most of ``sum_t G_t - c_t / payback``, with each period's weights within a risk.
+
+    ``volatility`` is a standard deviation per bar, or a yearly one such as ``Annual(0.12)``. For
+    other risks than variance, a number caps the risk's own value, such as a CVaR of 0.02 a bar. A
+    yearly figure is divided by the root of a year's bars, and caps the root of a semivariance.
+    """
+
+    volatility: Annotated[float | Annual, _VOLATILITY]
+
+    def check_units(self, returns: pd.DataFrame, bars_per_year: float) -> None:
+        """The model checks the cap by ``returns`` and ``bars_per_year``, if it is a volatility."""
+
+    def limit(self, planner: Planner, is_volatility: bool) -> RiskCap:
+        risk, given, market = planner.fit.risk, self.volatility, planner.market
+        most = market.per_bar(given, is_risk=True)
+        if planner.degree == 2:
+            risk = risk.root() or Gauge.of(risk, len(market.assets))
+            most = most if is_volatility or isinstance(given, Annual) else most**0.5
+        name = f"the cap on risk of {given if isinstance(given, Annual) else f'{given:.4g}'}"
+        scale = given.fraction if isinstance(given, Annual) else most
+        return RiskCap(name, risk.unit / most, risk, scale=scale)
+
+    def pursue(self, planner: Planner) -> Outcome:
+        cap = next(rule for rule in planner.region.rules if isinstance(rule, RiskCap))
+        try:
+            path = planner.solve(MostReturn())
+        except UnboundedError:
+            raise _unbounded() from None
+        except SolverError as error:
+            if planner.region.soft:
+                raise planner.conflict() from None
+            raise self._out_of_reach(planner, cap) or error from None
+        if cap.misses(path).max() < -0.5 and not isinstance(self.volatility, Annual):
+            alone = (cap.risk.value(row[None]) for row in np.eye(path.weights.shape[1]))
+            if cap.weight * max(alone) / cap.risk.unit < 0.5:
+                message = (
+                    f"No asset comes near {cap.name}, which is per bar and in the risk's own "
+                    f'units. For a yearly volatility write "{Annual(self.volatility)}".'
+                )
+                planner.notices.append(Notice(Kind.LOOSE_RISK_CAP, message))
+        return Outcome(path)
+
+    def _out_of_reach(self, planner: Planner, cap: RiskCap) -> ConflictingLimitsError | None:
+        others = tuple(rule for rule in planner.region.rules if rule is not cap)
+        planner.region = replace(planner.region, rules=others)
+        if (over := cap.misses(MinimumRisk().pursue(planner).path).max()) < -1e-4:
+            return None
+        return ConflictingLimitsError(
+            f"No plan meets {cap.name}: the least that the other limits allow is "
+            f'{(1 + over) * cap.scale:.2%}. Raise it, allow cash, or give Limits(soft="risk").'
+        )
 
 
 @dataclass(frozen=True)

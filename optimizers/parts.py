@@ -66,7 +66,8 @@ class Part(Checked):
         for name, item, value in self._fields():
             mark = item.mark(Assets)
             if mark and mark.covers and isinstance(value, dict):
-                by_asset(value, pd.Index(list(assets)), name, others_allowed=True)
+                bare = {k: 0.0 if isinstance(v, Annual | str) else v for k, v in value.items()}
+                by_asset(bare, pd.Index(list(assets)), name, others_allowed=True)
             elif mark and mark.what and not (lost := set(_names(value, mark))) <= set(assets):
                 first = min(lost - set(assets), key=str)
                 raise unknown(f"asset in {mark.what.format(self)}", first, assets)

@@ -11,7 +11,7 @@ import pandas as pd
 from ..common.errors import InputError
 from ..common.notices import Notice
 from .costs import ByAsset
-from .market import Cost, Market, Returns, floats, read_market
+from .market import Cost, Market, Rate, Returns, floats, read_market, with_benchmark
 from .parts import Part
 
 
@@ -128,6 +128,11 @@ class BaseOptimizer(Part):
         return []
 
     @property
+    def needs_benchmark(self) -> bool:
+        """Whether its plans need the returns of a benchmark."""
+        return False
+
+    @property
     def core(self) -> "BaseOptimizer":
         """The optimizer inside all wrappers, or else this one."""
         return self
@@ -140,23 +145,28 @@ class BaseOptimizer(Part):
         self,
         returns: Returns,
         holdings: ByAsset | None = None,
-        risk_free: float = 0.0,
+        risk_free: Rate = 0.0,
         cost: Cost = 0.01,
+        *,
+        benchmark: pd.Series | None = None,
     ) -> Plan:
         """Return the plan for the coming bars.
 
         Args:
             returns: Simple per-bar returns, a column per asset; or ``Moments``.
             holdings: Current fractions of wealth; by default all cash.
-            risk_free: The return of cash per bar.
+            risk_free: The return of cash per bar, or ``Annual``.
             cost: The fee per unit traded: one rate, or one per asset; or a ``CostModel``.
+            benchmark: The returns of an index on the same dates, for a limit on beta.
 
         Raises:
             InputError: The arguments cannot be used, or the limits contradict each other.
             UnreachableTargetError: The given target is above the best reachable return.
             SolverError: No solver gave an answer that passed the checks.
         """
-        return self.plan_in(read_market(returns, holdings, risk_free, cost))
+        return self.plan_in(
+            read_market(with_benchmark(returns, benchmark), holdings, risk_free, cost)
+        )
 
     def plan_in(self, market: Market) -> Plan:
         """Return the plan for a ``market``, which holds the checked arguments of ``plan``."""

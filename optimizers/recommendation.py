@@ -1,5 +1,6 @@
 """The start that we advise. ``benchmarks/recommended.py`` shows how it was chosen."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from .limits import Limits
@@ -24,13 +25,15 @@ class SpreadMinimumVariance(MinimumVariance):
         if limits.max_assets or limits.min_position or not isinstance(lower, dict | None):
             return limits
         upper = 1.0 if limits.upper is None else limits.upper
+        if lower is None and not limits.groups and not isinstance(upper, Mapping):
+            return replace(limits, lower=min(upper, 0.5 / len(market.assets)))
         caps = by_asset(upper, market.columns, "upper", missing=1.0)[market.kept]
         floors = caps.clip(max=0.5 / len(market.assets))
         for group in limits.groups:
             members = market.assets.isin(list(group.assets))
             if group.upper is not None and members.any():
                 floors[members] = floors[members].clip(max=0.5 * group.upper / members.sum())
-        named = dict(zip(market.assets, floors.tolist(), strict=True))
+        named = dict(zip(market.assets.tolist(), floors.tolist(), strict=True))
         return replace(limits, lower=named | (lower or {}))
 
 

@@ -11,12 +11,10 @@ from ..common.errors import ConflictingLimitsError, InputError, RisklessAssetErr
 from ..common.units import Each, Fraction
 from .costs import ByAsset
 from .estimators import estimate_covariance
-from .estimators.low_rank import LowRank
 from .ledger import Path
 from .market import by_asset
 from .objectives import MinimumRisk, Objective, Outcome
 from .parts import Assets
-from .risks.variance import Variance
 from .solving.planner import Planner
 from .stating.parity import Parity, ParityAndFees, balance
 from .stating.region import Region
@@ -71,7 +69,7 @@ class RiskParity(Objective):
 def _without_fees(planner: Planner, budgets: np.ndarray) -> Path:
     """Return parity within the limits. For a variance that needs no solver unless one binds."""
     market, held, guess = planner.market, budgets > 0, budgets.copy()
-    covariance = _matrix(planner)
+    covariance = planner.fit.risk.matrix() if planner.fit.risk.is_quadratic_form else None
     spreads = np.ptp(market.rows, 0) if market.moments is None else market.moments.covariance.any(0)
     still = (spreads < 1e-14) | (covariance is not None and covariance.diagonal() < 1e-14)
     if (still & held).any():  # a shrunk covariance hides that
@@ -82,7 +80,8 @@ def _without_fees(planner: Planner, budgets: np.ndarray) -> Path:
             raise _no_parity()
         guess[held] = weights
     path = planner.follow(np.tile(guess, (len(planner.mean), 1)))
-    if covariance is not None and planner.region.breach(path)[0] <= 1e-9:
+    is_plain = covariance is not None and planner.fit.penalty is None
+    if is_plain and planner.region.breach(path)[0] <= 1e-9:
         planner.solver = "Newton"
         return path
     goal = Parity(*_pulls(planner, budgets, path))
@@ -109,14 +108,7 @@ def _holding_all(region: Region, assets: pd.Index, held: np.ndarray) -> Region:
             "Give it a budget of 0."
         )
     narrow = region.closing(~held).holding(held.astype(float), region.min_position)
-    return replace(narrow, notices=region.notices)
-
-
-def _matrix(planner: Planner) -> np.ndarray | None:
-    risk = planner.fit.risk
-    if type(risk) is not Variance:
-        return None
-    return risk.covariance.block() if isinstance(risk.covariance, LowRank) else risk.covariance
+    return replace(narrow, notices=region.notices, soft=region.soft)
 
 
 def _risks(planner: Planner, path: Path) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Sets of means that a plan must meet its target under, whichever is true."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
@@ -33,10 +32,7 @@ class BoxUncertainty(Part):
         if self.width is None:
             errors = market.rows.std(axis=0, ddof=1) / np.sqrt(len(market.rows))
             return Box(self.size * errors)
-        width = self.width
-        if isinstance(width, Mapping):
-            width = {asset: market.per_bar(one) for asset, one in width.items()}
-        width = market.per_bar(width) if isinstance(width, Annual) else width
+        width = market.each_per_bar(self.width)
         return Box(self.size * by_asset(width, market.assets, "width", others_allowed=True))
 
 
@@ -60,6 +56,8 @@ class EllipsoidalUncertainty(Part):
 
 @dataclass
 class Box(Haircut):
+    is_linear = True
+
     def state(self, holdings: cp.Expression) -> Operand:
         return cp.sum(cp.abs(each_period(self.size, holdings)), axis=1)
 

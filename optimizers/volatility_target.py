@@ -17,7 +17,7 @@ from .estimators import estimate_mean
 from .estimators.decay import HALFLIFE, halflife_in_bars
 from .ledger import follow
 from .limits import Limits
-from .market import Cost, Market, Returns, by_asset, read_market
+from .market import Cost, Market, Rate, Returns, by_asset, read_market, with_benchmark
 from .mean_risk import MeanRisk
 from .plan import BaseOptimizer, Plan, as_plan
 from .stating.region import DUST
@@ -66,9 +66,12 @@ class VolatilityTarget(Wrapper):
         self,
         returns: Returns,
         holdings: ByAsset | None = None,
-        risk_free: float = 0.0,
+        risk_free: Rate = 0.0,
         cost: Cost = 0.01,
+        *,
+        benchmark: pd.Series | None = None,
     ) -> Plan:
+        returns = with_benchmark(returns, benchmark)
         market = read_market(returns, holdings, risk_free, cost)
         share = self._share(returns, market)
         holdings = pd.Series((market.widen(market.holdings) + market.exits) / share, market.columns)
@@ -146,6 +149,7 @@ def _exposure(optimizer: BaseOptimizer, returns: Returns, market: Market) -> flo
         and not optimizer.limits.sells_short
         and not optimizer.cash
         and optimizer.limits.max_cash is None
+        and optimizer.limits.net is None
     ):
         full = optimizer.objective is not None and optimizer.objective.invests_fully
         if full or optimizer.cash is False:

@@ -13,8 +13,9 @@ import pandas as pd
 from ..common.errors import InputError, MeanRiskError
 from ..common.kinds import Kind
 from ..common.notices import Notice
+from ..common.units import Annual
 from .costs import ByAsset
-from .market import Cost, Fitted, Returns, by_asset, read_market
+from .market import Cost, Fitted, Rate, Returns, by_asset, read_market, with_benchmark
 from .plan import BaseOptimizer, Optimizer, Plan, as_plan
 from .weights import CustomWeights, EqualWeight, GivenWeights, hold
 
@@ -75,9 +76,14 @@ class Foreign(BaseOptimizer):
         self,
         returns: Returns,
         holdings: ByAsset | None = None,
-        risk_free: float = 0.0,
+        risk_free: Rate = 0.0,
         cost: Cost = 0.01,
+        *,
+        benchmark: pd.Series | None = None,
     ) -> Plan:
+        returns = with_benchmark(returns, benchmark)
+        if isinstance(risk_free, Annual):
+            risk_free = read_market(returns, None, risk_free, 0.0).risk_free
         facts = {"holdings": holdings, "risk_free": risk_free, "cost": cost}
         try:
             inspect.signature(self.given.plan).bind(returns, **facts)
@@ -94,6 +100,7 @@ class Wrapper(BaseOptimizer):
     takes_cost_model = _of("inner", "takes_cost_model")
     needs_history = _of("inner", "needs_history")
     replan_dates = _of("inner", "replan_dates")
+    needs_benchmark = _of("inner", "needs_benchmark")
     unused = _of("inner", "unused")
     core = _of("inner", "core")
 
@@ -143,9 +150,12 @@ class BuyAndHold(Wrapper):
         self,
         returns: Returns,
         holdings: ByAsset | None = None,
-        risk_free: float = 0.0,
+        risk_free: Rate = 0.0,
         cost: Cost = 0.01,
+        *,
+        benchmark: pd.Series | None = None,
     ) -> Plan:
+        returns = with_benchmark(returns, benchmark)
         market = read_market(returns, holdings, risk_free, cost)
         if not market.holdings.any():
             plan = as_plan(self.inner.plan(returns, holdings, risk_free, cost))

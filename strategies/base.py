@@ -12,6 +12,7 @@ from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.settings import check_params
 from ..common.units import LOOKBACK
+from ..optimizers.exposures import no_benchmark
 from ..optimizers.plan import Plan
 from ..optimizers.stating.region import DUST
 from ..optimizers.wrappers import Foreign, OptimizerLike, as_optimizer
@@ -105,6 +106,9 @@ class RebalanceStrategy(bt.Strategy):
         self._optimizer = optimizer = as_optimizer(given).on_assets(desk.assets)
         self.optimizer = given if isinstance(optimizer, Foreign) else optimizer
         optimizer.check_assets(desk.assets)
+        has_benchmark = p.benchmark or getattr(self.broker.p, "benchmark", None) is not None
+        if optimizer.needs_benchmark and not has_benchmark:
+            raise no_benchmark()
         for notice in optimizer.unused:
             desk.journal.note(notice.kind, notice.message, once=True)
         check_params(p, ("every", "trim", "strict", "min_history"))

@@ -37,23 +37,26 @@ class Commission(ProportionalCommission):
         impact: An order of value ``v`` also pays ``impact * s * sqrt(v / V)`` of its value, where
             ``s`` is a bar's volatility and ``V`` the amount traded in one. About 1 is usual. Only
             orders from a ``Rebalancer`` pay it, and their feeds need volumes.
+        cost_table: A DataFrame of shares of value by date and asset, such as half of each day's
+            spread. A ``Rebalancer``'s orders pay the latest one in place of ``commission``.
     """
 
-    params = (("commission", 0.0), *((name, 0.0) for name in _AMOUNTS))
+    params = (("commission", 0.0), *((name, 0.0) for name in _AMOUNTS), ("cost_table", None))
 
     def __init__(self) -> None:
-        check_params(self.p, _AMOUNTS)
+        check_params(self.p, (*_AMOUNTS, "cost_table"))
         super().__init__()
-        #: While a ``Rebalancer``'s order fills: its size, its impact, and whether it reverses a
-        #: position. Backtrader charges for each side of a reversal, and it is one order.
-        self.order: tuple[float, float, bool] | None = None
+        #: While a ``Rebalancer``'s order fills: its size, rate and impact, and whether it reverses
+        #: a position. Backtrader charges for each side of a reversal, and it is one order.
+        self.order: tuple[float, float, float, bool] | None = None
 
     def _getcommission(self, size: float, price: float, pseudoexec: bool) -> float:
         p = self.p
-        model = CostModel(p.commission, p.share_fee, p.order_fee, p.min_fee)
+        rate = p.commission if self.order is None else self.order[1]
+        model = CostModel(rate, p.share_fee, p.order_fee, p.min_fee)
         if self.order is None:
             return float(model.commission(size, price))
-        whole, impact, reverses = self.order
+        whole, _, impact, reverses = self.order
         part = abs(size) / whole
         if reverses:
             return float(model.commission(whole, price) + impact) * part

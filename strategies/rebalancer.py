@@ -38,7 +38,7 @@ class Rebalancer:
 
     Args:
         assets: The names of the feeds to trade; by default all but the ``benchmark``.
-        benchmark: The name of a feed, or of several, that is not traded.
+        benchmark: The name of a feed, or of several, that is not traded. Beta is to the first.
         rules: Whole shares, a no-trade band and a minimum order.
         leverage: The most that absolute weights may sum to; the broker's own cap holds too.
         delist_after: An asset with no price for more than this many calendar days, and for two of
@@ -171,6 +171,8 @@ class Rebalancer:
         for notice in plan.notices:
             self.journal.note(notice.kind, notice.message)
         self.journal.plans[to_date(self.history.bar)] = plan.weights
+        if isinstance(scores := plan.diagnostics.get("scores"), pd.DataFrame):
+            self.journal.scores[to_date(self.history.bar)] = scores
         if kept:
             rest = pd.DataFrame(kept, plan.weights.index)
             self.journal.plans[to_date(self.history.bar)] = (plan.weights * free).join(rest)

@@ -16,3 +16,25 @@ def random_returns(seed=0, rows=250, assets=4):
 
 def random_prices(seed=0, rows=250, assets=4):
     return (100 * (1 + random_returns(seed, rows, assets)).cumprod()).rename_axis("Date")
+
+
+def factor_returns(assets, seed=0, rows=120):
+    rng = np.random.default_rng(seed)
+    moves = rng.normal(0, 0.008, (rows, 1)) * rng.uniform(0.5, 1.5, assets)
+    moves += rng.normal(0.0008, 0.012, (rows, assets))
+    dates = pd.bdate_range("2020-01-01", periods=rows)
+    return pd.DataFrame(moves, dates, [f"S{k}" for k in range(assets)])
+
+
+def planted(seed, worths, decays, assets=30, rows=1000):
+    """Return returns, scores dated at each close, and what they say of the next bar's return."""
+    rng, decays = np.random.default_rng(seed), np.array(decays)[:, None]
+    scores = rng.normal(size=(rows, len(worths), assets))
+    for row in range(1, rows):
+        scores[row] = decays * scores[row - 1] + (1 - decays**2) ** 0.5 * scores[row]
+    truth = np.einsum("k,tkn->tn", worths, scores)
+    moves = rng.normal(0.0003, 0.01, (rows, 1)) + rng.normal(0, 0.015, (rows, assets))
+    moves[1:] += truth[:-1]
+    labels = pd.bdate_range("2010-01-01", periods=rows), [f"S{k}" for k in range(assets)]
+    tables = [pd.DataFrame(scores[:, k], *labels) for k in range(len(worths))]
+    return pd.DataFrame(moves, *labels), tables, pd.DataFrame(truth, *labels)

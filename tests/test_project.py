@@ -75,6 +75,8 @@ def test_nothing_heavy_is_imported_early(code, absent):
     [
         ("our_strategy", "plot.png", r"Final value [\d,.]+, with 0 notices\n(beta .*%\n){2}"),
         ("our_optimizer", "sheet.html", r"Final value (?!10,000.00)"),
+        ("markowitz_at_seventy", None, r"(?s)synthetic and look ahead.*1  synthetic forecasts"),
+        ("signal_to_book", None, r"In book, no score or forecast is shown"),
         ("your_optimizer", None, r"mine +-?0\.\d+"),
     ],
 )

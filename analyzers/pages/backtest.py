@@ -27,6 +27,7 @@ from ..statistics.sharpe_difference import RESAMPLES, block_length
 from .backtest_findings import sentences, sharpe_differences
 from .palette import Pen, dash_overlaps, pens
 from .shell import write_page
+from .signal_section import signal_section
 
 
 def write_report(
@@ -109,6 +110,7 @@ def _other_plots(backtest: Backtest, chosen: Mapping[str, Pen]) -> dict[str, Any
             "paid": charts.line_chart(paid, chosen, percent=True) if costs["kinds"] else None,
             "holdings": holdings.holdings(backtest.runs, backtest.bars_per_year),
             "data": data_section(backtest, chosen),
+            "signals": signal_section(backtest, chosen),
             "most_dates": holdings.MOST_DATES,
         }
 

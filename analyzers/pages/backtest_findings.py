@@ -11,9 +11,10 @@ from ..books import Books, all_books, growth_curves
 from ..curves import bar_returns, cash_returns
 from ..formats import counted, day, listed, number, percent
 from ..metrics import ranking
-from ..records import EQUAL_WEIGHTS, Backtest, by_label
+from ..records import CASH, EQUAL_WEIGHTS, Backtest, by_label
 from ..statistics.sharpe_difference import FEWEST_BARS, LEVEL, is_testable, sharpe_tests
 from ..statistics.terms import dividends_caveat, is_price_index, owes_lead, terms_caveat
+from .signal_section import signal_verdicts
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,15 @@ class Difference:
 
 
 def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Difference]:
-    """Compare annual Sharpe ratios with EW's (or else the first model's) and the benchmark's."""
+    """Compare annual Sharpe ratios with EW's (or else the first model's) and the benchmark's.
+
+    A neutral book bears no market risk, so it is compared with cash alone.
+    """
     curves = growth_curves(backtest)
-    labels = [run.label for run in backtest.runs]
-    references = [
-        EQUAL_WEIGHTS if EQUAL_WEIGHTS in labels else labels[0],
-        *list(curves)[len(labels) :],
-    ]
+    neutral = [run.label for run in backtest.runs if run.is_neutral]
+    labels = [run.label for run in backtest.runs if run.label not in neutral]
+    references = [EQUAL_WEIGHTS] if EQUAL_WEIGHTS in labels else labels[:1]
+    references += list(curves)[len(backtest.runs) :]
     sharpe = by_label(table["sharpe_annual"])
     excess, obstacles = _excess_returns(backtest, curves, sharpe)
     rows = [
@@ -59,10 +62,14 @@ def sharpe_differences(backtest: Backtest, table: pd.DataFrame) -> list[Differen
         for model in sharpe
         if model in labels and model != against
     ]
+    rows += [Difference(m, CASH, sharpe[m], untested=obstacles.get(m, "")) for m in neutral]
     tested = [place for place, row in enumerate(rows) if not row.untested]
     if tested:
         column = list(excess).index
-        pairs = [(column(rows[place].model), column(rows[place].against)) for place in tested]
+        pairs = [
+            (column(row.model), -1 if row.model in neutral else column(row.against))
+            for row in (rows[place] for place in tested)
+        ]
         tests = sharpe_tests(np.column_stack(list(excess.values())), pairs)
         margins = tests.margin * math.sqrt(backtest.bars_per_year)
         for place, margin, p_value in zip(tested, margins, tests.p_value, strict=True):
@@ -116,7 +123,7 @@ def conclusions(backtest: Backtest) -> list[str]:
 
 def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     """Return ``conclusions`` from the ranking and its differences."""
-    models = [row for row in differences if not table.loc[row.against, "benchmark"]]
+    models = [row for row in differences if row.against in table.index[~table["benchmark"]]]
     fees, first = by_label(table["annual_cost"]), table.index[0]
     unequal = [terms_caveat(backtest.settings, fees, row.against) for row in models[:1]]
     doubted = any(not row.is_fair and first in (row.model, row.against) for row in models)
@@ -128,6 +135,7 @@ def sentences(backtest: Backtest, table: pd.DataFrame, differences: list[Differe
         opening,
         *filter(None, unequal),
         *remarks(table, differences),
+        *signal_verdicts(backtest),
         *_currency_part(backtest, table),
         *caveats(backtest, table),
     ]
@@ -199,7 +207,11 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     """Say how many models beat each reference, whether that could be luck, and who was ruined."""
     lines = []
     rows = {str(label): row for label, row in table.to_dict("index").items()}
-    for against in dict.fromkeys(row.against for row in differences):
+    for row in differences:
+        if row.against not in rows and not math.isnan(row.difference):
+            did = "earned more" if row.difference > 0 else "earned less"
+            lines.append(f"{row.model} is neutral, so it is compared with cash. It {did}.")
+    for against in dict.fromkeys(row.against for row in differences if row.against in rows):
         gaps = [row for row in differences if row.against == against]
         leads = [row for row in gaps if row.difference > 1e-9]
         ahead = [row.model for row in leads if row.is_fair]
@@ -216,7 +228,12 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     if clear:
         lines.append(f"Unlikely to be luck: {_cases(clear, len(tested))}.")
         if index := next(
-            (r.against for r in clear if r.difference > 0 and rows[r.against]["benchmark"]), None
+            (
+                r.against
+                for r in clear
+                if r.difference > 0 and rows.get(r.against, {}).get("benchmark")
+            ),
+            None,
         ):
             lines.append(f"A lead over {index} holds only if its prices include dividends.")
         if unclear := [row for row in tested if not row.clear and abs(row.difference) > 1e-9]:

@@ -44,7 +44,10 @@ def sharpe_tests(
     resamples: int = RESAMPLES,
     seed: int = 0,
 ) -> SharpeTests:
-    """Test that each pair of columns of ``excess`` (bars by series) has equal ratios."""
+    """Test that each pair of columns of ``excess`` (bars by series) has equal ratios.
+
+    The column -1 stands for cash, whose ratio is 0.
+    """
     bars, length = len(excess), block_length(len(excess))
     blocks = round(bars / length)
     first, second = np.array(pairs).T
@@ -54,6 +57,8 @@ def sharpe_tests(
 
     def estimate(rows: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
         ratios, effects = _ratios_and_effects(means.take(rows, 1), squares.take(rows, 1))
+        if second.min() < 0:
+            ratios, effects = (np.concatenate([part, 0 * part[:1]]) for part in (ratios, effects))
         spread = (effects[first] - effects[second]).std(axis=-1)
         return (ratios[first] - ratios[second]).T, spread.T / np.sqrt(count)
 

@@ -85,6 +85,8 @@ class BacktestResult(AccountsResult[Backtest]):
 def _terms(record: Backtest) -> str:
     facts: Mapping[str, Any] = record.settings
     fees = [f"a fee of {facts['cost']:.2%}" + " (others by asset)" * bool(facts["asset_costs"])]
+    if facts.get("cost_table"):
+        fees = ["fees by date and asset"]
     for name, item in declared(Settings).items():
         if item.help and item.help.summary and (value := facts.get(name)):
             fees.append(

@@ -85,7 +85,7 @@ def frontier(request: Request[FrontierOptions]) -> FrontierResult:
     ``prices`` and ``models`` are those of ``backtest``. Nothing is written without ``out``.
     """
     options = request.options
-    if request.given.keys() & {"cost", "payback"} or options.asset_costs:
+    if request.given.keys() & {"cost", "cost_table", "payback"} or options.asset_costs:
         request.fall_back_on({"fees": "with"})
     variants = request.part(Variants)
     folder, chosen = request.out("frontiers"), request.models(DEFAULT_MODELS)

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date
@@ -17,10 +18,11 @@ from ...common.kinds import Kind
 from ...common.notices import Notice, not_used
 from ...common.options import Options, options_of
 from ...common.rates import infer_bars_per_year
-from ...common.settings import ReadOptions, Settings, Source
+from ...common.settings import Needs, ReadOptions, Settings, Source
 from ...common.units import PATH, SWITCH, Instance, Names
-from ...feeds import match_assets, read_flows
+from ...feeds import match_assets, read_flows, read_scores
 from ...feeds.cash_returns import is_per_bar
+from ...optimizers.wrappers import as_optimizer
 from ..setup.data import MarketData, load_data
 from ..setup.models import Model, get_models
 from ..setup.toml_file import Config, read_config
@@ -56,11 +58,14 @@ class Request(Generic[Given]):
         config = read_config(PATH.take(path, "config")) if path else Config()
         filed, keywords = self._read(self._from_file(config)), self._read(keywords)
         self.given: dict[str, Any] = filed | keywords
+        if "cost" in keywords and "cost_table" not in keywords:
+            self.given.pop("cost_table", None)
         self.given["asset_costs"] = filed["asset_costs"] | keywords["asset_costs"]
         self.fall_back_on({})
         self.config = replace(config, spelling=self.options.spelling)
         self._weighted: list[str] = []
         self._looks_back = True
+        self._benchmark_is_idle, self._names_benchmark = False, "benchmark" in keywords
 
     def fall_back_on(self, defaults: Mapping[str, object]) -> None:
         """Check the options, with these ``defaults`` in place of the declared ones."""
@@ -68,6 +73,8 @@ class Request(Generic[Given]):
         self.given = given = {**defaults, **given}
         if "deposit" in given and "deposit" in shared:
             given["deposit"] = _deposit(given["deposit"], build(Source, given).spelling)
+        if isinstance(given.get("cost_table"), str | os.PathLike):
+            given["cost_table"] = read_scores(given["cost_table"], build(Source, given).spelling)
         if "deposit_every" in given and not isinstance(given.get("deposit"), float):
             raise InputError("--deposit-every goes with a --deposit that is one amount.")
         self.options = build(self._kind, given)
@@ -84,6 +91,8 @@ class Request(Generic[Given]):
         chosen = get_models(self.given.get(key, usual), seed, named, self.options.spelling)
         self._weighted = [name for model in chosen for name in model.weighted]
         self._looks_back = any(model.needs_history for model in chosen)
+        needs = any(as_optimizer(model.optimizer).needs_benchmark for model in chosen)
+        self._benchmark_is_idle = self._kind.does < Needs.SIMULATION and not needs
         return chosen
 
     def data(
@@ -91,6 +100,11 @@ class Request(Generic[Given]):
     ) -> MarketData:
         """Load the data, say where it came from, and fit ``settings`` to it."""
         source, seed = self.part(Source), self.settings.seed
+        if self._benchmark_is_idle:
+            if self._names_benchmark:
+                why = f"{self._kind.why} Only a limit on beta would use it."
+                raise KeywordError(f"{self._kind.name} takes no --benchmark. {why}")
+            source = replace(source, benchmark=None)
         data = load_data(source, seed, until, self.say, self._weighted, exported)
         for line in data.sources[:_MOST_SOURCES]:
             self.say(line)
@@ -224,9 +238,12 @@ def _deposit(given: object, spelling: ReadOptions) -> float | pd.Series:
 
 
 def _costs(cost: object, by_asset: object) -> dict[str, object]:
-    """Read a rate, rates by asset, or text with both: ``1%,AAPL=0.1%``."""
+    """Read a rate, rates by asset, a dated table, or text like ``1%,AAPL=0.1%,spreads.csv``."""
     general, named = [cost], dict(Instance(Mapping, "a table").take(by_asset, "asset_costs"))
-    if isinstance(cost, Mapping | pd.Series):
+    tables: list[Any] = []
+    if isinstance(cost, pd.DataFrame | os.PathLike) or (isinstance(cost, str) and _is_file(cost)):
+        general, tables = [], [cost]
+    elif isinstance(cost, Mapping | pd.Series):
         general, named = [], named | dict(cost.items())
     elif isinstance(cost, str):
         parts = [part.rpartition("=") for part in Names().read(cost, "cost")]
@@ -234,6 +251,14 @@ def _costs(cost: object, by_asset: object) -> dict[str, object]:
         if len(own := {name: rate for name, _, rate in parts if name}) + len(general) < len(parts):
             raise InputError(f"--cost: '{cost}' names an asset twice. Keep one rate.")
         named |= own
-    if len(general) > 1:
+        tables = [rate for rate in general if _is_file(rate)]
+        general = [rate for rate in general if rate not in tables]
+    if len(general) > 1 or len(tables) > 1:
         raise InputError(f"--cost: '{cost}' has several rates. Use a decimal point: 0.5%.")
-    return {"asset_costs": named} | ({"cost": general[0]} if general else {})
+    found = {"cost": general, "cost_table": tables}
+    return {"asset_costs": named} | {key: given[0] for key, given in found.items() if given}
+
+
+def _is_file(text: str) -> bool:
+    is_named = re.fullmatch(r"[^,=]*\.[A-Za-z][A-Za-z\d]+", text.strip())
+    return bool(is_named) or os.path.isfile(os.path.expanduser(text))

@@ -1,6 +1,7 @@
 """A run on the panel as the tables of a ``ModelRun``."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import cast
 
@@ -11,6 +12,7 @@ import pandas as pd
 from ...analyzers import ModelRun
 from ...analyzers.costs import tabulate_costs
 from ...analyzers.records import COMMISSION
+from ...analyzers.signal import judge_signal
 from ...optimizers import CostModel
 from ...strategies.base import RebalanceStrategy
 from ...strategies.commission import read_schemes
@@ -56,7 +58,13 @@ class PanelRecorder(bt.Analyzer):
             tuple(journal.notices),
             flows,
             self._costs(journal.assets, trades, dates),
+            judge_signal(journal.scores, self._priced(close)) if journal.scores else None,
         )
+
+    def _priced(self, close: pd.DataFrame) -> pd.DataFrame:
+        """Return the closes that the run has seen, carried over gaps."""
+        table = self._history.table()
+        return pd.DataFrame(table, self._history.dates(), close.columns, copy=False)
 
     def _costs(
         self, names: Sequence[str], trades: pd.DataFrame, dates: pd.DatetimeIndex
@@ -68,6 +76,7 @@ class PanelRecorder(bt.Analyzer):
         if not model.is_proportional:
             places = _joined(baskets, "places").astype(int)
             ordered = CostModel(*(terms[places] for terms in vars(model).values()))
+            ordered = replace(ordered, rate=_joined(baskets, "rates"))
             kinds = ordered.commission_by_kind(*(trades[c].to_numpy() for c in ("shares", "price")))
             kinds["market impact"] = _joined(baskets, "impact")
         when = pd.DatetimeIndex(trades["date"])

@@ -11,11 +11,13 @@ import pandas as pd
 from ...common.errors import InputError, unknown
 from ...common.listings import LONGEST_HALT, ready
 from ...common.members import Members
+from ...common.names import spelt_as
 from ...common.rates import infer_bars_per_year
 from ...common.settings import Settings
 from ...common.stamps import to_stamps
 from ...feeds import PriceTable, rates_for_bars
 from ...feeds.cerebro import add_clock
+from ...optimizers.exposures import no_benchmark
 from ...optimizers.plan import BaseOptimizer
 from ...optimizers.wrappers import as_optimizer
 from ...strategies import Commission
@@ -42,6 +44,7 @@ class Stage:
     members: Members | None = None
     #: The bar of each asset's next price after the stage, or infinity.
     resumes: np.ndarray | None = None
+    benchmark: pd.Series | None = None
 
     @classmethod
     def cut(cls, data: MarketData, first: int, last: int, settings: Settings) -> "Stage":
@@ -66,7 +69,8 @@ class Stage:
         prices = PriceTable(close, opens, volume=volume, from_returns=table.from_returns)
         start = table.dates[first]
         rates = rates_for_bars(data.risk_free, close.index, per_year)
-        return cls(prices, start, rates, per_year, data.others, settings, data.members, resumes)
+        facts = (data.members, resumes, data.benchmark)
+        return cls(prices, start, rates, per_year, data.others, settings, *facts)
 
     @classmethod
     def latest(cls, data: MarketData, last: int, settings: Settings) -> "Stage":
@@ -117,6 +121,7 @@ class Stage:
             "prices": self.prices,
             "resumes": self.resumes,
             "others": self.others,
+            "benchmark": self.benchmark,
             "rate": self.risk_free,
             "vary": settings.vary_rate,
             "bars_per_year": self.bars_per_year,
@@ -126,9 +131,8 @@ class Stage:
         cerebro.broker = broker = PanelBroker(**terms | account)
         fees = _taken_by(Commission, settings)
         for name, cost in {None: settings.cost, **settings.asset_costs}.items():
-            broker.addcommissioninfo(
-                Commission(**fees | {"commission": cost, "leverage": 1.0}), name=name
-            )
+            own = {"commission": cost, "leverage": 1.0} | ({"cost_table": None} if name else {})
+            broker.addcommissioninfo(Commission(**fees | own), name=name)
         index = self.prices.dates
         add_clock(cerebro, self.dates, intraday=not index.normalize().is_unique)  # pyright: ignore
         cerebro.addstrategy(strategy, warn=False, **params)
@@ -152,6 +156,9 @@ def check_terms(data: MarketData, models: list[Model], settings: Settings) -> No
     for name in settings.asset_costs:
         if name not in (*data.assets, *data.others):
             raise unknown("asset in the costs", name, data.assets)
+    known, table = [*data.assets, *data.others], settings.cost_table
+    if table is not None and not spelt_as(table, known).columns.isin(known).any():
+        raise unknown("asset in the table of costs", table.columns[0], data.assets)
     _check_data(data, settings)
     close = data.prices.close.iloc[-_BARS_INSPECTED:]
     returns = close / close.shift() - 1
@@ -161,6 +168,8 @@ def check_terms(data: MarketData, models: list[Model], settings: Settings) -> No
             optimizer = restricted(model, data.assets, data.others)
             optimizer.check_assets(data.assets)
             optimizer.check_units(returns, per_year)
+            if optimizer.needs_benchmark and data.benchmark is None:
+                raise no_benchmark()
         except InputError as error:
             raise InputError(f"Model '{model.label}': {error}") from error
 

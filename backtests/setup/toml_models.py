@@ -8,7 +8,7 @@ from typing import Any
 from ...common.errors import InputError, unknown
 from ...common.fields import build, check_keys, declared, read_fields
 from ...common.units import TEXT, parse_rate
-from ...feeds import ReadOptions, read_forecasts, read_table
+from ...feeds import ReadOptions, read_forecasts, read_scores, read_table
 from ...optimizers import (
     BlackLitterman,
     BoxUncertainty,
@@ -18,6 +18,7 @@ from ...optimizers import (
     EllipsoidalUncertainty,
     ExponentialCovariance,
     ExponentialMean,
+    Exposure,
     FactorCovariance,
     Group,
     LedoitWolf,
@@ -28,8 +29,11 @@ from ...optimizers import (
     RiskAversion,
     RiskParity,
     ShrunkMean,
+    Signals,
+    TargetRisk,
 )
 from ...optimizers.dynamic.optimizers import DynamicOptimizer
+from ...optimizers.estimators.signals import READY_MADE
 from ...optimizers.plan import BaseOptimizer
 from ...optimizers.wrappers import as_optimizer
 from .given_weights import given_weights
@@ -44,6 +48,7 @@ _KINDS: dict[str, dict[str, Any]] = {
         "maximum-ratio": MaximumRatio,
         "risk-aversion": RiskAversion,
         "risk-parity": RiskParity,
+        "target-risk": TargetRisk,
     },
     "mean": {
         "sample": None,
@@ -51,6 +56,8 @@ _KINDS: dict[str, dict[str, Any]] = {
         "shrunk": ShrunkMean,
         "forecasts": DatedForecasts,
         "black-litterman": BlackLitterman,
+        "signals": Signals,
+        **READY_MADE,
     },
     "covariance": {
         "sample": None,
@@ -126,7 +133,9 @@ def _scaled(model: Model, target: object) -> Model:
 
 def _part(key: str, value: Any, seed: int, folder: Path, spelling: ReadOptions | None) -> Any:
     if key == "limits":
-        return _limits(value)
+        return _limits(value, folder, spelling)
+    if key in ("constraints", "penalty"):
+        return load_object(_reference(value, key), None, folder)
     if key == "scenarios":
         return build(
             CopulaMixture, {"seed": seed, **check_keys(value, declared(CopulaMixture), key)}
@@ -144,6 +153,10 @@ def _part(key: str, value: Any, seed: int, folder: Path, spelling: ReadOptions |
     made = _KINDS[key][kind]
     if made is DatedForecasts:
         return _forecasts(check_keys(table, ["file", "values"], "the forecasts"), folder, spelling)
+    if kind in READY_MADE:
+        return Signals(_score(value, folder, spelling))
+    if made is Signals:
+        return _signals(check_keys(table, declared(Signals), "the signals"), folder, spelling)
     if made is FactorCovariance:
         table = check_keys(table, ["factors", "file", "returns"], "the factors")
         return _factors(table, folder, spelling)
@@ -176,14 +189,52 @@ def _forecasts(table: dict[str, Any], folder: Path, spelling: ReadOptions | None
     return DatedForecasts(read_forecasts(folder / str(table["file"]), spelling))
 
 
-def _limits(value: object) -> Limits:
+def _signals(table: dict[str, Any], folder: Path, spelling: ReadOptions | None) -> Signals:
+    """Read one score, a list, or a table of them by name."""
+    given = table.get("scores")
+    if isinstance(given, dict) and "kind" not in given:
+        table["scores"] = {name: _score(one, folder, spelling) for name, one in given.items()}
+    elif given is not None:
+        items = given if isinstance(given, list) else [given]
+        scores = [_score(one, folder, spelling) for one in items]
+        names = [Path(one).stem for one in items if isinstance(one, str) and ":" not in one]
+        is_named = len(set(names)) == len(items)
+        table["scores"] = dict(zip(names, scores, strict=True)) if is_named else scores
+    return build(Signals, table)
+
+
+def _score(value: object, folder: Path, spelling: ReadOptions | None) -> Any:
+    """Read a ready-made score with its arguments, a file, or ``file.py:function``."""
+    table = dict(value) if isinstance(value, dict) else {"kind": value}
+    kind = TEXT.take(table.pop("kind", None), "The kind of a score")
+    if made := READY_MADE.get(kind):
+        return build(made, check_keys(table, declared(made), f"the score '{kind}'"))
+    if ":" in kind and not (folder / kind).exists():
+        return load_object(kind, table, folder)
+    if table or not Path(kind).suffix:
+        raise InputError(f"{unknown('score', kind, READY_MADE)} Or give a file, or file.py:name.")
+    return read_scores(folder / kind, spelling)
+
+
+def _reference(value: object, key: str) -> str:
+    if not isinstance(value, str) or ":" not in value:
+        raise InputError(f'{key} names a function, like "mine.py:{key}".')
+    return value
+
+
+def _limits(value: object, folder: Path, spelling: ReadOptions | None) -> Limits:
     table = check_keys(value, declared(Limits), "the limits")
-    groups = table.pop("groups", {})
-    if not isinstance(groups, dict):
-        raise InputError("Write each group as a table: [models.NAME.limits.groups.GROUP].")
-    keys = ["assets", "lower", "upper"]
-    table["groups"] = tuple(
-        build(Group, {"name": name, **check_keys(group, keys, f"group '{name}'")})
-        for name, group in groups.items()
-    )
+    for what, kind, own in (("group", Group, "assets"), ("exposure", Exposure, "values")):
+        tables, found = table.pop(f"{what}s", {}), []
+        if not isinstance(tables, dict):
+            form = f"[models.NAME.limits.{what}s.{what.upper()}]"
+            raise InputError(f"Write each {what} as a table: {form}.")
+        for name, one in tables.items():
+            one = check_keys(one, [own, "lower", "upper"], f"{what} '{name}'")
+            if kind is Exposure and name == "beta":
+                one.setdefault("values", name)
+            if isinstance(file := one.get("values"), str) and Path(file).suffix:
+                one["values"] = read_scores(folder / file, spelling)
+            found.append(build(kind, {"name": name, **one}))
+        table[f"{what}s"] = tuple(found)
     return build(Limits, table)

@@ -30,7 +30,8 @@ def save_backtest(
     facts = run_facts(backtest.settings, backtest.sources)
     with result_folder(folder, "backtest", facts, overwrite) as draft:
         tables = AccountTables(backtest)
-        write_tables(tables, draft, *_TABLES, *["flows"] * bool(len(tables.flows)))
+        others = [name for name in ("flows", "signals") if len(getattr(tables, name))]
+        write_tables(tables, draft, *_TABLES, *others)
         if report:
             names: list[str] = []
             for run in backtest.runs:

@@ -58,6 +58,12 @@ class AccountTables:
         """What was paid, by model and date, with a column for each kind of cost."""
         return self._stacked(costs_by_kind).fillna(0.0)
 
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        """Each score's correlation with later returns, by model, score and the bars of a lead."""
+        found = {run.label: run.signal.intervals() for run in self._accounts.runs if run.signal}
+        return pd.concat(found, names=["model"]) if found else pd.DataFrame()
+
     @property
     def market(self) -> pd.DataFrame:
         """The annual rate on cash by date, and the benchmark scaled to the initial cash."""

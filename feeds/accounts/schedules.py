@@ -1,8 +1,9 @@
-"""Weights, and money paid in or out, by date."""
+"""Weights, scores, and money paid in or out, by date."""
 
 import os
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -38,9 +39,15 @@ def read_weights(
     sheet, dates = _dated(source, options)
     symbols = symbol_column(sheet, dates)
     if symbols and (not symbols.numeric or any(fold(c.label) in _WEIGHTS for c in sheet.columns)):
-        frame = _long(sheet, dates, symbols)
+        values = fractions(sheet, weight_column(sheet, symbols))
+        frame = _long(sheet, dates, symbols, values, "weight")
     else:
-        frame = _wide(sheet, dates)
+        frame = _wide(sheet, dates, fractions, "weights")
+        if (blank := frame.isna().all(axis=1).to_numpy()).any():
+            raise InputError(
+                f"{sheet.where(int(blank.argmax()))}: the date has no weights. Remove the row, or "
+                "write 0 to hold only cash."
+            )
     frame = frame.rename_axis(index="Date", columns=None).sort_index().fillna(0.0)
     gross = frame.abs().sum(axis=1)
     if gross.max() > _MOST_LEVERAGE:
@@ -59,6 +66,32 @@ def read_weights(
                 "add up to 100%. Correct them, or remove it: the rest is cash."
             )
     return frame
+
+
+def read_scores(
+    source: FilePath | pd.DataFrame, options: ReadOptions | None = None
+) -> pd.DataFrame:
+    """Read ``source`` as numbers by date and asset: scores, exposures or costs.
+
+    The table has a column for each asset, or one of assets and one of numbers. 0.1% is 0.001, and
+    an empty cell is NaN. ``options`` say how the file is written.
+    """
+    sheet, dates = _dated(source, options)
+    symbols = symbol_column(sheet, dates)
+    if symbols and (not symbols.numeric or len(sheet.columns) == 2):
+        others = [c for c in sheet.columns if c is not symbols and c.numeric]
+        if len(others) != 1:
+            raise InputError(
+                f"{sheet.source} needs one column of numbers beside '{symbols.label}'."
+            )
+        frame = _long(sheet, dates, symbols, _numbers(sheet, others[0]), "value")
+    else:
+        frame = _wide(sheet, dates, _numbers, "values")
+    return frame.rename_axis(index="Date", columns=None).sort_index()
+
+
+def _numbers(sheet: Sheet, column: Column) -> np.ndarray:
+    return sheet.values(column) / np.where(column.percents() | ("%" in column.label), 100, 1)
 
 
 def read_flows(
@@ -131,27 +164,26 @@ def weight_column(sheet: Sheet, symbols: Column) -> Column:
     return found[0]
 
 
-def _wide(sheet: Sheet, dates: np.ndarray) -> pd.DataFrame:
+def _wide(
+    sheet: Sheet, dates: np.ndarray, read: Callable[[Sheet, Column], np.ndarray], what: str
+) -> pd.DataFrame:
     columns = [c for c in sheet.columns if not is_total(c.label)]
     columns = [c for c in columns if c.numeric or fold(c.label) not in _REMARKS]
     names = [re.sub(r" *[(\[]?%[)\]]?$", "", column.asset or column.label) for column in columns]
     refuse_over(len(names), MAX_ASSETS, f"assets in {sheet.source}", "Keep those that you need.")
     if not names or not all(names) or len(set(names)) < len(names):
         raise InputError(f"{sheet.source} needs one column for each asset, headed with its name.")
-    values = np.column_stack([fractions(sheet, column) for column in columns])
-    _refuse_repeats(sheet, dates, np.arange(len(dates)), "the weights are")
-    if (blank := np.isnan(values).all(axis=1)).any():
-        raise InputError(
-            f"{sheet.where(int(blank.argmax()))}: the date has no weights. Remove the row, or "
-            "write 0 to hold only cash."
-        )
+    values = np.column_stack([read(sheet, column) for column in columns])
+    _refuse_repeats(sheet, dates, np.arange(len(dates)), f"the {what} are")
     return pd.DataFrame(values, pd.DatetimeIndex(dates), pd.Index(names))
 
 
-def _long(sheet: Sheet, dates: np.ndarray, symbols: Column) -> pd.DataFrame:
-    values, series = fractions(sheet, weight_column(sheet, symbols)), {}
+def _long(
+    sheet: Sheet, dates: np.ndarray, symbols: Column, values: np.ndarray, what: str
+) -> pd.DataFrame:
+    series = {}
     for name, rows in rows_by_name(sheet, symbols).items():
-        _refuse_repeats(sheet, dates, rows, f"the weight of {name} is")
+        _refuse_repeats(sheet, dates, rows, f"the {what} of {name} is")
         series[name] = pd.Series(values[rows], pd.DatetimeIndex(dates[rows]))
     return pd.DataFrame(series)
 

@@ -13,7 +13,7 @@ from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.units import AMOUNT, POSITIVE, RETURN, SWITCH, Annual
 from ..estimators import estimate_covariance, estimate_mean, estimator_notices
-from ..estimators.estimate import Covariance, Mean, bold_forecasts
+from ..estimators.estimate import Covariance, Mean, bold_forecasts, forecast_facts
 from ..ledger import follow
 from ..market import Horizon, Market, Moments, floats
 from ..plan import BaseOptimizer, Plan
@@ -103,7 +103,7 @@ class DynamicOptimizer(BaseOptimizer, ABC):
                 *bold_forecasts(self.mean, mean, market),
                 *notices,
             ),
-            diagnostics={"policy": policy},
+            diagnostics={"policy": policy, **forecast_facts(self.mean, mean, market)},
             feedback=feedback,
         )
 

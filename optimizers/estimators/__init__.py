@@ -10,6 +10,8 @@ from .estimate import estimate_covariance, estimate_mean, estimator_notices
 from .factors import FactorCovariance
 from .forecasts import DatedForecasts
 from .means import ExponentialMean, ShrunkMean
+from .scores import Momentum, Reversal
+from .signals import Signals
 from .views import BlackLitterman
 
 __all__ = [
@@ -19,7 +21,10 @@ __all__ = [
     "ExponentialMean",
     "FactorCovariance",
     "LedoitWolf",
+    "Momentum",
+    "Reversal",
     "ShrunkMean",
+    "Signals",
     "estimate_covariance",
     "estimate_mean",
     "estimator_notices",

@@ -10,22 +10,23 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.kinds import Kind
+from ...common.names import FORECAST
 from ...common.notices import Notice
-from ...common.units import Instance
+from ...common.units import Annual, Instance
 from ..costs import ByAsset
 from ..market import Fitted, Market, by_asset, check_covariance, floats
 from ..parts import Assets
 from .covariances import sample_covariance
 from .forecasts import DatedForecasts
+from .signals import Signals
 
 _Function = Callable[[pd.DataFrame], Any]
 _Table = pd.DataFrame | np.ndarray | Sequence[Sequence[float]]
-
-
+_Yearly = Annual | Mapping[Any, float | Annual | str]
 _WANTED = "numbers, a function, or an estimator such as ShrunkMean() or LedoitWolf()"
 _ESTIMATOR = Instance(object, _WANTED, barred=str | os.PathLike | type)
 # An estimator, or what it would give. None stands for the sample estimate.
-Mean = Annotated[_Function | ByAsset | _Table | None, _ESTIMATOR, Assets(covers=True)]
+Mean = Annotated[_Function | ByAsset | _Table | _Yearly | None, _ESTIMATOR, Assets(covers=True)]
 Covariance = Annotated[
     _Function | Fitted | _Table | None, _ESTIMATOR, Assets(covers=True, square=True)
 ]
@@ -40,6 +41,8 @@ def estimate_mean(estimator: Any, market: Market, horizon: int) -> np.ndarray:
         table = market.moments.mean if market.moments else market.rows.mean(axis=0)[None]
     elif isinstance(estimator, DatedForecasts):
         table = _by_period(estimator.in_market(market), market)
+    elif isinstance(estimator, Signals):
+        table = estimator.by_period(market, horizon)
     elif hasattr(estimator, "of_market"):
         table = estimator.of_market(market)[None]
     else:
@@ -52,12 +55,13 @@ def _by_period(forecast: Any, market: Market) -> np.ndarray:
         if isinstance(forecast.index, pd.DatetimeIndex) and len(forecast) > 1:
             raise InputError("Rows of a forecast are periods. Wrap dated ones in DatedForecasts.")
         rows = [row for _, row in forecast.iterrows()]
-    elif isinstance(forecast, pd.Series | Mapping):
+    elif isinstance(forecast, pd.Series | Mapping | Annual):
         rows = [forecast]
     else:
         rows = list(np.atleast_2d(floats(forecast, "the mean")))
     if not rows:
         raise InputError("The forecast of the mean has no rows.")
+    rows = map(market.each_per_bar, rows)
     table = np.array([by_asset(r, market.assets, "the mean", others_allowed=True) for r in rows])
     if table.min() <= -1 or table.min() > 0.9:
         raise InputError("Forecasts must be simple per-bar returns as fractions, such as 0.0005.")
@@ -86,6 +90,16 @@ def estimator_notices(owner: object, market: Market) -> tuple[Notice, ...]:
         if part is not None and hasattr(type(part), "notices")
     )
     return tuple(dict.fromkeys(notice for notices in found for notice in notices))
+
+
+def forecast_facts(estimator: Mean, mean: np.ndarray, market: Market) -> dict[str, pd.DataFrame]:
+    """Return what a report needs to judge a user's signal: its ``scores`` and forecast by asset."""
+    if isinstance(estimator, Signals):
+        facts = estimator.facts(market)
+        return facts | {"scores": facts["scores"].assign(**{FORECAST: mean[0]})}
+    if isinstance(estimator, DatedForecasts):
+        return {"scores": pd.DataFrame({FORECAST: mean[0]}, market.assets)}
+    return {}
 
 
 def bold_forecasts(estimator: Mean, mean: np.ndarray, market: Market) -> tuple[Notice, ...]:

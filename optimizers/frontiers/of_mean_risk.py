@@ -23,10 +23,10 @@ def model_frontier(
     highest: float | None,
     portfolios: Mapping[str, np.ndarray],
 ) -> Frontier:
-    """Trace ``model``, whose own target and objective play no part."""
-    planner = replace(model, target=None, objective=None).planner(market)
+    """Trace ``model``, whose own target, objective and penalty play no part."""
+    planner = replace(model, target=None, objective=None, penalty=None).planner(market)
     tracer = Tracer(planner)
-    first = tracer.least()
+    first = planner.softly(lambda _: tracer.least())
     least, tangency = _marks(model, tracer, first)
     assets = [tracer.hold(weights) for weights in np.eye(len(market.assets))]
     through = tangency.target if tangency else None
@@ -73,7 +73,7 @@ def _marks(
     least, invested = first, Tracer(planner)
     try:
         if planner.region.has_cash:
-            planner.region = model.limits_for(market).in_market(market, model.limits.min_cash)
+            planner.region = model.region(market, model.limits.min_cash)
             least = invested.least()
         tangency = invested.tangency(least)
     except ConflictingLimitsError:

@@ -9,8 +9,11 @@ from dataclasses import dataclass, field, replace
 import cvxpy as cp
 import numpy as np
 
+from ...common.errors import InputError
+from ...common.units import Annual
 from ..market import Market
 from ..mean_risk import MeanRisk
+from ..objectives import TargetRisk
 from ..stating.covariance import sample_form
 from ..stating.terms import Duals, Fit, Risk, Stated, typical_spread
 from .cvar import Beta, low_beta
@@ -28,6 +31,11 @@ class MeanCDaR(MeanRisk):
     measure = "CDaR"
 
     beta: Beta = 0.95
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.objective, TargetRisk) and isinstance(self.objective.volatility, Annual):
+            raise InputError("A drawdown is of the whole window, not of a year: give one like 15%.")
 
     def fit_risk(self, market: Market) -> Fit:
         rows, covariance = market.rows, sample_form(market.rows)

@@ -39,3 +39,27 @@ class Semivariance(Risk):
 
     def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
         return duals[0] @ self.shortfalls.T
+
+    def root(self) -> Risk:
+        return Semideviation(
+            self.unit**0.5, self.shortfalls / (self.shortfalls.shape[1] - 1) ** 0.5
+        )
+
+
+@dataclass
+class Semideviation(Risk):
+    shortfalls: np.ndarray
+
+    def state(self, holdings: cp.Expression) -> Stated:
+        below = cp.Variable((holdings.shape[0], self.shortfalls.shape[1]))
+        return cp.sum(cp.norm(below, axis=1)), [below >= holdings @ self.shortfalls]
+
+    def value(self, holdings: np.ndarray) -> float:
+        below = np.maximum(holdings @ self.shortfalls, 0.0)
+        return self.unit * float(np.linalg.norm(below, axis=1).sum())
+
+    def on(self, assets: np.ndarray) -> Risk:
+        return Semideviation(self.unit, self.shortfalls[assets])
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return duals[0] @ self.shortfalls.T

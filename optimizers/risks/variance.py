@@ -10,7 +10,7 @@ from ..estimators.estimate import Covariance
 from ..estimators.low_rank import LowRank
 from ..market import Market
 from ..mean_risk import MeanRisk
-from ..stating.covariance import read_covariance, sample_form
+from ..stating.covariance import Deviation, read_covariance, sample_form
 from ..stating.terms import Duals, Fit, Risk, Stated, each_period, typical_spread
 
 
@@ -20,6 +20,8 @@ class MeanVariance(MeanRisk):
 
     ``covariance`` estimates ``S``; by default it is the sample covariance.
     """
+
+    caps_volatility = True
 
     covariance: Covariance = None
 
@@ -32,6 +34,13 @@ class MeanVariance(MeanRisk):
 @dataclass
 class Variance(Risk):
     covariance: np.ndarray | LowRank
+
+    @property
+    def is_quadratic_form(self) -> bool:
+        return type(self) is Variance
+
+    def matrix(self) -> np.ndarray:
+        return self.covariance.block() if isinstance(self.covariance, LowRank) else self.covariance
 
     def state(self, holdings: cp.Expression) -> Stated:
         covariance = self.covariance
@@ -57,6 +66,27 @@ class Variance(Risk):
     def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
         return 2 * (holdings @ self.covariance)
 
+    def root(self) -> Risk | None:
+        return Volatility(self.unit**0.5, Deviation.of(self.covariance))
+
+
+@dataclass
+class Volatility(Risk):
+    deviation: Deviation
+
+    def state(self, holdings: cp.Expression) -> Stated:
+        spread = cp.Variable(holdings.shape[0])
+        return cp.sum(spread), [self.deviation.within(spread, holdings)]
+
+    def value(self, holdings: np.ndarray) -> float:
+        return self.unit * float(self.deviation.value(holdings).sum())
+
+    def on(self, assets: np.ndarray) -> Risk:
+        return Volatility(self.unit, self.deviation.on(assets))
+
+    def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
+        return self.deviation.slopes(duals[0], duals.assets)
+
 
 @dataclass
 class Draft(Variance):
@@ -75,6 +105,9 @@ class Draft(Variance):
 
     def refine(self, holdings: np.ndarray) -> Risk:
         return self.near(holdings)
+
+    def root(self) -> Risk | None:
+        return self.near(np.empty(0)).root()
 
 
 def drafted(risk: Risk, rows: np.ndarray) -> Risk:

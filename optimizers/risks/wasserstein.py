@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from ...common.notices import Notice, not_used
-from ...common.units import PROPORTION, SEED, Fraction
+from ...common.units import PROPORTION, SEED, Annual, PerBar
 from ..estimators.estimate import Covariance
 from ..market import Market
 from ..mean_risk import MeanRisk
@@ -30,9 +30,9 @@ class WassersteinMeanVariance(MeanRisk):
         covariance: An estimator of ``S``; by default the sample covariance.
     """
 
-    has_norms = True
+    has_norms = caps_volatility = True
 
-    radius: Annotated[float | None, Fraction(least=0, unclear=1.0)] = None
+    radius: Annotated[float | Annual | None, PerBar(least=0, unclear=1.0, deviations=2)] = None
     quantile: Annotated[float, PROPORTION] = 0.5
     seed: Annotated[int, SEED] = 0
     covariance: Covariance = None
@@ -46,7 +46,7 @@ class WassersteinMeanVariance(MeanRisk):
         if self.radius is None:
             radius = bootstrap_radius(market.rows, self.quantile, self.seed)
         else:
-            radius = float(self.radius)
+            radius = market.per_bar(self.radius)
         covariance = read_covariance(self.covariance, market)
         unit = typical_spread(covariance.diagonal())
         risk = WorstDeviation(unit, Deviation.of(covariance).times(1 / unit), radius / unit)

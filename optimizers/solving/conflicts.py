@@ -34,6 +34,8 @@ def check_sums(
         raise ConflictingLimitsError(
             f"min_cash is {percent(min_cash)}, but the cap on cash is {percent(max_cash)}."
         )
+    if region.soft:
+        return
     if max_cash is not None and upper.sum() < least - _SLACK:
         raise ConflictingLimitsError(
             f"The caps on the {len(upper)} assets sum to {percent(upper.sum())}, but "
@@ -73,7 +75,7 @@ def name_conflict(problem: Problem, region: Region) -> ConflictingLimitsError:
             opening = "No choice of assets was found that meets these limits"
             names += [] if region.has_cash else ["full investment"]
         return ConflictingLimitsError(f"{opening}: {'; '.join(names)}. Widen one of them.")
-    for rule in problem.rules:
+    for rule in (rule for rule in problem.rules if not rule.counts_risk):
         fewer = replace(problem, rules=tuple(r for r in problem.rules if r is not rule))
         problem = problem if _possible(fewer) else fewer
     names = [rule.name for rule in problem.rules]

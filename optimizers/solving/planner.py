@@ -1,10 +1,12 @@
 """Solve the problem of one window for any goal, with another solver if one fails."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Self, TypeVar
 
 import numpy as np
 
-from ...common.errors import InputError, SolverError
+from ...common.errors import ConflictingLimitsError, InputError, SolverError
 from ...common.kinds import Kind
 from ...common.notices import Notice
 from ..ledger import Path
@@ -16,7 +18,10 @@ from . import solvers
 from .conflicts import name_conflict
 from .selection import Search
 from .settling import Settler
+from .softening import soften
 from .solvers import InfeasibleError, UnboundedError, UnsuitableError
+
+T = TypeVar("T")
 
 
 class Planner(Settler):
@@ -111,4 +116,24 @@ class Planner(Settler):
 
     def conflict(self) -> Exception:
         """Return the error that names a smallest set of limits that cannot hold together."""
+        if self.region.soft:
+            return ConflictingLimitsError("The limits cannot all hold.")  # see softly
         return name_conflict(self.problem(AnyPoint(), self.region), self.region)
+
+    def softly(self, work: Callable[[Self], T]) -> T:
+        """Do some ``work``. If the limits conflict, widen the soft ones and do it again."""
+        try:
+            return work(self)
+        except ConflictingLimitsError:
+            if not self.region.soft:
+                raise
+
+        def solve(goal: Goal, region: Region) -> Path:
+            self.region = region
+            try:
+                return self.solve(goal)
+            except InfeasibleError:
+                raise self.conflict() from None
+
+        self.region = soften(self.region, solve)
+        return work(self)

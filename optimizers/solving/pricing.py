@@ -14,7 +14,8 @@ from .solvers import Answer
 def is_priced(problem: Problem) -> bool:
     """Return whether every term can price an asset that it was not shown."""
     terms = (*problem.haircuts, *problem.rules, *([problem.risk] if problem.risk else []))
-    return not problem.goal.needs_all_assets and all(term.is_priced for term in terms)
+    needs_all = problem.goal.needs_all_assets or problem.penalty is not None
+    return not needs_all and all(term.is_priced for term in terms)
 
 
 def narrow(problem: Problem, assets: np.ndarray) -> Problem:

@@ -11,6 +11,7 @@ from ..stating.fees import Fees, StockLoan
 from ..stating.goals import LeastRisk
 from ..stating.problem import Problem
 from ..stating.region import SPECK, Region
+from ..stating.risk_cap import ByPeriod, RiskCap
 from ..stating.terms import Fit, Goal
 from .solvers import UnboundedError
 from .working_set import WorkingSet
@@ -64,12 +65,15 @@ class Settler:
         # For one period, the weights of least risk are the same whatever wealth the fees leave.
         same = isinstance(goal, LeastRisk) and periods == 1 and self.fit.risk.is_priced
         pays = not same and (market.impact is not None or market.cost.any())
+        risk, rules = self.fit.risk if goal.uses_risk else None, (*region.rules, *goal.rules)
+        if cap := next((rule for rule in rules if isinstance(rule, RiskCap)), None):
+            risk = ByPeriod.of(cap.risk, *self.mean.shape)
         return Problem(
-            risk=self.fit.risk if goal.uses_risk else None,
+            risk=risk,
             goal=goal,
             rules=region.rules,
             haircuts=tuple(term.over(unit) for term in haircuts),
-            fees=self.fees if pays or any(rule.counts_trades for rule in region.rules) else None,
+            fees=self.fees if pays or any(rule.counts_trades for rule in rules) else None,
             long_only=region.long_only,
             has_cash=region.has_cash,
             unit=unit,
@@ -81,6 +85,8 @@ class Settler:
             live=np.full(periods, unit),
             known_fees=np.zeros(periods),
             known_haircuts=np.zeros(periods),
+            penalty=self.fit.penalty if goal.uses_risk or goal.is_return else None,
+            penalty_weight=1.0 / (unit if goal.is_return else self.fit.risk.unit),
         )
 
     def optimum(self, goal: Goal, region: Region, solver: str) -> Settled:
@@ -121,7 +127,7 @@ class Settler:
         """Overstated fees are harmless only if the money saved can sit in cash at no loss."""
         if self.market.risk_free < 0 or not region.has_cash:
             return True
-        return self._breach(goal, region, self.follow(weights))[0] > _SETTLED
+        return bool(goal.rules) or self._breach(goal, region, self.follow(weights))[0] > _SETTLED
 
     def _breach(self, goal: Goal, region: Region, path: Path) -> tuple[float, str]:
         """Return the largest breach of any constraint by ``path``, and the constraint's name."""
@@ -150,7 +156,7 @@ class Settler:
 
     def _cash_if_better(self, goal: Goal, region: Region, path: Path) -> Path:
         """Replace the specks that a solver leaves around an all-cash optimum."""
-        if goal.only_risk and 0 < np.abs(path.weights).max() < 1e-3:
+        if goal.only_risk and not self.fit.penalty and 0 < np.abs(path.weights).max() < 1e-3:
             cash = self.follow(np.zeros_like(path.weights))
             allowed = self._breach(goal, region, cash)[0] <= _SETTLED
             if allowed and self.fit.risk.value(path.holdings) >= 0:

@@ -11,6 +11,8 @@ from ..stating.covariance import FEW
 from ..stating.problem import Problem
 from ..stating.region import SPECK, Region
 from . import solvers
+from .dense import interior
+from .dense.program import suits
 from .pricing import is_priced, narrow, reduced_costs
 from .solvers import Answer, InfeasibleError
 
@@ -45,7 +47,10 @@ class WorkingSet:
         self.is_priced = len(self.assets) > FEW and is_priced(problem)
         self.costs: np.ndarray | None = None  # the latest reduced costs
         self.swaps = _SWAPS
-        if self.is_priced and (first := _first_period(problem)):
+        self.may_be_dense = solver == "CLARABEL" and len(self.assets) > FEW and suits(problem)
+        if self.may_be_dense and self._is_crowded(self._surely_held(guess)):
+            self.assets = np.flatnonzero(region.is_open)
+        elif self.is_priced and (first := _first_period(problem)):
             self._start_from(WorkingSet(first, region, solver, market, guess))
         elif self.is_priced:
             self._start(market, guess)
@@ -56,6 +61,11 @@ class WorkingSet:
     def solve(self) -> Answer:
         """Return the optimum on all assets. The problem's risk is refined until it is exact."""
         for _ in range(_MOST_SOLVES):
+            if self.may_be_dense and self._is_crowded(len(self.assets)):
+                self.assets = np.flatnonzero(self.region.is_open)
+                if answer := interior.solve(narrow(self.problem, self.assets)):
+                    return replace(answer, solution=self._widen(answer.solution))
+                self.may_be_dense = False
             try:
                 answer = solvers.solve(narrow(self.problem, self.assets), self.solver)
             except InfeasibleError as error:
@@ -66,6 +76,28 @@ class WorkingSet:
                 self.swaps = 0  # where many plans are equally good, a next solve must pick alike
                 return answer
         raise SolverError(f"its answers did not settle in {_MOST_SOLVES} solves")
+
+    def _surely_held(self, guess: np.ndarray | None) -> int:
+        """Return a likely number of assets in the plan, or fewer."""
+        region, problem = self.region, self.problem
+        is_small = not region.long_only and len(problem.held) <= _SIZES[6]
+        if region.is_dense or is_small or problem.goal.needs_all_assets:
+            return len(problem.held)
+        held = region.is_required
+        if guess is not None:
+            held = held | _held(guess)
+        elif not region.long_only or any(rule.counts_trades for rule in problem.rules):
+            held = held | _held(problem.held[None])
+        return int((held & region.is_open).sum())
+
+    def _is_crowded(self, size: int) -> bool:
+        """Tell whether rounds on a set of this size would take longer than the dense route."""
+        periods, assets = len(self.problem.mean), int(self.region.is_open.sum())
+        linked = 1 if periods == 1 else 4
+        rounds = 2 * periods * (0.05 * size + 4e-6 * linked * size**3)
+        return assets > FEW and rounds > 8 + periods * (
+            2 + 0.02 * assets + 2e-7 * linked * assets**3
+        )
 
     def _is_final(self, answer: Answer) -> bool:
         """Return whether the answer is optimal; if not, improve the set and the risk."""
@@ -120,7 +152,7 @@ class WorkingSet:
         inside = np.isin(self.everything, self.assets)
         if inside[self.region.is_open].all():
             raise error
-        if error.proof is None:
+        if error.proof is None or any(rule.counts_risk for rule in self.problem.rules):
             self.assets = self.everything
         elif helpful := self._price(error.proof, None, abs(error.proof.objective)):
             self._fill(inside, np.asarray(self.costs), helpful)
@@ -165,6 +197,8 @@ def _first_period(problem: Problem) -> Problem | None:
     """Return the problem cut to one period, if it has several that all expect the same."""
     goal = problem.goal.for_one_period()
     if goal is None or len(problem.mean) == 1 or (problem.mean != problem.mean[0]).any():
+        return None
+    if any(rule.counts_risk or rule.room is not None for rule in problem.rules):
         return None
     by_period = ("growth", "mean", "live", "known_fees", "known_haircuts")
     return replace(problem, goal=goal, **{name: getattr(problem, name)[:1] for name in by_period})

@@ -65,6 +65,8 @@ class Fees(Term):
 class StockLoan(Haircut):
     """The fee on short positions, which lowers a period's gain as a haircut does."""
 
+    is_linear = True
+
     def state(self, holdings: cp.Expression) -> Operand:
         return cp.sum(cp.neg(each_period(self.size, holdings)), axis=1)
 

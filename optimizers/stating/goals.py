@@ -6,7 +6,10 @@ from typing import cast
 import cvxpy as cp
 import numpy as np
 
-from .terms import Expressions, Goal, Operand, Stated
+from .limits import Bounds
+from .terms import Aim, Expressions, Goal, Operand, Rule, Stated
+
+_EVENNESS = 0.01
 
 
 @dataclass
@@ -18,6 +21,10 @@ class Requirement(Goal):
 
     def state(self, books: Expressions, risk: Operand) -> Stated:
         return risk, [books.earned >= self.path]
+
+    @property
+    def aim(self) -> Aim:
+        return Aim(path=self.path)
 
     def for_one_period(self) -> Goal:
         return Requirement(self.path[:1])
@@ -59,6 +66,10 @@ class LeastRisk(Goal):
     def state(self, books: Expressions, risk: Operand) -> Stated:
         return risk, []
 
+    @property
+    def aim(self) -> Aim:
+        return Aim()
+
     def for_one_period(self) -> Goal:
         return self
 
@@ -69,10 +80,15 @@ class LeastRiskAndFees(Goal):
 
     weight: float
     uses_return = False
+    is_return = True
 
     def state(self, books: Expressions, risk: Operand) -> Stated:
         charged = cp.Variable()
         return risk + self.weight * charged, [charged == cp.sum(books.charged)]
+
+    @property
+    def aim(self) -> Aim:
+        return Aim(fee_weight=self.weight)
 
     def for_one_period(self) -> Goal:
         return self
@@ -83,13 +99,51 @@ class Tradeoff(Goal):
     """The least risk less ``reward`` times the summed earnings."""
 
     reward: float
+    is_return = True
 
     def state(self, books: Expressions, risk: Operand) -> Stated:
         earned = cp.Variable()
         return risk - self.reward * earned, [earned == cp.sum(books.earned)]
 
+    @property
+    def aim(self) -> Aim:
+        return Aim(reward=self.reward)
+
     def for_one_period(self) -> Goal:
         return self
+
+
+@dataclass
+class MostReturn(Goal):
+    """The highest summed earnings."""
+
+    uses_risk = False
+    is_return = True
+
+    def state(self, books: Expressions, risk: Operand) -> Stated:
+        return -cp.sum(books.earned), []
+
+
+@dataclass
+class LeastMiss(Goal):
+    """The least sum of the amounts by which some limits are missed. Ties are shared evenly."""
+
+    uses_risk = uses_return = False
+    needs_all_assets = True
+
+    soft: tuple[Rule, ...]
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        return self.soft
+
+    def state(self, books: Expressions, risk: Operand) -> Stated:
+        total, constraints = 0.0, []
+        for rule in self.soft:
+            room = cp.Variable((books.holdings if isinstance(rule, Bounds) else books.worth).shape)
+            constraints += [room >= 0, *rule.state(books, room)]
+            total += cp.sum(room) + _EVENNESS * cp.sum_squares(room)
+        return total, constraints
 
 
 @dataclass
@@ -101,7 +155,7 @@ class Ratio(Goal):
     """
 
     excess: float
-    free_scale = True
+    free_scale = is_return = True
 
     def state(self, books: Expressions, risk: Operand) -> Stated:
         return risk, [cast(cp.Expression, cp.sum(books.earned - books.hurdle)) >= self.excess]

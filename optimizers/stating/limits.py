@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..ledger import Path
-from .terms import Duals, Expressions, Marginals, Rule, each_period
+from .terms import Duals, Expressions, Linear, Marginals, Operand, Rule, each_period
 
 
 @dataclass
@@ -17,29 +17,36 @@ class Bounds(Rule):
     signs: np.ndarray
     bounds: np.ndarray
 
-    def state(self, books: Expressions) -> cp.Constraint:
+    def state(self, books: Expressions, room: Operand) -> list[cp.Constraint]:
         signed = each_period(self.signs, books.holdings)
-        return signed <= cp.outer(books.worth, self.bounds)
+        return [signed <= cp.outer(books.worth, self.bounds) + room]
 
-    def excess(self, path: Path) -> float:
-        return float((self.signs * path.weights - self.bounds).max())
+    def misses(self, path: Path) -> np.ndarray:
+        return self.signs * path.weights - self.bounds
 
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, signs=self.signs[assets], bounds=self.bounds[assets])
 
 
 @dataclass
-class Share(Rule):
-    """The weights times their signs sum to at most ``bound``."""
+class Share(Linear):
+    """The weights times their signs sum to at most ``bound``, or to just that."""
 
     signs: np.ndarray
-    bound: float
 
-    def state(self, books: Expressions) -> cp.Constraint:
-        return books.holdings @ self.signs <= self.bound * books.worth
+    def state(self, books: Expressions, room: Operand) -> list[cp.Constraint]:
+        over = books.holdings @ self.signs - self.bound * books.worth
+        return [over == 0 if self.is_exact else over <= room]
 
-    def excess(self, path: Path) -> float:
-        return float((path.weights @ self.signs).max() - self.bound)
+    def misses(self, path: Path) -> np.ndarray:
+        over = path.weights @ self.signs - self.bound
+        return np.abs(over) if self.is_exact else over
+
+    def sides(self) -> list[Rule]:
+        return [
+            replace(self, signs=sign * self.signs, bound=sign * self.bound, is_exact=False)
+            for sign in (1.0, -1.0)[: 1 + self.is_exact]
+        ]
 
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, signs=self.signs[assets])
@@ -49,16 +56,14 @@ class Share(Rule):
 
 
 @dataclass
-class Leverage(Rule):
-    """The absolute weights sum to at most ``limit``."""
+class Leverage(Linear):
+    """The absolute weights sum to at most ``bound``."""
 
-    limit: float
+    def state(self, books: Expressions, room: Operand) -> list[cp.Constraint]:
+        return [cp.sum(cp.abs(books.holdings), axis=1) <= self.bound * books.worth + room]
 
-    def state(self, books: Expressions) -> cp.Constraint:
-        return cp.sum(cp.abs(books.holdings), axis=1) <= self.limit * books.worth
-
-    def excess(self, path: Path) -> float:
-        return float(np.abs(path.weights).sum(axis=1).max() - self.limit)
+    def misses(self, path: Path) -> np.ndarray:
+        return np.abs(path.weights).sum(axis=1) - self.bound
 
     def on(self, assets: np.ndarray) -> Self:
         return self
@@ -68,20 +73,20 @@ class Leverage(Rule):
 
 
 @dataclass
-class TurnoverCap(Rule):
-    """From period ``first`` on, purchases and sales come to at most ``limit`` of wealth."""
+class TurnoverCap(Linear):
+    """From period ``first`` on, purchases and sales come to at most ``bound`` of wealth."""
 
-    limit: float
     first: int
     counts_trades = True
 
-    def state(self, books: Expressions) -> cp.Constraint:
+    def state(self, books: Expressions, room: Operand) -> list[cp.Constraint]:
         limited = np.arange(books.wealth.size) >= self.first
-        return cp.multiply(limited.astype(float), books.turnover) <= self.limit * books.wealth
+        turnover = cp.multiply(limited.astype(float), books.turnover)
+        return [turnover <= self.bound * books.wealth + room]
 
-    def excess(self, path: Path) -> float:
+    def misses(self, path: Path) -> np.ndarray:
         turnover = np.abs(path.trades).sum(axis=1) / path.wealth[:-1]
-        return float(turnover[self.first :].max(initial=0.0) - self.limit)
+        return turnover * (np.arange(len(turnover)) >= self.first) - self.bound
 
     def on(self, assets: np.ndarray) -> Self:
         return self

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import linalg
 
-from .terms import Expressions, Goal, Operand, Stated
+from .terms import Aim, Expressions, Goal, Operand, Stated
 
 _MOST_STEPS = 200
 
@@ -39,6 +39,10 @@ class ParityAndFees(Parity):
         objective, constraints = super().state(books, risk)
         charged = cp.Variable()
         return objective + self.weight * charged, [*constraints, charged == cp.sum(books.charged)]
+
+    @property
+    def aim(self) -> Aim | None:
+        return Aim(fee_weight=self.weight, pulls=self.pulls) if all(self.held) else None
 
 
 def balance(covariance: np.ndarray, budgets: np.ndarray) -> np.ndarray | None:

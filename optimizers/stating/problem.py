@@ -7,7 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from .fees import Fees
-from .terms import Expressions, Goal, Haircut, Risk, Rule, Term
+from .terms import Expressions, Goal, Haircut, Penalty, Risk, Rule, Term
+
+LEAST_WORTH = 0.6  # of wealth. No real fee comes near this; it keeps overstated ones finite
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Problem(Term):
     live: np.ndarray  # unit, or 0
     known_fees: np.ndarray
     known_haircuts: np.ndarray
+    penalty: Penalty | None = None
+    penalty_weight: float = 0.0  # one over the unit of the goal's return or risk
 
     def state(self) -> Statement:
         periods, assets = self.mean.shape
@@ -73,7 +77,7 @@ class Problem(Term):
         constraints: list[cp.Constraint] = [
             x[0] == scale * self.capital,
             worth == x - cp.multiply(self.live, fee) - scale * self.known_fees,
-            worth >= 0.6 * x,  # no real fee comes near this; it keeps overstated ones finite
+            worth >= LEAST_WORTH * x,
         ]
         if self.long_only:
             constraints.append(u >= 0)
@@ -81,12 +85,21 @@ class Problem(Term):
             constraints.append(x[1:] == (worth + self.unit * gain - lost)[:-1])
 
         charged = self.fees.charged(fee) if self.fees else fee
-        books = Expressions(
-            u, turnover, x, worth, gain - haircut - charged, self.rate * worth, charged
-        )
         risk, for_risk = self.risk.state(u) if self.risk else (0.0, [])
+        counted = risk
+        if any(rule.counts_risk for rule in (*self.rules, *self.goal.rules)):
+            risk = cp.sum(risk)
+        if self.penalty:
+            extra, for_penalty = self.penalty.state(u, worth)
+            constraints += for_penalty
+            if self.goal.is_return:
+                charged = charged + self.penalty_weight * extra
+            else:
+                risk = risk + self.penalty_weight * cp.sum(extra)
+        earned = gain - haircut - charged
+        books = Expressions(u, turnover, x, worth, earned, self.rate * worth, charged, counted)
         objective, for_goal = self.goal.state(books, risk)
-        limits = [[rule.state(books)] for rule in self.rules]
+        limits = [rule.stated(books) for rule in self.rules]
         priced = [accounts, for_risk, *(needs for _, needs in cuts), *limits]
         constraints += [*for_fees, *for_goal, *(each for group in priced for each in group)]
         return Statement(cp.Problem(cp.Minimize(objective), constraints), solution, priced)

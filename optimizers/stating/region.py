@@ -1,6 +1,6 @@
 """All the limits of one call."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,11 +14,15 @@ from .terms import Rule
 NO_BOUND = 1e9
 DUST = 1e-7  # an interior-point solver leaves weights of this size where it means zero
 SPECK = 1e-5  # and up to this size where an asset is almost worth holding
+LOWER, UPPER = (f"the {side} bounds on assets" for side in ("lower", "upper"))
 
 
 @dataclass(frozen=True)
 class Region:
-    """``max_assets`` and ``min_position`` are not convex, and no rule states them."""
+    """``max_assets`` and ``min_position`` are not convex, and no rule states them.
+
+    ``soft`` has the names of the rules that may be missed if they cannot be met.
+    """
 
     rules: tuple[Rule, ...]
     long_only: bool
@@ -28,6 +32,7 @@ class Region:
     max_assets: int | None = None
     min_position: float = 0.0
     notices: tuple[Notice, ...] = ()
+    soft: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -36,16 +41,30 @@ class Region:
         """Return the region with these bounds on each weight, in place of any among ``rules``."""
         long_only = bool(lower.min() >= 0)
         sides = (
-            ("lower", -1.0, lower, lower > (0.0 if long_only else -NO_BOUND)),
-            ("upper", 1.0, upper, upper < NO_BOUND),
+            (LOWER, -1.0, lower, lower > (0.0 if long_only else -NO_BOUND)),
+            (UPPER, 1.0, upper, upper < NO_BOUND),
         )
         bounds = [
-            Bounds(f"the {name} bounds on assets", sign * has, np.where(has, sign * values, 1.0))
+            Bounds(name, sign * has, np.where(has, sign * values, 1.0))
             for name, sign, values, has in sides
             if has.any()
         ]
         rules = (*bounds, *(rule for rule in rules if not isinstance(rule, Bounds)))
         return cls(rules, long_only, has_cash, lower, upper)
+
+    def adding(
+        self, rules: Sequence[Rule], are_soft: bool = False, notices: Iterable[Notice] = ()
+    ) -> Self:
+        """Return this region with more ``rules``."""
+        soft = self.soft | {rule.name for rule in rules if are_soft}
+        return replace(
+            self, rules=(*self.rules, *rules), soft=soft, notices=(*self.notices, *notices)
+        )
+
+    def bounded(self, lower: np.ndarray, upper: np.ndarray, rules: Iterable[Rule]) -> Self:
+        """Return this region with other bounds on each weight, and other ``rules``."""
+        new = self.of(rules, self.has_cash, lower, upper)
+        return replace(self, rules=new.rules, long_only=new.long_only, lower=lower, upper=upper)
 
     @property
     def is_open(self) -> np.ndarray:

@@ -32,7 +32,7 @@ class Term:
             cls.on = Term.on  # a parent's pricing does not fit another statement
 
     def on(self, assets: np.ndarray) -> Any:
-        """Return the same term for holdings of only these assets."""
+        """Return the same term for holdings of only these ``assets``."""
         return self
 
     @property
@@ -72,6 +72,7 @@ class Expressions:
         earned: ``G_t - c_t / payback``, in units of a typical mean.
         hurdle: What ``worth`` would earn in cash, in the same units.
         charged: ``c_t / payback``, in the same units.
+        risk: The risk over its unit: summed, or by period if a rule counts it.
     """
 
     holdings: cp.Expression
@@ -81,11 +82,12 @@ class Expressions:
     earned: cp.Expression
     hurdle: cp.Expression
     charged: cp.Expression
+    risk: Operand
 
 
 @dataclass
 class Risk(Term, ABC):
-    """The risk of holdings, summed over the periods.
+    """The risk of holdings, summed over the periods. A new one needs ``state`` and ``value``.
 
     ``unit`` is a typical value of one period's risk. The solver sees the risk divided by it.
     """
@@ -94,9 +96,17 @@ class Risk(Term, ABC):
 
     unit: float = field(compare=False)
 
+    @property
+    def is_quadratic_form(self) -> bool:
+        return False
+
+    def matrix(self) -> np.ndarray:
+        """Return the ``M`` for which a quadratic form's risk of a period is ``unit * u'Mu``."""
+        raise NotImplementedError
+
     @abstractmethod
     def state(self, holdings: cp.Expression) -> Stated:
-        """Return the summed risk over ``unit`` as an expression, and the constraints it needs."""
+        """Return the summed risk of ``holdings`` over ``unit``, and the constraints it needs."""
 
     @abstractmethod
     def value(self, holdings: np.ndarray) -> float:
@@ -107,9 +117,13 @@ class Risk(Term, ABC):
         return None
 
     def slopes(self, holdings: np.ndarray, duals: Duals) -> np.ndarray:
-        """Return the derivative by each holding of ``state``'s expression plus each dual times
-        its constraint. It is needed with ``on``, and is called on the term for all assets."""
+        """Return the derivative, at ``holdings``, of ``state``'s expression plus the ``duals``
+        times their constraints. It is needed with ``on``, and is called for all assets."""
         raise NotImplementedError
+
+    def root(self) -> "Risk | None":
+        """Return the term for each period's square root of a quadratic risk, if there is one."""
+        return None
 
 
 @dataclass
@@ -118,6 +132,8 @@ class Haircut(Term, ABC):
 
     It is proportional to ``size``, a number or an array.
     """
+
+    is_linear: ClassVar[bool] = False  # in holdings and their sizes, so that ``price`` gives it all
 
     size: Any
 
@@ -143,22 +159,65 @@ class Haircut(Term, ABC):
 
 @dataclass
 class Rule(Term, ABC):
-    """A limit, with the name that an error calls it by."""
+    """A limit, with the name that an error calls it by.
+
+    A soft one that cannot be met is widened by some ``room`` in each period. A notice shows that
+    times ``scale``, in a ``style``.
+    """
 
     counts_trades: ClassVar[bool] = False
+    counts_risk: ClassVar[bool] = False
 
     name: str = field(compare=False)
+    room: np.ndarray | None = field(default=None, kw_only=True)
+    scale: float = field(default=1.0, compare=False, kw_only=True)
+    style: str = field(default=".2%", compare=False, kw_only=True)
 
     @abstractmethod
-    def state(self, books: Expressions) -> cp.Constraint:
-        """Return the constraint."""
+    def state(self, books: Expressions, room: Operand) -> list[cp.Constraint]:
+        """Return the constraints, which may be missed by the amounts ``room``."""
 
     @abstractmethod
+    def misses(self, path: Path) -> np.ndarray:
+        """Return by how much each period of ``path`` breaks the limit, as a fraction of wealth."""
+
+    def stated(self, books: Expressions) -> list[cp.Constraint]:
+        base = books.wealth if self.counts_trades else books.worth
+        return self.state(books, 0.0 if self.room is None else cp.multiply(self.room, base))
+
     def excess(self, path: Path) -> float:
-        """Return the most by which ``path`` breaks the limit, as a fraction of wealth."""
+        return float((self.misses(path) - (0.0 if self.room is None else self.room)).max())
+
+    def sides(self) -> "list[Rule]":
+        """Return the same limit as inequalities."""
+        return [self]
 
     def price(self, prices: Marginals, duals: Duals) -> None:
         """Add what the limit charges for assets that are not held."""
+
+
+@dataclass
+class Linear(Rule, ABC):
+    """A limit on one sum, whose ``price`` for a dual of 1 gives what each asset adds to it.
+
+    The sum is at most ``bound`` times wealth or, if it ``is_exact``, just that.
+    """
+
+    bound: float
+    is_exact: bool = field(default=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A goal as ``risk - reward * earned + fee_weight * charged - pulls * log(holdings)``.
+
+    Each period must earn its entry of ``path``, if there is one.
+    """
+
+    reward: float = 0.0
+    fee_weight: float = 0.0
+    path: np.ndarray | None = None
+    pulls: np.ndarray | None = None
 
 
 class Goal(Term, ABC):
@@ -169,10 +228,22 @@ class Goal(Term, ABC):
     free_scale: ClassVar[bool] = False
     needs_all_assets: ClassVar[bool] = False
     uses_return: ClassVar[bool] = True
+    # Whether its objective is a return, which a user's penalty lowers. Else that adds to the risk.
+    is_return: ClassVar[bool] = False
 
     @abstractmethod
     def state(self, books: Expressions, risk: Operand) -> Stated:
         """Return the expression to minimise and the goal's own constraints."""
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The limits that the goal states itself."""
+        return ()
+
+    @property
+    def aim(self) -> Aim | None:
+        """The same goal as numbers, if it has that form."""
+        return None
 
     def for_one_period(self) -> "Goal | None":
         """Return the like goal for the first period alone, if there is one."""
@@ -183,14 +254,30 @@ class Goal(Term, ABC):
         return 0.0
 
 
+class Penalty(Term, ABC):
+    """A cost of each period's weights, in the units of the objective."""
+
+    @abstractmethod
+    def state(self, holdings: cp.Expression, worth: cp.Expression) -> Stated:
+        """Return each period's cost, which is in proportion to its ``worth``."""
+
+
 @dataclass(frozen=True)
 class Fit:
-    """What a model makes of one window: its risk term, and what it learned on the way."""
+    """What a model makes of one window.
+
+    Attributes:
+        risk: Its risk term.
+        haircuts: What it takes off the expected gain.
+        notices, diagnostics: What it learned on the way, for the plan.
+        penalty: The user's own cost.
+    """
 
     risk: Risk
     haircuts: tuple[Haircut, ...] = ()
     notices: tuple[Notice, ...] = ()
     diagnostics: Mapping[str, object] = field(default_factory=dict)
+    penalty: Penalty | None = None
 
 
 def each_period(factors: np.ndarray, amounts: cp.Expression) -> cp.Expression:

@@ -11,7 +11,7 @@ from ...common.notices import Notice
 from ..ledger import Path
 from ..market import Market
 from .covariance import Deviation, read_covariance
-from .terms import Duals, Expressions, Marginals, Rule
+from .terms import Duals, Expressions, Marginals, Operand, Rule
 
 
 @dataclass
@@ -24,13 +24,14 @@ class Tracking(Rule):
     deviation: Deviation
     limit: float
 
-    def state(self, books: Expressions) -> cp.Constraint:
+    def state(self, books: Expressions, room: Operand) -> list[cp.Constraint]:
         short = cp.reshape(-books.worth, (books.worth.size, 1), order="C")
-        return self.deviation.within(self.limit * books.worth, cp.hstack([books.holdings, short]))
+        most = self.limit * books.worth + room
+        return [self.deviation.within(most, cp.hstack([books.holdings, short]))]
 
-    def excess(self, path: Path) -> float:
+    def misses(self, path: Path) -> np.ndarray:
         active = np.column_stack([path.weights, -np.ones(len(path.weights))])
-        return float(self.deviation.value(active).max() - self.limit)
+        return self.deviation.value(active) - self.limit
 
     def on(self, assets: np.ndarray) -> Self:
         return replace(self, deviation=self.deviation.on(np.append(assets, -1)))
@@ -61,6 +62,5 @@ def tracking_rule(
         notices.append(Notice(Kind.LOOSE_TRACKING_ERROR, message))
     unit = float(np.linalg.norm(loadings)) / len(loadings) ** 0.5 or 1.0
     name = f"the tracking error of at most {100 * limit:.6g}% a bar"
-    return Tracking(name, Deviation(np.vstack([loadings, mix]) / unit), limit / unit), tuple(
-        notices
-    )
+    deviation = Deviation(np.vstack([loadings, mix]) / unit)
+    return Tracking(name, deviation, limit / unit, scale=unit, style=".3%"), tuple(notices)

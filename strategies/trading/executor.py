@@ -157,7 +157,7 @@ class Executor:
                 self._fixed_fees.append((fixed, account.wealth))
         basket = Basket(
             date, places, shares[places], prices[places], (fees + impact)[places], impact[places],
-            settle,
+            settle, np.asarray(account.model.rate)[places],
         )  # fmt: skip
         self.journal.baskets.append(basket)
         self.venue.send(basket)

@@ -126,9 +126,19 @@ class History:
             self._last_quotes = np.where(seen.any(axis=0), past - 1 - seen[::-1].argmax(axis=0), -1)
             self._move_to(past)
 
+    def in_bars(self, closes: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bars and values of another series of ``closes``."""
+        closes = closes.dropna()
+        stamps = to_stamps(pd.DatetimeIndex(closes.index))
+        return stamps if self.calendar.intraday else stamps // 1, closes.to_numpy(dtype=float)
+
     def advance(self) -> None:
         """Let the next loaded row happen."""
         self._move_to(self.count + 1)
+
+    def dates(self) -> pd.DatetimeIndex:
+        """Return the date of every bar so far."""
+        return to_dates(self._bars[: self.count], self.calendar.intraday)
 
     def table(self) -> np.ndarray:
         """Return the closes of every bar so far."""

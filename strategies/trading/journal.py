@@ -16,7 +16,8 @@ class Basket:
     """Orders that go out together, sales first. Each array has an entry for each order.
 
     ``places`` are positions among the assets. ``fees`` include ``impact``. With ``settle`` the
-    orders close positions at their last price, and need no bar to fill on.
+    orders close positions at their last price, and need no bar to fill on. ``rates`` are the shares
+    of value in their commissions.
     """
 
     date: datetime
@@ -26,6 +27,7 @@ class Basket:
     fees: np.ndarray
     impact: np.ndarray
     settle: bool = False
+    rates: np.ndarray | None = None
 
 
 @dataclass
@@ -35,6 +37,7 @@ class Journal:
     Attributes:
         notices: Whatever was capped, dropped, rejected or failed.
         plans: Each plan's weights, by the date on which it was made.
+        scores: Each plan's standard scores and forecast by asset, if it had any, likewise.
         baskets: The orders sent.
         flows: The money that the strategy paid in or took out, by date.
         date: That of the bar being traded, which new notices get.
@@ -47,6 +50,7 @@ class Journal:
     flows: dict[datetime, float] = field(default_factory=dict)
     date: datetime | None = None
     _said: set[tuple[str, str]] = field(default_factory=set, repr=False)
+    scores: dict[datetime, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def orders(self) -> list[tuple[datetime, str, float, float]]:

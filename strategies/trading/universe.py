@@ -10,6 +10,7 @@ from ...common.listings import DELIST_AFTER, Listings
 from ...common.members import Members
 from ...common.stamps import to_date
 from ...common.text import quoted
+from ...optimizers.market import Background
 from .backfill import Backfill
 from .venue import Venue
 
@@ -63,7 +64,22 @@ class Universe:
                 self._backfill.fill(returns, priced, ages, min_history)
         if min_history:
             self._tell_of_gaps(chosen, rows)
-        return history.labelled(returns, chosen)
+        window = history.labelled(returns, chosen)
+        own = pd.Series(ages[chosen], window.columns) if ages[chosen].min() < rows else None
+        benchmark = self._benchmark(window.index)
+        if own is not None or benchmark is not None:
+            window.attrs["background"] = Background(benchmark, own)
+        return window
+
+    def _benchmark(self, dates: pd.Index) -> pd.Series | None:
+        """Return its returns over the last bars, from its latest close on each."""
+        stamps, closes = self._venue.benchmark()
+        if not len(stamps):
+            return None
+        bars = self._history.prices_seen()[0][-len(dates) - 1 :]
+        levels = np.append(np.nan, closes)[stamps.searchsorted(bars, side="right")]
+        levels[bars > stamps[-1] + DELIST_AFTER] = np.nan
+        return pd.Series(levels[1:] / levels[:-1] - 1.0, dates)
 
     def follow_members(self) -> np.ndarray | None:
         """Move on to this bar's members, and return those who have left, if any."""

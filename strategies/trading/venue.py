@@ -14,6 +14,7 @@ from ...optimizers.costs import CostModel
 from ..commission import read_schemes
 from .account import Account
 from .calendar import Calendar
+from .dated_rates import DatedRates
 from .history import History
 from .journal import Basket, Journal
 from .liquidity import Liquidity
@@ -55,6 +56,7 @@ class Venue(ABC):
                 )
         self.broker, self.feeds, self.schemes = broker, feeds, schemes
         self.model = read_schemes(schemes)
+        self._dated = DatedRates.of(schemes, names)
         self._is_proportional = self.model.is_proportional
         calendar = Calendar(feeds, getattr(broker.p, "bars_per_year", None))
         self._ours = ours = broker if isinstance(broker, CashBroker) else None
@@ -89,6 +91,9 @@ class Venue(ABC):
 
         With ``to_trade``, cash is net of what the broker takes before it fills.
         """
+        if self._dated is not None:
+            rates = self._dated.on(self.journal.date, self.history.quoted, self.journal.note)
+            self.model = replace(self.model, rate=rates)
         prices, model = np.where(prices == prices, prices, 1.0), self.model
         if self._liquidity is not None:
             model = replace(model, impact=model.impact * self._liquidity.thinness())
@@ -134,6 +139,10 @@ class Venue(ABC):
     @abstractmethod
     def next_price(self, place: int) -> float:
         """Return the bar of an asset's next price; infinity if it has none, or none is known."""
+
+    @abstractmethod
+    def benchmark(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bars and closes of the benchmark, at least up to this bar; else none."""
 
     @abstractmethod
     def send(self, basket: Basket) -> None: ...

@@ -1,7 +1,6 @@
 """The venue that fits a strategy's broker and feeds."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import backtrader as bt
 
@@ -20,14 +19,18 @@ def choose_venue(
 ) -> Venue:
     if isinstance(strategy.broker, PanelBroker):
         return PanelVenue(strategy, strategy.broker)
-    return FeedVenue(strategy, _traded_feeds(strategy, assets, benchmark))
+    feeds = dict(zip(feed_names(strategy.datas), strategy.datas, strict=True))
+    skipped = [benchmark] if isinstance(benchmark, str) else list(benchmark or ())
+    traded = _traded_feeds(strategy, feeds, assets, skipped)
+    return FeedVenue(strategy, traded, feeds[skipped[0]] if skipped else None)
 
 
 def _traded_feeds(
-    strategy: bt.Strategy, assets: Sequence[str] | None, benchmark: str | Sequence[str] | None
-) -> dict[str, Any]:
-    feeds = dict(zip(feed_names(strategy.datas), strategy.datas, strict=True))
-    skipped = [benchmark] if isinstance(benchmark, str) else list(benchmark or ())
+    strategy: bt.Strategy,
+    feeds: dict[str, bt.DataBase],
+    assets: Sequence[str] | None,
+    skipped: list[str],
+) -> dict[str, bt.DataBase]:
     chosen = [assets] if isinstance(assets, str) else list(feeds) if assets is None else assets
     chosen = Listed(str, "names", "Weights go to optimizer=.").take(chosen, "assets")
     for name in (*chosen, *skipped):

@@ -22,7 +22,12 @@ from .orders import OrderDesk
 class FeedVenue(Venue):
     """Reads a strategy's feeds, and what its broker charges, lends and fills at."""
 
-    def __init__(self, strategy: bt.Strategy, feeds: Mapping[str, bt.DataBase]) -> None:
+    def __init__(
+        self,
+        strategy: bt.Strategy,
+        feeds: Mapping[str, bt.DataBase],
+        index: bt.DataBase | None = None,
+    ) -> None:
         broker, ours = strategy.broker, list(feeds.values())
         if not isinstance(broker, bt.BackBroker):
             raise InputError("meanrisk sizes orders for Backtrader's simulated broker only.")
@@ -41,6 +46,9 @@ class FeedVenue(Venue):
         self._lengths = [0] * len(ours)
         self._orders = OrderDesk(strategy, ours, self.journal)
         self._warm_up()
+        self._index, self._levels = index, {}
+        if index is not None and (earlier := getattr(index.p, "warmup", None)) is not None:
+            self._levels = dict(zip(*self.history.in_bars(earlier), strict=True))
 
     def shares(self) -> np.ndarray:
         # Asking the broker for a position would create it, and have it valued at an unborn price.
@@ -99,6 +107,14 @@ class FeedVenue(Venue):
         beyond = to_stamps(pd.DatetimeIndex([later] if later else []))
         return float(min([*np.array(lines.datetime.array[ahead])[priced][:1], *beyond, math.inf]))
 
+    def benchmark(self) -> tuple[np.ndarray, np.ndarray]:
+        self._see_benchmark()
+        return np.fromiter(self._levels, float), np.fromiter(self._levels.values(), float)
+
+    def _see_benchmark(self) -> None:
+        if self._index is not None and len(self._index) and self._index.close[0] > 0:
+            self._levels[self.history.calendar.bar(self._index)] = self._index.close[0]
+
     def send(self, basket: Basket) -> None:
         self._orders.send(basket, in_debt=self.broker.getcash() < 0)
 
@@ -117,6 +133,7 @@ class FeedVenue(Venue):
         held = [feed for feed in self._others if self.broker.positions.get(feed)]
         value = sum(self.broker.getvalue([feed]) for feed in held)
         self._elsewhere = value if value == value else self._elsewhere
+        self._see_benchmark()
         history = self.history
         for place, feed in enumerate(self.feeds):
             lines = feed.lines

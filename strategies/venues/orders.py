@@ -24,6 +24,7 @@ class _Terms:
         bar: The feed's length when it was sent.
     """
 
+    rate: float
     impact: float
     reverses: bool
     bar: int
@@ -46,8 +47,14 @@ class OrderDesk:
         # Backtrader's check on submission refuses even a sale that leaves some debt, and does not
         # count the proceeds of orders that it has not checked.
         self._check = self._check and not (in_debt or basket.settle)
-        columns = (basket.places, basket.shares, basket.prices, basket.impact)
-        for place, shares, price, impact in zip(*(c.tolist() for c in columns), strict=True):
+        columns = (
+            basket.places,
+            basket.shares,
+            basket.prices,
+            np.asarray(basket.rates),
+            basket.impact,
+        )
+        for place, shares, price, rate, impact in zip(*(c.tolist() for c in columns), strict=True):
             feed = self._feeds[place]
             position = self._broker.positions.get(feed)
             held = position.size if position else 0.0
@@ -64,7 +71,7 @@ class OrderDesk:
                 if not self._broker.p.coc:
                     # Decided at the last close and only sized now: let it fill on this bar's open.
                     order.created.dt -= 1e-6
-            order.meanrisk = _Terms(impact, reverses, len(feed))
+            order.meanrisk = _Terms(rate, impact, reverses, len(feed))
             self._sent.append((self._journal.assets[int(place)], order))
 
     def prepare(self) -> None:
@@ -144,7 +151,7 @@ def _execute(
         return execute(cash)
     scheme, filler = broker.getcommissioninfo(order.p.data), broker.p.filler
     if isinstance(scheme, Commission):
-        scheme.order = (abs(order.created.size), terms.impact, terms.reverses)
+        scheme.order = (abs(order.created.size), terms.rate, terms.impact, terms.reverses)
     if filler is not None:
         settles = order.exectype == bt.Order.Historical
         broker.p.filler = None if settles else partial(_fill_size, filler, _ago(broker, order))

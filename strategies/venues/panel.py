@@ -5,6 +5,7 @@ from typing import Any
 
 import backtrader as bt
 import numpy as np
+import pandas as pd
 
 from ..broker import RiskFreeBroker
 from ..trading.journal import Basket
@@ -19,9 +20,16 @@ class PanelBroker(RiskFreeBroker):
         shares: What the account holds at first, by asset.
         resumes: The bar of each asset's next price after the table, or infinity.
         others: The assets of the data that the run leaves out.
+        benchmark: The closes of an index by date.
     """
 
-    params = (("prices", None), ("shares", None), ("resumes", None), ("others", ()))
+    params = (
+        ("prices", None),
+        ("shares", None),
+        ("resumes", None),
+        ("others", ()),
+        ("benchmark", None),
+    )
 
     def init(self) -> None:
         super().init()
@@ -71,6 +79,8 @@ class PanelVenue(Venue):
         self._closes = prices.close.to_numpy()
         self._opens = None if prices.open is None else prices.open.to_numpy()
         broker.history, self.other_assets = self.history, broker.p.others
+        index = broker.p.benchmark
+        self._benchmark = self.history.in_bars(pd.Series(dtype=float) if index is None else index)
 
     def shares(self) -> np.ndarray:
         return self._panel.shares
@@ -85,6 +95,9 @@ class PanelVenue(Venue):
     def next_price(self, place: int) -> float:
         beyond = self._panel.p.resumes
         return min(self.history.next_loaded(place), np.inf if beyond is None else beyond[place])
+
+    def benchmark(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._benchmark
 
     def send(self, basket: Basket) -> None:
         self._panel.baskets.append(basket)

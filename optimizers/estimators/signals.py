@@ -1,0 +1,168 @@
+"""Forecasts for each coming period, from scores."""
+
+import operator
+import os
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...common.dates import dated_table
+from ...common.errors import InputError, unknown
+from ...common.kinds import Kind
+from ...common.names import FORECAST, spelt_as
+from ...common.notices import Notice
+from ...common.text import quoted
+from ...common.units import RETURN, Annual
+from ..market import HORIZON, Market, Returns, read_market
+from ..parts import Part
+from .scores import Momentum, Reversal, ScoreTable, Standard, of_function
+from .worth import Lesson, learn
+
+Score = pd.DataFrame | Callable[[pd.DataFrame], Any] | str
+READY_MADE = {"momentum": Momentum, "reversal": Reversal}
+_MOST_SCORES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Signals(Part):
+    """Turns scores into a forecast for each period, from the window alone. Give it as a ``mean``.
+
+    Only the order of a date's scores counts. Their worth is the slope of later returns on them,
+    shrunk to nothing unless it is two standard errors from zero, or more among several scores.
+    One that works the wrong way round is turned. Worth fades as the score changes, unless later
+    returns prove another pace.
+
+    Attributes:
+        scores: One score, or a dict or list of up to 20. Each is a table with a column per asset,
+            dated when it was known; or "momentum" or "reversal"; or a function of the returns.
+            That gives a table like them or, far more slowly, only the last bar's scores.
+        base: What the average asset earns per bar, or ``Annual``. Scores say only who beats it. By
+            default it is the window's.
+    """
+
+    scores: Score | Mapping[str, Score] | Sequence[Score]
+    base: Annotated[float | Annual | None, RETURN] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._named  # noqa: B018
+
+    @cached_property
+    def _named(self) -> dict[str, Any]:
+        given = self.scores
+        if not isinstance(given, Mapping):
+            given = list(given) if isinstance(given, list | tuple) else [given]
+            names = [_name(score) for score in given]
+            numbered = (f"{n} {k + 1}" if names.count(n) > 1 else n for k, n in enumerate(names))
+            given = dict(zip(numbered, given, strict=True))
+        if not 0 < len(given) <= _MOST_SCORES or FORECAST in given:
+            raise InputError(f"Signals takes 1 to {_MOST_SCORES} scores, none named '{FORECAST}'.")
+        return {str(name): _read(score, str(name)) for name, score in given.items()}
+
+    def __call__(self, returns: Returns, horizon: int = 20) -> pd.DataFrame:
+        """Return the forecasts after a window of ``returns``: ``horizon`` periods by assets."""
+        market = read_market(returns, None, 0.0, 0.0)
+        table = self.by_period(market, HORIZON.take(horizon, "horizon"))
+        return pd.DataFrame(table, columns=market.assets).rename_axis("period")
+
+    def by_period(self, market: Market, horizon: int) -> np.ndarray:
+        """Return the forecasts in a ``market`` for each of ``horizon`` periods."""
+        rows = market.rows
+        if rows.shape[1] < 2:
+            raise InputError("Signals ranks assets against each other, so it needs at least two.")
+        if (ages := market.background.ages) is not None:
+            own = ages.reindex(market.assets, fill_value=len(rows)).to_numpy()
+            rows = np.where(np.arange(len(rows), 0, -1)[:, None] > own, np.nan, rows)
+        scores = {name: _standard(score, rows, market, name) for name, score in self._named.items()}
+        lessons = dict(zip(scores, learn(list(scores.values()), rows, horizon), strict=True))
+        market.memo[self] = lessons, {name: one.is_known[-1] for name, one in scores.items()}
+        base = market.rows.mean() if self.base is None else market.per_bar(self.base)
+        return base + np.sum([np.outer(one.slopes, one.today) for one in lessons.values()], axis=0)
+
+    def facts(self, market: Market) -> dict[str, pd.DataFrame]:
+        """Return today's standard ``scores`` in a ``market``, and the ``worth`` of each."""
+        lessons: dict[str, Lesson] = market.memo[self][0]
+        worth = {name: (one.proof, one.slopes[0]) for name, one in lessons.items()}
+        return {
+            "scores": pd.DataFrame(
+                {name: one.today for name, one in lessons.items()}, market.assets
+            ),
+            "worth": pd.DataFrame(worth, ["standard_errors", "slope"]).T,
+        }
+
+    def notices(self, market: Market) -> tuple[Notice, ...]:
+        """Remark on scores that are missing, old or unproven in a ``market``."""
+        (lessons, known), notices = market.memo[self], []
+        if not any(one.slopes.any() for one in lessons.values()):
+            message = (
+                "No score has proven its worth in this window, so all assets get one forecast."
+            )
+            notices.append(Notice(Kind.UNPROVEN_SCORES, message))
+        for name, score in self._named.items():
+            if not known[name].all():
+                names = quoted(market.assets[~known[name]].tolist())
+                message = f"No score '{name}' for {names}, which count as average."
+                notices.append(Notice(Kind.NO_SCORE, message))
+            if isinstance(score, ScoreTable):
+                notices += _old(score, market.dates_for(name)[-1], name)
+        return tuple(notices)
+
+    def on_assets(self, assets: Collection[Hashable]) -> Self:
+        def spelt(score: Any) -> Any:
+            return spelt_as(score, assets) if isinstance(score, pd.DataFrame) else score
+
+        given = self.scores
+        if isinstance(given, Mapping):
+            old, new = given.values(), [spelt(score) for score in given.values()]
+            scores = dict(zip(given, new, strict=True))
+        else:
+            old = given if isinstance(given, list | tuple) else [given]
+            new = [spelt(score) for score in old]
+            scores = new if old is given else new[0]
+        return self if all(map(operator.is_, old, new)) else replace(self, scores=scores)
+
+    def check_assets(self, assets: Collection[Hashable]) -> None:
+        for name, score in self._named.items():
+            if isinstance(score, ScoreTable) and not score.assets.isin(list(assets)).any():
+                raise unknown(f"asset in the score '{name}'", score.assets[0], assets)
+
+
+def _name(score: object) -> str:
+    if isinstance(score, str | Momentum | Reversal):
+        return score if isinstance(score, str) else type(score).__name__.lower()
+    name = getattr(score, "__name__", "") if callable(score) else ""
+    return name if name.isidentifier() else "score"
+
+
+def _read(score: object, name: str) -> object:
+    if isinstance(score, str | os.PathLike):
+        if str(score).lower() not in READY_MADE:
+            error = unknown("score", score, READY_MADE)
+            raise InputError(f"{error} For a file, give read_scores(path), from meanrisk.feeds.")
+        return READY_MADE[str(score).lower()]()
+    if isinstance(score, type):
+        raise InputError(f"Give an instance, {score.__name__}(), and not the class.")
+    return score if callable(score) else ScoreTable(dated_table(score, f"The score '{name}'"))
+
+
+def _standard(score: Any, rows: np.ndarray, market: Market, name: str) -> Standard:
+    if isinstance(score, ScoreTable):
+        if not market.columns.isin(score.assets).any():
+            raise InputError(
+                f"The score '{name}' has no value for {quoted(market.assets.tolist())}."
+            )
+        return score.in_market(market, name)
+    frame = pd.DataFrame(rows, market.dates, market.assets, copy=True)
+    frame.attrs["bars_per_year"] = market.bars_per_year
+    return of_function(score, frame, name)
+
+
+def _old(table: ScoreTable, today: pd.Timestamp, name: str) -> list[Notice]:
+    dates = pd.DatetimeIndex(table.dates[table.dates <= today.to_datetime64()][-13:])
+    usual = (dates[-1] - dates[0]).days / max(len(dates) - 1, 1)
+    message = f"The latest score '{name}' is from {dates[-1]:%Y-%m-%d}."
+    return [Notice(Kind.OLD_FORECAST, message)] * ((today - dates[-1]).days > max(100, 2 * usual))

@@ -1,0 +1,79 @@
+"""The user's own constraints and penalty, as terms of the problem."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ...common.errors import InputError
+from ..ledger import Path
+from .conic import Conic
+from .region import DUST
+from .terms import Expressions, Operand, Penalty, Rule, Stated
+
+# From a CVXPY vector of weights and a list of the assets' names.
+OfWeights = Callable[[cp.Variable, list[Any]], Any]
+
+
+@dataclass
+class OwnRule(Rule):
+    conic: Conic
+    weights: cp.Variable = field(compare=False)
+    constraints: list[cp.Constraint] = field(compare=False)
+
+    @classmethod
+    def of(cls, function: OfWeights, assets: Iterable[Hashable]) -> "OwnRule":
+        weights, given = _call(function, assets, "constraints")
+        found = list(given) if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(one, cp.Constraint) for one in found):
+            raise InputError("constraints must return a list such as [weights[0] <= 0.2].")
+        conic = Conic.of(weights, 0.0, found, "Each of the constraints")
+        return cls("your own constraints", conic, weights, found)
+
+    def state(self, books: Expressions, room: Operand) -> list[cp.Constraint]:
+        spare, constraints = self.conic.state(books.holdings, books.worth)
+        return [*constraints, spare <= books.worth]
+
+    def misses(self, path: Path) -> np.ndarray:
+        return np.array([self._distance(row) for row in path.weights])
+
+    def _distance(self, row: np.ndarray) -> float:
+        """Return how far some weight must move to meet the constraints, at any scale."""
+        self.weights.value = row
+        if all(v is self.weights for one in self.constraints for v in one.variables()):
+            with np.errstate(all="ignore"):
+                if all(np.max(one.violation()) < DUST for one in self.constraints):
+                    return 0.0
+        nearest = cp.Problem(cp.Minimize(cp.norm_inf(self.weights - row)), self.constraints)
+        try:
+            return float(np.asarray(nearest.solve(cp.CLARABEL)))
+        except cp.SolverError:
+            return np.inf
+
+
+@dataclass
+class OwnPenalty(Penalty):
+    conic: Conic
+
+    @classmethod
+    def of(cls, function: OfWeights, assets: Iterable[Hashable]) -> "OwnPenalty":
+        weights, cost = _call(function, assets, "penalty")
+        if not isinstance(cost, cp.Expression | Real) or getattr(cost, "size", 1) != 1:
+            raise InputError(
+                "penalty must return one cost, such as 1e-4 * cp.sum_squares(weights)."
+            )
+        return cls(Conic.of(weights, cp.sum(cp.Constant(0.0) + cost), [], "The penalty"))
+
+    def state(self, holdings: cp.Expression, worth: cp.Expression) -> Stated:
+        return self.conic.state(holdings, worth)
+
+
+def _call(function: OfWeights, assets: Iterable[Hashable], name: str) -> tuple[cp.Variable, Any]:
+    weights = cp.Variable(len(names := list(assets)))
+    try:
+        return weights, function(weights, names)
+    except Exception as error:
+        raise InputError(f"{name}(weights, assets) raised {error!r}.") from error
