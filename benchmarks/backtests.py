@@ -1,25 +1,28 @@
-"""Time whole backtests against skfolio's walk-forward, and on the panel against real feeds.
+"""Time whole backtests against skfolio's walk-forward, and our feeds against plain ones.
 
 python benchmarks/backtests.py [--rounds 3] [--only TEXT]
 """
 
 import argparse
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import harness  # first: it limits the threads
 
 # isort: split
+import backtrader as bt
 import pandas as pd
-import setups
 from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.optimization import EqualWeighted, MeanRisk
 
 from meanrisk.backtests import Model, Settings, run_backtest
-from meanrisk.feeds import read_prices, simulate_prices
+from meanrisk.feeds import add_feeds, read_prices, read_table, simulate_prices
 from meanrisk.optimizers import EqualWeight, MeanVariance, MinimumRisk
+from meanrisk.strategies import EqualWeightStrategy, ProportionalCommission, RiskFreeBroker
 
 LOOKBACK, BARS = 252, 2520
 Runners = dict[str, Callable[[], Any]]
@@ -49,12 +52,47 @@ def least_variance(prices: pd.DataFrame) -> Runners:
     return runners
 
 
-def venues(prices: pd.DataFrame) -> Runners:
-    terms = {"lookback": LOOKBACK, "every": "month", "cost": 0.001}
+class PlainEqualWeights(bt.Strategy):
+    """What one would write without meanrisk. It keeps 1% back for fees."""
+
+    month = 0
+
+    def next(self) -> None:
+        if (month := self.datetime.date().month) != self.month:
+            self.month = month
+            for feed in self.datas:
+                self.order_target_percent(feed, 0.99 / len(self.datas))
+
+
+def own_cerebro(prices: pd.DataFrame) -> Runners:
+    """Both get our feeds, which are faster than Backtrader's."""
+
+    def run(broker: bt.BackBroker, strategy: type, **params: Any) -> None:
+        cerebro = bt.Cerebro(stdstats=False)
+        cerebro.broker = broker
+        broker.addcommissioninfo(ProportionalCommission(commission=0.001))
+        add_feeds(cerebro, prices, start=prices.index[LOOKBACK])
+        cerebro.addstrategy(strategy, **params)
+        cerebro.run()
+
+    terms = {"lookback": LOOKBACK, "every": "month"}
     return {
-        "meanrisk": partial(setups.on_panel, prices, EqualWeight(), **terms),
-        "a feed for each asset": partial(setups.on_feeds, prices, EqualWeight(), **terms),
+        "meanrisk": lambda: run(RiskFreeBroker(cash=1e7), EqualWeightStrategy, **terms),
+        "a plain strategy": lambda: run(bt.BackBroker(cash=1e7, coc=True), PlainEqualWeights),
     }
+
+
+def folder_of_files(folder: Path) -> Runners:
+    for name, closes in pd.read_csv(
+        harness.market_file("index_stocks.csv.gz"), index_col=0
+    ).items():
+        closes.dropna().rename("Adj Close").to_csv(folder / f"{name}.csv")
+
+    def plain() -> pd.DataFrame:
+        read = partial(pd.read_csv, index_col=0, parse_dates=True)
+        return pd.DataFrame({path.stem: read(path)["Adj Close"] for path in folder.iterdir()})
+
+    return {"meanrisk": partial(read_table, folder), "pandas": plain}
 
 
 def rows() -> Iterator[tuple[str, Runners]]:
@@ -67,7 +105,10 @@ def rows() -> Iterator[tuple[str, Runners]]:
         yield f"Least variance, monthly, {name}", least_variance(prices)
     prices = markets["100 simulated assets"]
     yield "EW, trimmed on every bar, 100 simulated assets", equal_weights(prices, every=21)
-    yield "EW, monthly, 100 simulated assets, by venue", venues(prices)
+    yield "EW, monthly, in a Cerebro with 100 feeds", own_cerebro(prices)
+    if large is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            yield "reading a folder of 640 files", folder_of_files(Path(folder))
 
 
 def main() -> None:
@@ -77,7 +118,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     print(harness.machine())
-    print("| ten years of | ours, s | fastest rival | theirs, s | ratio |\n|---|--:|---|--:|--:|")
+    print("| work | ours, s | fastest rival | theirs, s | ratio |\n|---|--:|---|--:|--:|")
     for work, runners in rows():
         if arguments.only in work:
             seconds = harness.race(runners, arguments.rounds)

@@ -24,6 +24,7 @@ import reference
 from pypfopt import EfficientFrontier
 from skfolio import moments, optimization, prior
 
+import meanrisk
 from meanrisk.backtests import Model, Settings, run_backtest
 from meanrisk.feeds import PriceTable, read_table
 from meanrisk.optimizers import (
@@ -34,6 +35,7 @@ from meanrisk.optimizers import (
     MinimumRisk,
     RiskAversion,
     RiskParity,
+    Signals,
     Years,
     recommended,
 )
@@ -128,6 +130,20 @@ def advised_run() -> Runners:
     return {"meanrisk": partial(run, ["recommended"]), "MINV": partial(run, ["MINV"])}
 
 
+def untidy_run(model: MeanVariance, bars: str | None, **terms: Any) -> Runners:
+    """The same model with two scores, young assets and members, and with none of them."""
+    path, members = (
+        harness.market_file("index_stocks.csv.gz"),
+        harness.market_file("sp500_members.csv"),
+    )
+    run = partial(meanrisk.backtest, path, bars=bars, cost=FEE, workers=1, **terms)
+    scored = replace(model, mean=Signals(["momentum", "reversal"]))
+    return {
+        "meanrisk": partial(run, [scored], min_history=terms["lookback"] // 4, members=members),
+        "ours, without them": partial(run, [model]),
+    }
+
+
 def turnover() -> Runners:
     """skfolio limits each asset's turnover, so the limit on their sum is added to its problem."""
     returns = window(500)
@@ -160,6 +176,17 @@ ROWS: dict[str, Callable[[], Runners]] = {
     "a year of such daily plans with impact, 100 assets": year_with_impact,
     "recommended, 500 assets": advised,
     "recommended over index_stocks, four years": advised_run,
+    "Signals, young assets and members: a weekly neutral book on index_stocks": partial(
+        untidy_run, book(2, None), "week", lookback=156, every=1, start="2017-09-01"
+    ),
+    "the same: SP-MV-CA, monthly on daily bars": partial(
+        untidy_run,
+        MeanVariance(payback=Years(1)),
+        None,
+        lookback=500,
+        every="month",
+        start="2015-02-02",
+    ),
     "a turnover limit, 500 assets": turnover,
     "least variance with free short sales, 500 assets": free_shorts,
     "risk parity that weighs fees, 500 assets": parity,

@@ -21,9 +21,11 @@ from typing import Any
 import harness  # first: it limits the threads
 
 # isort: split
+import pandas as pd
+
 import meanrisk
 from meanrisk.backtests import THESIS_MODELS, Settings, get_model, run_backtest
-from meanrisk.optimizers import CopulaMixture, MeanCVaR, MeanVariance, WorstCaseCVaR
+from meanrisk.optimizers import CopulaMixture, MeanCVaR, MeanVariance, Signals, WorstCaseCVaR, Years
 
 Work = Callable[[], Any]
 
@@ -97,6 +99,23 @@ def decades(assets: int) -> Work:
     return run
 
 
+def untidy_decades(assets: int) -> Work:
+    """The same with two scores, a fifth of the assets listing late, and members that change."""
+    prices = harness.factor_prices(assets, 6041)
+    for place in range(0, assets, 5):
+        prices.iloc[: 5500 * place // assets, place] = float("nan")
+    ends = [prices.index[-1 - 4000 * (place % 7 == 0) * place // assets] for place in range(assets)]
+    members = pd.DataFrame({"ticker": prices.columns, "start": prices.index[0], "end": ends})
+    model = MeanVariance(mean=Signals(["momentum", "reversal"]), payback=Years(1))
+    terms = {"start": prices.index[1000], "every": "month", "min_history": 250, "members": members}
+
+    def run() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            meanrisk.backtest(prices, [model], workers=1, out=Path(folder) / "results", **terms)
+
+    return run
+
+
 def warm(work: Work) -> Work:
     work()
     return work
@@ -124,6 +143,7 @@ GROUPS: dict[str, tuple[Callable[[int], Work], tuple[int, ...]]] = {
     "MP-MV plan, horizon": (partial(horizon, MeanVariance), (5, 50)),
     "MP-MC plan, horizon": (partial(horizon, MeanCVaR), (5, 50)),
     "SP-MV-CA for 20 years with its report, assets": (decades, (200, 2000)),
+    "the same with Signals, young assets and members": (untidy_decades, (200, 2000)),
     "SP-MC backtest, days": (partial(days, "SP-MC"), (504, 5040)),
     "EW backtest, days": (partial(days, "EW"), (504, 5040)),
 }

@@ -1,5 +1,6 @@
 """The command line: flags, progress and messages. A command is imported only when it runs."""
 
+import atexit
 import gc
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import typer
 
 from ..common.errors import MeanRiskError, SolverError
 from ..common.options import COMMANDS
+from ..common.text import plain
 from .commands import typer_command
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -37,10 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")  # a name may not fit the console
     gc.set_threshold(50_000)  # by default, a tenth of a short run goes to collecting during imports
+    atexit.register(gc.freeze)  # and as much again at the exit
     try:
         app(args=arguments, prog_name="meanrisk")
     except MeanRiskError as error:
-        from .terminal import complain
-
-        complain(str(error))
+        typer.secho(f"Error: {plain(str(error))}", fg="red", err=True)
         sys.exit(1 if type(error) in (MeanRiskError, SolverError) else 2)

@@ -1,15 +1,18 @@
 """A Typer command for each of the library's, built from the options that it declares."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..common.errors import no_file
 from ..common.fields import Field
 from ..common.options import COMMANDS, options_of
-from ..common.units import Count, Number, Switch
+from ..common.settings import Place
+from ..common.units import Choice, Count, Every, Number, Switch
 
 _PLAIN = {Switch: bool, Count: int, Number: float}  # other units are read from text
 
@@ -23,10 +26,11 @@ def typer_command(name: str) -> Callable[..., None]:
             flags[key] = _flag(key, option, hidden=True)
 
     def call(**given: object) -> None:
+        given = {key: value for key, value in given.items() if value not in (None, (), [])}
+        _refuse_early(given, options)
         from .terminal import run
 
-        function = getattr(import_module(f"..backtests.api.{name}", __package__), name)
-        run(function, {key: value for key, value in given.items() if value not in (None, (), [])})
+        run(getattr(import_module(f"..backtests.api.{name}", __package__), name), given)
 
     parameters = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
@@ -35,6 +39,18 @@ def typer_command(name: str) -> Callable[..., None]:
     call.__dict__["__signature__"] = inspect.Signature(parameters)
     call.__name__, call.__doc__, call.__annotations__ = name, COMMANDS[name].__doc__, flags
     return call
+
+
+def _refuse_early(given: Mapping[str, object], options: Mapping[str, Field]) -> None:
+    """Refuse a missing file or a mistyped word before the libraries take seconds to load."""
+    for key, value in given.items():
+        option = options.get(key)
+        if option and isinstance(option.unit, Choice | Count | Every):
+            option.unit.read(value, key)
+        is_file = key == "config" or (option and (option.mark(Place) or Place()).always)
+        for text in map(str, value if isinstance(value, list) else [value]):
+            if is_file and key != "out" and text and not (path := Path(text).expanduser()).exists():
+                raise no_file(path)
 
 
 def _flag(name: str, option: Field, hidden: bool = False) -> object:

@@ -9,8 +9,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemaini
 from rich.progress import Progress as Bar
 
 from ..backtests.api.listener import Listener, listening
-from ..backtests.api.result import Result, as_text, plain
+from ..backtests.api.result import Result, as_text
 from ..backtests.engine.workers import Progress
+from ..common.text import plain
 
 
 class Terminal(Listener):
@@ -33,10 +34,6 @@ def run(command: Callable[..., Result[Any]], flags: Mapping[str, Any]) -> None:
     if result.folder:
         page = result.folder / "report.html"
         terminal.say(f"Report: {page}" if page.exists() else f"Results: {result.folder}")
-
-
-def complain(text: str) -> None:
-    _console(stderr=True).print(f"Error: {plain(text)}", style="red", soft_wrap=True)
 
 
 def _console(stderr: bool = False) -> Console:

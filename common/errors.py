@@ -66,3 +66,7 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     hint = f" Did you mean '{folded[close[0]]}'?" if close else ""
     listed = ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {listed}.")
+
+
+def no_file(path: object) -> InputError:
+    return InputError(f"No such file: {path}. Check the name and the folder.")

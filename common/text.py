@@ -1,5 +1,6 @@
 """Labels as they are compared, and names as a message lists them."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
@@ -20,3 +21,8 @@ def quoted(names: Sequence[object], limit: int = 8) -> str:
     """Return "'A', 'B' and 12 more"."""
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(f"'{name}'" for name in names[:limit]) + rest
+
+
+def plain(text: str) -> str:
+    """Return text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

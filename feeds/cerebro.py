@@ -59,7 +59,7 @@ class PriceFeed(bt.DataBase):
 
     def start(self) -> None:
         super().start()
-        self._row = 0
+        self._row, self._stamp_line = 0, self.lines.datetime
 
     def preload(self) -> None:
         if self._filters or self._tzinput or self.p.fromdate or self.p.todate:
@@ -82,16 +82,17 @@ class PriceFeed(bt.DataBase):
     def advance(
         self, size: int = 1, datamaster: bt.DataBase | None = None, ticks: bool = True
     ) -> None:
-        if datamaster is not None:
+        if datamaster is not None or self._stamp_line.mode:  # a bounded buffer does not advance
             super().advance(size, datamaster, ticks)
             return
         for line in self.lines.lines:  # Backtrader takes four calls a line to do this
-            line.idx += size
+            line._idx += size
             line.lencount += size
 
     def advance_peek(self) -> float:
-        line = self.lines.datetime
-        return line[1] if line.lencount < line.buflen() else math.inf
+        line = self._stamp_line
+        has_more = line.lencount < len(line.array) - line.extension
+        return line.array[line._idx + 1] if has_more else math.inf
 
     def _tick_fill(self, force: bool = False) -> None:
         """Keep no ticks: they cost time on every bar, and a broker falls back on the lines."""

@@ -104,6 +104,7 @@ class _Reader:
     has_sheets: bool = False
     # For the note on a file of one asset: the same without names, and the file's name.
     _alike: dict[str, tuple[str, str]] = field(default_factory=dict)
+    _headers: set[bytes] = field(default_factory=set)
 
     def add(self, source: object, name: str | None = None) -> None:
         if isinstance(source, PriceTable):
@@ -135,7 +136,7 @@ class _Reader:
         if path.is_dir():
             self._add_folder(path, name)
             return
-        for dated in read_dated(path, self.options):
+        for dated in read_dated(path, self.options, headers=self._headers):
             self._add_sheet(dated, name)
 
     def _add_folder(self, folder: Path, name: str | None) -> None:

@@ -1,5 +1,6 @@
 """The strategy that every model runs in."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import backtrader as bt
@@ -147,6 +148,16 @@ class RebalanceStrategy(bt.Strategy):
             desk.executor.drop_target()
         else:
             self._decide(date, window)
+
+    def _idle_bars(self, dates: Sequence[datetime]) -> int:
+        """Return on how many of the coming ``dates`` it will do nothing, if all have prices."""
+        desk = self.rebalancer
+        if (
+            not (self.counts_bar and desk.is_open and desk.executor.is_idle)
+            or self.p.members is not None
+        ):
+            return 0
+        return min(part.wait(dates) for part in (self._schedule, self._own_dates, self._deposits))
 
     def _pay_interest(self, pays: bool) -> None:
         if isinstance(self.broker, RiskFreeBroker):

@@ -1,6 +1,7 @@
 """A broker whose cash is the risk-free asset."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import backtrader as bt
@@ -12,6 +13,7 @@ from ..common.rates import per_bar, rate_as_of
 from ..common.settings import check_params
 from ..common.units import YEARLY_RATE
 from ..optimizers.costs import CostModel
+from .commission import holds_plainly
 from .trading.calendar import Calendar
 
 
@@ -56,6 +58,7 @@ class RiskFreeBroker(bt.BackBroker):
         #: The time stamp, kind and amount of whatever was charged apart from fills.
         self.charges: list[tuple[float, str, float]] = []
         self._bar = 0.0
+        self._close_lines: dict[int, Any] = {}
         self._last_closes: dict[bt.DataBase, float] = {}
 
     def annual_rate(self) -> float:
@@ -77,7 +80,7 @@ class RiskFreeBroker(bt.BackBroker):
         self._fill()
         if self.calendar is None:
             self.calendar = Calendar(self.cerebro.datas, self.p.bars_per_year)
-        bar = max(map(self.calendar.bar, self.calendar.feeds))
+        bar = self.calendar.latest()
         if bar > self._bar > 0 and self.pays_interest:
             self._accrue(self.calendar)
         self._bar, self._cash_addition = max(bar, self._bar), additions
@@ -87,12 +90,48 @@ class RiskFreeBroker(bt.BackBroker):
             self._last_closes |= {feed: close for feed, close in closes if close == close}
 
     def _fill(self) -> None:
-        super().next()
+        """Take Backtrader's turn, unless it has no order to fill and nothing to charge."""
+        waiting = self.pending or self.submitted or self._toactivate or self._userhist
+        if waiting or not self._is_plain:
+            super().next()
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether every position is worth its shares times its price, and costs nothing to hold."""
+        schemes = self.comminfo.values()
+        return self.p.shortcash and not self._fundhist and all(map(holds_plainly, schemes))
+
+    def _get_value(self, datas: Sequence[bt.DataBase] | None = None, lever: bool = False) -> float:
+        """Set all that Backtrader's own method does, with a tenth of its calls."""
+        if datas or self._cash_addition or not self._is_plain:
+            return super()._get_value(datas, lever)
+        worth = gain = 0.0
+        for feed, position in self.positions.items():
+            line = self._close_lines.get(id(feed))
+            if line is None:
+                line = self._close_lines[id(feed)] = feed.lines.close
+            close = line.array[line._idx]
+            worth, gain = (
+                worth + position.size * close,
+                gain + position.size * (close - position.price),
+            )
+        self._value = self._valuelever = self.cash + worth
+        self._valuemkt = self._valuemktlever = worth
+        self._fundval = self._value / self._fundshares
+        self._leverage, self._unrealized = worth / (worth or 1.0), gain
+        return self._value
+
+    def _growth(self) -> float:
+        """Return what a unit of the present cash, or debt, becomes over a bar."""
+        assert self.calendar is not None
+        is_loan = self.cash < 0 and self.p.borrow_rate is not None
+        rate = self.p.borrow_rate if is_loan else self.annual_rate()
+        return 1.0 + per_bar(rate, self.calendar.bars_per_year())
 
     def _accrue(self, calendar: Calendar) -> None:
         """Pay a bar's interest, and take its fees."""
-        borrowing, year = self.cash < 0 and self.p.borrow_rate is not None, calendar.bars_per_year()
-        self.cash *= 1.0 + per_bar(self.p.borrow_rate if borrowing else self.annual_rate(), year)
+        self.cash *= self._growth()
+        year = calendar.bars_per_year()
         if self.p.short_fee:
             model = CostModel(short_fee=per_bar(self.p.short_fee, year))
             self._charge("stock loan", model.stock_loan(self._opening_values()).sum(), calendar)

@@ -70,6 +70,17 @@ def is_known(scheme: bt.CommInfoBase) -> bool:
     return plain and kind.getcommission is base.getcommission
 
 
+def holds_plainly(scheme: bt.CommInfoBase) -> bool:
+    """Tell whether a scheme is one of ours, with no interest on positions and no leverage."""
+    is_ours = type(scheme) in (ProportionalCommission, Commission)
+    return (
+        is_ours
+        and scheme._stocklike
+        and not scheme.p.interest
+        and scheme.p.leverage == scheme.p.mult == 1
+    )
+
+
 def read_schemes(schemes: Sequence[bt.CommInfoBase]) -> CostModel:
     """Return each asset's terms. ``short_fee`` is annual, and unknown schemes have no other."""
     rows = {id(scheme): _terms(scheme) for scheme in {id(s): s for s in schemes}.values()}

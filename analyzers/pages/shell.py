@@ -30,6 +30,16 @@ def write_page(template: str, context: Mapping[str, object], path: str | os.Path
     write_text(_environment().get_template(template).render(context), path)
 
 
+def prepare_pages(*templates: str) -> None:
+    """Do the part of a first page that needs no data: load Matplotlib, its fonts and templates."""
+    from . import figures
+
+    with figures.page_style():
+        figures.embed(figures.plain_axes().figure)
+    for template in (*templates, "base.html", "parts.html"):
+        _environment().get_template(template)
+
+
 @cache
 def _environment() -> Any:
     import jinja2

@@ -13,7 +13,7 @@ from ...common.options import BacktestOptions
 from ...common.settings import FilePath, Settings
 from ..backtest import needs_history, run_backtest
 from ..setup.models import THESIS_MODELS
-from ..storage.backtest_folder import save_backtest
+from ..storage.backtest_folder import page_helper, save_backtest
 from .listener import LISTENER
 from .request import Request, command
 from .result import AccountsResult, Table, cells, is_a_year
@@ -118,20 +118,21 @@ def backtest(request: Request[BacktestOptions]) -> BacktestResult:
     if not needs_history(chosen, request.settings):
         lookback = request.given.get("lookback", 2)
         request.settings = replace(request.settings, lookback=lookback, min_history=None)
-    with request.progress("Models") as progress:
-        record = run_backtest(
-            data,
-            chosen,
-            request.settings,
-            start=options.start,
-            days=options.days,
-            end=options.end,
-            workers=options.workers,
-            progress=progress,
-        )
-    result = BacktestResult(record)
-    if folder:
-        result.save(
-            folder, report=options.report, overwrite=options.overwrite, workers=options.workers
-        )
+    helps = LISTENER.get().saves and options.report and not options.workers
+    with page_helper() if helps else nullcontext():
+        with request.progress("Models") as progress:
+            record = run_backtest(
+                data,
+                chosen,
+                request.settings,
+                start=options.start,
+                days=options.days,
+                end=options.end,
+                workers=options.workers,
+                progress=progress,
+            )
+        result = BacktestResult(record)
+        if folder:
+            terms = {"report": options.report, "overwrite": options.overwrite}
+            result.save(folder, **terms, workers=options.workers)
     return result

@@ -1,7 +1,6 @@
 """What all results share: a brief summary, as text for a terminal and as HTML for a notebook."""
 
 import math
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from ...analyzers.pages.plots import plot_backtest
 from ...common.errors import InputError
 from ...common.notices import Notice, group_notices
 from ...common.settings import FilePath
+from ...common.text import plain
 from ..storage.folder import notice_table
 from ..storage.tables import AccountTables
 
@@ -156,11 +156,6 @@ def as_text(parts: Iterable[str | Table], most: int | None = None) -> str:
     """Return lines, with a blank one around each table, which shows at ``most`` so many rows."""
     lines = (f"\n{p.text(most)}\n" if isinstance(p, Table) else plain(p) for p in parts)
     return "\n".join(lines).replace("\n\n\n", "\n\n")
-
-
-def plain(text: str) -> str:
-    """Return text without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def is_a_year(bars: int, bars_per_year: float) -> bool:

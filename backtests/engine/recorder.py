@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import repeat
 from typing import cast
 
 import backtrader as bt
@@ -34,14 +35,19 @@ class PanelRecorder(bt.Analyzer):
         if self.strategy.counts_bar:
             self._bars.append((self._history.count - 1, self._broker._value, self._broker.shares))
 
+    def add(self, values: np.ndarray) -> None:
+        """Note the ``values`` of the last bars, which passed without a trade."""
+        rows = range(self._history.count - len(values), self._history.count)
+        self._bars += zip(rows, values.tolist(), repeat(self._broker.shares))
+
     def model_run(self, label: str, close: pd.DataFrame) -> ModelRun:
         journal, assets = self.strategy.rebalancer.journal, pd.Index(close.columns.tolist())
         rows = [row for row, _, _ in self._bars]
         dates = _index(close.index[rows])
         values = np.array([value for _, value, _ in self._bars], dtype=float)
-        weights, closes = np.empty((len(rows), len(assets))), self._history.table()
-        for place, (row, _, shares) in enumerate(self._bars):
-            np.multiply(shares, closes[row], out=weights[place])
+        weights = np.reshape([shares for _, _, shares in self._bars], (len(rows), len(assets)))
+        for first in range(0, len(rows), 500):  # in parts, to spare memory
+            weights[first : first + 500] *= self._history.table()[rows[first : first + 500]]
         weights[np.isnan(weights)] = 0.0
         weights /= np.where(values > 0, values, np.nan)[:, None]
         trades, flows = order_table(self._broker.filled, journal.assets), None

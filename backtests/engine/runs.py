@@ -1,6 +1,7 @@
 """One account from the first bar to the last."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from ...common.errors import MeanRiskError
 from ...common.settings import Settings
 from ...strategies import RebalanceStrategy
 from ...strategies.trading.schedule import DueDates
+from ...strategies.venues.panel import PanelBroker
 from ..setup.models import Model
 from .recorder import PanelRecorder
 from .stage import Stage
@@ -22,7 +24,7 @@ def run_model(stage: Stage, model: Model) -> ModelRun:
 class _Switching(RebalanceStrategy):
     """Takes on other params from given dates on."""
 
-    params = (("switches", ()),)
+    params = (("switches", ()), ("dates", ()))
 
     def start(self) -> None:
         self._switches = DueDates(date for date, _ in self.p.switches)
@@ -33,11 +35,18 @@ class _Switching(RebalanceStrategy):
                 self.adopt(**params)
         super().next()
 
-    def _getminperstatus(self) -> int:
-        return -1  # there are no indicators to wait for
-
-    def _notify(self) -> None:
-        """The panel has no orders or trades of Backtrader's to tell of."""
+    def _oncepost(self, dt: float) -> None:
+        """Take a bar. The panel has no indicators, observers, orders or trades of Backtrader's."""
+        self.next()
+        for analyzer in self.analyzers._items:
+            analyzer.next()
+        # Between two trades only prices and interest move, so those bars pass in one step.
+        clock, broker = self.datas[0], cast(PanelBroker, self.broker)
+        coming = self.p.dates[len(clock) : min(len(clock) + 400, len(self.p.dates) - 1)]
+        if (bars := self._idle_bars(coming)) > 1:
+            values = broker.coast(min(bars, self._switches.wait(coming)))
+            clock.advance(len(values))
+            self.analyzers[0].add(values)
 
 
 def run_switching(
@@ -54,6 +63,7 @@ def run_switching(
         if model is not last or own is not last_own
     ]
     params = {**stage.params(*picks[0][1:]), "switches": switches, "end": dates[-1]}
+    params["dates"] = list(dates.to_pydatetime())
     cerebro = stage.prepare(_Switching, params)
     cerebro.addanalyzer(PanelRecorder)
     try:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...common.errors import InputError
+from ...common.errors import InputError, no_file
 from ...common.fields import check_keys, declared
 from ...common.options import COMMANDS, options_of
 from ...common.settings import FilePath, Place, Settings, Source
@@ -76,6 +76,8 @@ def read_config(path: FilePath) -> Config:
         raw = path.read_bytes()
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         content = tomllib.loads(raw.decode(encoding))
+    except FileNotFoundError:
+        raise no_file(path) from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError:

@@ -1,15 +1,25 @@
 """A backtest on disk."""
 
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from urllib.parse import quote
 
 from ...analyzers import Backtest, safe_file_name, write_report, write_tearsheet
+from ...analyzers.pages.shell import prepare_pages
+from ...analyzers.tearsheets import quantstats_copy
+from ...common.errors import MeanRiskError
 from ...common.settings import FilePath
-from ..engine.workers import Progress, run_each
+from ..engine.workers import WORKER_DIED, Progress, run_each, spare_process
 from .folder import result_folder, run_facts, write_tables
 from .tables import AccountTables
 
 _TABLES = ("wealth", "costs", "weights", "plans", "trades", "metrics", "market", "notices")
+_HEAD_START = 3  # pages that the helper draws before this process could have loaded Matplotlib
+_Job = tuple[Backtest, Path, list[str], dict[str, str]]
+_HELPER: ContextVar[Callable[[], Executor | None]] = ContextVar("helper", default=lambda: None)
 
 
 def save_backtest(
@@ -29,23 +39,57 @@ def save_backtest(
     """
     facts = run_facts(backtest.settings, backtest.sources)
     with result_folder(folder, "backtest", facts, overwrite) as draft:
+        names: list[str] = []
+        for run in backtest.runs:
+            names.append(safe_file_name(run.label, names))
+        sheets = [f"tearsheets/{name}.html" for name in names]
+        links = {run.label: quote(s) for run, s in zip(backtest.runs, sheets, strict=True)}
+        job, places = (
+            (backtest, draft.absolute(), sheets, links),
+            range(-1, len(sheets))[: None if report else 0],
+        )
+        # The helper draws the report and its share of the rest, while this process writes tables.
+        share = (
+            max(len(places) // 2 + 1, _HEAD_START) if (helper := _HELPER.get()()) and report else 0
+        )
+        theirs = helper and share and helper.submit(_pages, job, places[:share])
         tables = AccountTables(backtest)
         others = [name for name in ("flows", "signals") if len(getattr(tables, name))]
         write_tables(tables, draft, *_TABLES, *others)
-        if report:
-            names: list[str] = []
-            for run in backtest.runs:
-                names.append(safe_file_name(run.label, names))
-            sheets = [f"tearsheets/{name}.html" for name in names]
-            links = {run.label: quote(s) for run, s in zip(backtest.runs, sheets, strict=True)}
-            job = (backtest, draft.absolute(), sheets, links)
-            pages = run_each(_page, job, range(-1, len(sheets)), workers or 1)
-            for done, _ in enumerate(pages, 1):
-                if progress:
-                    progress(done, len(sheets) + 1)
+        for done, _ in enumerate(run_each(_page, job, places[share:], workers or 1), 1):
+            if progress:
+                progress(done, len(places))
+        if theirs:
+            try:
+                theirs.result()
+            except BrokenExecutor as error:
+                raise MeanRiskError(WORKER_DIED) from error
+            if progress:
+                progress(len(places), len(places))
 
 
-def _page(job: tuple[Backtest, Path, list[str], dict[str, str]], place: int) -> None:
+@contextmanager
+def page_helper() -> Iterator[None]:
+    """Let another core load what pages need while the models run, and then draw some of them."""
+    with spare_process(_prepare) as ready:
+        token = _HELPER.set(ready)
+        try:
+            yield
+        finally:
+            _HELPER.reset(token)
+
+
+def _prepare() -> None:
+    prepare_pages("backtest.html", "tearsheet.html")
+    quantstats_copy.load()
+
+
+def _pages(job: _Job, places: range) -> None:
+    for place in places:
+        _page(job, place)
+
+
+def _page(job: _Job, place: int) -> None:
     """Write the report (place -1) or one model's tearsheet."""
     backtest, folder, sheets, links = job
     if place < 0:

@@ -19,6 +19,7 @@ _ORDER_NAMES = {"dmy": "day-month-year", "mdy": "month-day-year", "ymd": "year-m
 _EPOCH = date(1970, 1, 1).toordinal()
 
 Where = Callable[[int], str]
+_ISO_DATES = re.compile(f"(?:(?:{ISO.pattern}),)*+")
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Dates:
 
 def parse_dates(texts: Sequence[str], order: str | None, where: Where) -> Dates:
     """Read ``texts``; ``where`` names a row's place. A zone's offset is dropped, not applied."""
-    if all(map(ISO.fullmatch, texts)):
+    if _are_iso(texts):
         try:
             return Dates(np.array(texts, DAY).astype(STAMP), "dates year-month-day")
         except ValueError:
@@ -62,6 +63,12 @@ def parse_dates(texts: Sequence[str], order: str | None, where: Where) -> Dates:
     if first.form not in ("", "dotted"):
         note = f"dates as {first.form}" if first.order in DATE_ORDERS else f"{note} ({first.form})"
     return Dates(values, note, used, all(stamp.utc for stamp in stamps.values()))
+
+
+def _are_iso(texts: Sequence[str]) -> bool:
+    """Tell whether all are like 2020-01-31, from one line of them all."""
+    line = ",".join([*texts, ""])
+    return len(line) == 11 * len(texts) and _ISO_DATES.fullmatch(line) is not None
 
 
 def parse_repeated(texts: list[str], codes: np.ndarray, order: str | None, where: Where) -> Dates:

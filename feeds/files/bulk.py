@@ -11,6 +11,7 @@ from .raw_cells import cleaned
 
 GAPS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None", "-", "--", ".")
 _BLANK = re.compile(rb"\n(?=\r?\n)")
+_BARE = re.compile(r"[-/.0-9]*")
 _BLOCK = 1 << 24
 _TRIES = 4
 
@@ -81,7 +82,9 @@ def _batches(body: memoryview, separator: str, mark: str, kinds: list[str]) -> o
     columns = {str(at): types[kind] for at, kind in enumerate(kinds)}
     return csv.open_csv(
         pyarrow.BufferReader(pyarrow.py_buffer(body)),
-        csv.ReadOptions(use_threads=False, block_size=_BLOCK, column_names=list(columns)),
+        csv.ReadOptions(
+            use_threads=False, block_size=min(len(body) + 1, _BLOCK), column_names=list(columns)
+        ),
         csv.ParseOptions(delimiter=separator),
         csv.ConvertOptions(column_types=columns, null_values=GAPS, decimal_point=mark),
     )
@@ -89,18 +92,22 @@ def _batches(body: memoryview, separator: str, mark: str, kinds: list[str]) -> o
 
 def _gathered(batches: Any, kinds: list[str], rows: int) -> list[Column] | None:
     arrays = [np.empty(rows, np.int32 if kind == "text" else float) for kind in kinds]
-    texts: dict[int, dict[str, int]] = {at: {} for at, kind in enumerate(kinds) if kind == "text"}
+    texts: dict[int, Any] = {at: {} for at, kind in enumerate(kinds) if kind == "text"}
     top = 0
     for batch in batches:
         if top + len(batch) > rows:
             return None
         for at, (array, cells) in enumerate(zip(arrays, batch.columns, strict=True)):
-            if at in texts:
-                known, found = texts[at], cleaned(cells.dictionary.to_pylist())
+            if at not in texts:
+                array[top : top + len(batch)] = cells.to_numpy(zero_copy_only=False)
+                continue
+            raw = cells.dictionary.to_numpy(zero_copy_only=False).tolist()
+            if len(batch) == rows and _BARE.fullmatch("".join(raw)):  # distinct, and clean already
+                texts[at], array[:] = raw, cells.indices.to_numpy()
+            else:
+                known, found = texts[at], cleaned(raw)
                 codes = np.array([known.setdefault(text, len(known)) for text in found])
                 array[top : top + len(batch)] = codes[cells.indices.to_numpy()]
-            else:
-                array[top : top + len(batch)] = cells.to_numpy(zero_copy_only=False)
         top += len(batch)
     if top < rows or any('"' in "".join(found) for found in texts.values()):
         return None

@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError
+from ...common.errors import InputError, no_file
 from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.settings import ReadOptions
@@ -78,21 +78,24 @@ def load(source: str, data: bytes, options: ReadOptions) -> dict[str, Grid] | pd
     return grids
 
 
-def load_ends(source: str, data: bytes, encoding: str | None) -> tuple[Grid, Lines] | None:
+def load_ends(
+    source: str, data: bytes, encoding: str | None, few: bool = False
+) -> tuple[Grid, Lines] | None:
     """Return the first and last lines of a long text file, and the file with its rows in UTF-8."""
+    head, tail = (4, 2) if few else (_HEAD, _TAIL)
     if data.startswith((_PARQUET, *_WORKBOOKS)) or (lines := Lines(data)).count < 3 * _HEAD:
         return None
     titles, decoded = lines.start(5), None
     if b"\0" in data[:titles] or np.frombuffer(data, np.uint8, offset=titles).max() > 127:
         decoded = decode(data, encoding, source)
         lines = Lines(decoded.text.encode())
-    skipped = lines.count - _HEAD - _TAIL
-    ends = lines.data[: lines.start(_HEAD + 1)] + lines.data[lines.start(_HEAD + skipped + 1) :]
+    skipped = lines.count - head - tail
+    ends = lines.data[: lines.start(head + 1)] + lines.data[lines.start(head + skipped + 1) :]
     if skipped < 0 or re.search(rb"\r(?!\n)", ends):  # A lone return would upset the count.
         return None
     decoded = decoded._replace(text=ends.decode()) if decoded else decode(ends, encoding, source)
     grid = _text(source, decoded)
-    grid.lines[grid.lines > _HEAD] += skipped
+    grid.lines[grid.lines > head] += skipped
     return grid, lines
 
 
@@ -113,7 +116,7 @@ def _read(path: Path) -> bytes:
         with path.open("rb") as stream:
             return stream.read() if path.is_file() else _bounded(str(path), stream)
     except FileNotFoundError:
-        raise InputError(f"No such file: {path}. Check the name and the folder.") from None
+        raise no_file(path) from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 

@@ -184,7 +184,8 @@ def _wide(dated: DatedSheet, columns: list[Column]) -> Layout:
         quotes = [
             replace(choose_prices(dated, kept + beside, kept[0].label)[1], asset=quotes[0].asset)
         ]
-    quotes = [replace(item, currency=_currency(sheet.columns)) for item in quotes]
+    if currency := _currency(sheet.columns):
+        quotes = [replace(item, currency=currency) for item in quotes]
     each = ", a column each" if len(kept) > 1 else " from its only column"
     return Layout(quotes, _count(quotes) + each, kept)
 

@@ -26,12 +26,24 @@ from .headers import Header, find_header
 from .regular import ASSUMED_POINT, fill_in_bulk
 
 
-def read_dated(path: Path, options: ReadOptions, in_bulk: bool = True) -> list[DatedSheet]:
-    """Return the table in a file: several if they stand side by side, each with its own dates."""
+def read_dated(
+    path: Path, options: ReadOptions, in_bulk: bool = True, headers: set[bytes] | None = None
+) -> list[DatedSheet]:
+    """Return the table in a file: several if they stand side by side, each with its own dates.
+
+    ``headers`` gathers the first lines of plain tables. A later file that begins with one of them
+    needs fewer lines to show its layout.
+    """
     data = contents(path)
-    with suppress(InputError):  # The careful reader names the fault, or finds none.
-        if in_bulk and (regular := _regular(path, data, options)):
-            return [regular]
+    header = data[: data.find(b"\n", 0, 500) + 1]
+    for few in [True] * (header in (headers or ())) + [False] * in_bulk:
+        with suppress(InputError):  # The careful reader names the fault, or finds none.
+            if regular := _regular(path, data, options, few):
+                is_plain = _is_plain(regular.sheet)
+                if is_plain and headers is not None:
+                    headers.add(header)
+                if is_plain or not few:
+                    return [regular]
     loaded = load(str(path), data, options)
     del data
     if isinstance(loaded, pd.DataFrame):
@@ -70,10 +82,19 @@ def read_one_dated(path: Path, options: ReadOptions, gaps_count: bool = False) -
     return first
 
 
-def _regular(path: Path, data: bytes, options: ReadOptions) -> DatedSheet | None:
+def _is_plain(sheet: Sheet) -> bool:
+    """Say whether one line of names has only numbers under it, and nothing was in doubt."""
+    is_whole = isinstance(sheet.lines, range) and sheet.lines.start == 2
+    has_doubts = bool(sheet.notices or set(sheet.notes) - {"decimal comma"})
+    return is_whole and not has_doubts and all(c.typed and c.label for c in sheet.columns)
+
+
+def _regular(path: Path, data: bytes, options: ReadOptions, few: bool) -> DatedSheet | None:
     """Read a long text file in bulk, if it is one upright table with no odd row."""
-    found = load_ends(str(path), data, options.encoding)
-    if found is None or len(found[0].cells) < 20 or is_french(found[0]) or has_factors(found[0]):
+    found = load_ends(str(path), data, options.encoding, few)
+    if found is None or len(found[0].cells) < (6 if few else 20):
+        return None
+    if is_french(found[0]) or has_factors(found[0]):
         return None
     ends, text = found
     grid, body = _upright(ends)

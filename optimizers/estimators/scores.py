@@ -39,10 +39,12 @@ class Reversal(Checked):
     span: Annotated[float, Span(above=0)] = _MONTH
 
     def __call__(self, returns: pd.DataFrame) -> pd.DataFrame:
-        return -_log_returns(returns, self.span, 0)
+        return _log_returns(returns, self.span, 0, -1.0)
 
 
-def _log_returns(returns: pd.DataFrame, span: float, skip: float) -> pd.DataFrame:
+def _log_returns(
+    returns: pd.DataFrame, span: float, skip: float, sign: float = 1.0
+) -> pd.DataFrame:
     year = returns.attrs.get("bars_per_year")
     year = year or read_market(returns.iloc[:, :1].fillna(0.0), None, 0.0, 0.0).bars_per_year
     span, skip = max(round(in_bars(span, year)), 1), round(in_bars(skip, year))
@@ -51,37 +53,52 @@ def _log_returns(returns: pd.DataFrame, span: float, skip: float) -> pd.DataFram
             f"A score over {span} bars that skips {skip} needs a longer span than it skips, and a "
             f"longer window than its span; the window has {len(returns)}. Raise the lookback."
         )
-    rows = returns.to_numpy(dtype=np.float32)
-    sums = np.zeros((len(rows) + 1, rows.shape[1]), np.float32)
-    known = ~np.isnan(rows)
-    np.cumsum(np.log1p(np.where(known, rows, 0).clip(-0.999)), axis=0, out=sums[1:])
-    sums[:-1][~known] = np.nan
-    scores = np.full(rows.shape, np.nan, np.float32)
-    scores[span - 1 :] = sums[span - skip : len(sums) - skip] - sums[:-span]
+    logs = np.array(returns.to_numpy(), np.float32, order="C")
+    unknown = np.isnan(np.log1p(logs.clip(-0.999, out=logs), out=logs))
+    logs[unknown] = 0.0
+    sums = np.zeros((len(logs) + 1, logs.shape[1]), np.float32)
+    for row, log in enumerate(sign * logs):  # several times faster than cumsum down the rows
+        np.add(sums[row], log, out=sums[row + 1])
+    sums[:-1][unknown] = np.nan
+    scores = np.full(logs.shape, np.nan, np.float32)
+    np.subtract(sums[span - skip : len(sums) - skip], sums[:-span], out=scores[span - 1 :])
     return pd.DataFrame(scores, returns.index, returns.columns, copy=False)
 
 
 def normal_ranks(values: np.ndarray) -> np.ndarray:
     """Return each row's ranks as quantiles of a normal distribution. Ties share one; gaps are 0."""
     rows, width = values.shape
-    counts = width - np.isnan(values).sum(axis=1)
-    order = np.argsort(np.nan_to_num(values, nan=np.inf), axis=1) + width * np.arange(rows)[:, None]
+    values, gaps = np.array(values, order="C"), np.isnan(values)
+    values[gaps], counts = np.inf, width - np.count_nonzero(gaps, axis=1)
+    order, ordered = _sorted(values)
+    order += width * np.arange(rows)[:, None]
     sizes, which = np.unique(counts, return_inverse=True)
     shares = (np.arange(width) + 0.625) / (sizes[:, None] + 0.25)
     ranked = special.ndtri(np.where(np.arange(width) < sizes[:, None], shares, 0.5))
     ranked = ranked.astype(np.float32)[which]
-    ordered = np.take(values, order)
     is_new = np.ones(values.shape, dtype=bool)
     np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_new[:, 1:])
-    if len(tied := np.flatnonzero(~is_new.all(axis=1))):
-        run = is_new[tied].cumsum() - 1
-        ranked[tied] = (np.bincount(run, ranked[tied].ravel()) / np.bincount(run))[run].reshape(
-            -1, width
-        )
-        ranked[tied] *= np.abs(ranked[tied]) > 1e-6
+    is_new |= np.arange(width) >= counts[:, None]
+    if len(repeats := np.flatnonzero(~is_new)):
+        tied, flat = np.union1d(repeats, repeats - 1), ranked.reshape(-1)
+        run = is_new.ravel()[tied].cumsum() - 1
+        shared = (np.bincount(run, flat[tied]) / np.bincount(run))[run]
+        flat[tied] = shared * (np.abs(shared) > 1e-6)
     scores = np.empty(values.size, np.float32)
     scores[order] = ranked
     return scores.reshape(values.shape)
+
+
+def _sorted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's order, and its values in that order."""
+    if values.dtype != np.float32:
+        order = np.argsort(values, axis=1)
+        return order, np.take_along_axis(values, order, axis=1)
+    # A short float leaves room in a long one for its place, and sorting is faster than argsort.
+    packed = values.clip(-3e38, 3e38).astype(float)
+    packed.view(np.int64)[:] |= np.arange(values.shape[1])
+    packed.sort(axis=1)
+    return packed.view(np.int64) & 0xFFFFF, packed.astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +122,7 @@ class ScoreTable:
         rows = np.arange(len(values), dtype=np.int32)[:, None]
         self.sources = np.maximum.accumulate(np.where(np.isnan(values), -1, rows), axis=0)
         self.sources[self.sources < self.dates.searchsorted(self.dates - _OLDEST)[:, None]] = -1
+        self.is_whole = not np.isnan(values).any()
         self.ranks = np.empty(values.shape, np.float32)
         for first in range(0, len(values), 500):  # in parts, to spare memory
             sources = self.sources[first : first + 500]
@@ -120,6 +138,9 @@ class ScoreTable:
         )
         if rows[-1] < 0:
             raise InputError(f"The score '{name}' begins after {dates[-1]:%Y-%m-%d}.")
+        if self.is_whole and rows[0] >= 0 and columns.min() >= 0 and (np.diff(rows) > 0).all():
+            values = self.ranks[rows].take(columns, axis=1)
+            return Standard(values, np.ones(values.shape, dtype=bool))
         sources = self.sources[rows].take(columns, axis=1)
         is_known = (sources >= 0) & (rows >= 0)[:, None] & (columns >= 0)
         first_bars = bars.searchsorted(self.dates).astype(np.int32)
@@ -145,7 +166,7 @@ def of_function(
                 values[bars - 1] = _row(function(frame.iloc[:bars]), frame.columns, name)
             except (LookupError, ValueError):  # it needs a longer past
                 break
-    is_known = np.isfinite(values)
+    is_known = np.ascontiguousarray(np.isfinite(values))
     first = int(is_known.any(axis=1).argmax())
     ranks = np.zeros(values.shape, np.float32)
     ranks[first:] = normal_ranks(np.where(is_known, values, np.nan)[first:])
@@ -154,11 +175,12 @@ def of_function(
 
 def _table(answer: Any, frame: pd.DataFrame, name: str) -> np.ndarray:
     if isinstance(answer, pd.DataFrame):
-        if not (answer.index.isin(frame.index).all() and answer.columns.isin(frame.columns).any()):
-            raise InputError(f"The score '{name}' must have the returns' dates and assets.")
-        answer = answer.reindex_like(frame)
-        if (answer.dtypes == np.float32).all():
-            return answer.to_numpy()
+        if not (answer.index.equals(frame.index) and answer.columns.equals(frame.columns)):
+            if not answer.index.isin(frame.index).all() or set(answer).isdisjoint(frame):
+                raise InputError(f"The score '{name}' must have the returns' dates and assets.")
+            answer = answer.reindex_like(frame)
+        if (values := answer.to_numpy()).dtype == np.float32:
+            return values
     values = floats(answer, f"The score '{name}'")
     if values.shape != frame.shape:
         raise InputError(f"The score '{name}' has shape {values.shape}, the returns {frame.shape}.")

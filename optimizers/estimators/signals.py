@@ -151,12 +151,14 @@ def _read(score: object, name: str) -> object:
 
 def _standard(score: Any, rows: np.ndarray, market: Market, name: str) -> Standard:
     if isinstance(score, ScoreTable):
-        if not market.columns.isin(score.assets).any():
+        if (score.assets.get_indexer(market.columns) < 0).all():
             raise InputError(
                 f"The score '{name}' has no value for {quoted(market.assets.tolist())}."
             )
         return score.in_market(market, name)
-    frame = pd.DataFrame(rows, market.dates, market.assets, copy=True)
+    frame = pd.DataFrame(
+        rows, market.dates, market.assets, copy=not isinstance(score, Momentum | Reversal)
+    )
     frame.attrs["bars_per_year"] = market.bars_per_year
     return of_function(score, frame, name)
 

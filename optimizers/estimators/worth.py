@@ -36,8 +36,10 @@ def trusted(proof: float, least: float) -> float:
 
 def learn(scores: Sequence[Standard], returns: np.ndarray, horizon: int) -> list[Lesson]:
     """Regress each bar's ``returns`` on the scores before it. Returns that are NaN are left out."""
+    returns = np.array(returns, np.float32, order="C")
     is_real = ~np.isnan(returns)
-    returns = _relative(np.where(is_real, returns, 0).astype(np.float32), is_real)
+    returns[~is_real] = 0.0
+    returns = _relative(returns, is_real)
     aged = [_aged(score, returns, is_real) for score in scores]
     values = [one for one, _ in aged]
     gains = np.array([_by_bar(one[:-1], returns[1:]) for one in values])
@@ -62,8 +64,12 @@ def _by_bar(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _relative(values: np.ndarray, is_known: np.ndarray) -> np.ndarray:
     """Return each bar's known values less their mean."""
+    if is_known.all():
+        return values - values.mean(axis=1, keepdims=True)
     values = values * is_known
-    values -= (values.sum(axis=1) / np.maximum(is_known.sum(axis=1), 1))[:, None].astype(np.float32)
+    values -= (values.sum(axis=1) / np.maximum(np.count_nonzero(is_known, axis=1), 1))[
+        :, None
+    ].astype(np.float32)
     values *= is_known
     return values
 

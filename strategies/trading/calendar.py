@@ -21,6 +21,8 @@ class Calendar:
     def __init__(self, feeds: Sequence[bt.DataBase], bars_per_year: float | None = None) -> None:
         self.feeds = feeds
         self.intraday = is_intraday(feeds)
+        self._lines = [feed.lines.datetime for feed in feeds]
+        self._has_zones = any(feed._tz is not None for feed in feeds)
         self._stated = bars_per_year
         self._inferred = (0, 252.0)
         self._start: datetime | None = None
@@ -30,13 +32,25 @@ class Calendar:
         line = feed.lines.datetime
         return bar_of(line[0], feed, self.intraday) if line.lencount else 0.0
 
+    def latest(self) -> float:
+        """Return the latest bar that any feed is on."""
+        if self._has_zones:
+            return max(map(self.bar, self.feeds))
+        stamp = max([line.array[line._idx] if line.lencount else 0.0 for line in self._lines])
+        return stamp if self.intraday else stamp // 1
+
+    def shared_bar(self) -> float:
+        """Return the bar that all feeds are on, once all have begun; 0 if they may differ."""
+        stamps = {line.array[line._idx] for line in self._lines}
+        return self.bar(self.feeds[0]) if len(stamps) == 1 and not self._has_zones else 0.0
+
     def is_complete(self, bar: float) -> bool:
         """Tell whether every feed that has a price for ``bar`` has delivered it."""
-        for feed in self.feeds:
-            line = feed.lines.datetime
-            if line.idx + 1 < len(line.array):
-                coming = line[1]
-                if coming < bar + 2 and bar_of(coming, feed, self.intraday) == bar:
+        soon = bar + (2 if self._has_zones else 1)
+        for feed, line in zip(self.feeds, self._lines, strict=True):
+            if line._idx + 1 < len(line.array):
+                coming = line.array[line._idx + 1]
+                if coming < soon and bar_of(coming, feed, self.intraday) == bar:
                     return False
         return True
 
@@ -59,8 +73,8 @@ class Calendar:
         """Return the stated frequency, or else that of the known dates since the first call."""
         if self._stated is not None:
             return self._stated
-        self._start = self._start or to_date(max(map(self.bar, self.feeds)))
-        count = max(len(feed.lines.datetime.array) for feed in self.feeds)
+        self._start = self._start or to_date(self.latest())
+        count = max([len(line.array) for line in self._lines])
         known = self._inferred[0]
         if count > (known if known < 64 else 2 * known):
             stamps = np.concatenate([_stamps(feed) for feed in self.feeds])

@@ -1,5 +1,6 @@
 """Money paid into an account and taken out of it."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import pandas as pd
@@ -30,6 +31,11 @@ class Deposits:
         if is_first:
             self._early = places.stop
         return 0.0 if is_first else float(self._given.to_numpy()[places].sum())
+
+    def wait(self, dates: Sequence[datetime]) -> int:
+        """Return on how many of the coming ``dates`` nothing falls due."""
+        is_regular = not isinstance(self._given, pd.Series) and self._given
+        return (self._schedule if is_regular else self._dates).wait(dates)
 
     def left_out(self) -> str | None:
         """Say which dated amounts lay outside the run, once it is over."""

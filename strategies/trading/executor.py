@@ -39,6 +39,10 @@ class Executor:
             assets, flow = assets | self._target.assets, flow or self._target.flow
         self._target, self._awaited = Target(weights, assets, flow), None
 
+    @property
+    def is_idle(self) -> bool:
+        return self._target is None and self._settling is None
+
     def drop_target(self) -> None:
         self._target = None
 

@@ -107,6 +107,12 @@ class History:
         if self._volumes is not None:
             self._volumes[row, place] = volume
 
+    def record_all(self, bar: float, closes: np.ndarray) -> None:
+        """Record a new ``bar`` with a good price for every asset, and no volumes."""
+        self._append(bar)
+        row = self._last_quotes[:] = self.count - 1
+        self._closes[row], self._quoted[row] = closes, True
+
     def load(self, closes: pd.DataFrame, volumes: pd.DataFrame | None, past: int) -> None:
         """Take a table whose columns are the assets, of which ``past`` rows have happened."""
         self._bars = to_stamps(pd.DatetimeIndex(closes.index))
@@ -132,9 +138,14 @@ class History:
         stamps = to_stamps(pd.DatetimeIndex(closes.index))
         return stamps if self.calendar.intraday else stamps // 1, closes.to_numpy(dtype=float)
 
-    def advance(self) -> None:
-        """Let the next loaded row happen."""
-        self._move_to(self.count + 1)
+    def advance(self, rows: int = 1) -> None:
+        """Let the next loaded ``rows`` happen."""
+        self._move_to(self.count + rows)
+
+    def priced_ahead(self, rows: int) -> np.ndarray:
+        """Return the closes of the next loaded ``rows``, as far as every asset has its own."""
+        full = [*self._full[self.count - 1 : self.count + rows], False]
+        return self._closes[self.count : self.count + max(full.index(False) - 1, 0)]
 
     def dates(self) -> pd.DatetimeIndex:
         """Return the date of every bar so far."""

@@ -1,6 +1,7 @@
 """The bars on which something falls due: a plan, or a deposit."""
 
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from ...common.units import SCHEDULE
@@ -33,6 +34,13 @@ class Schedule:
         due, self._served = 1 if self._served is None else period - self._served, period
         return max(due, 0)
 
+    def wait(self, dates: Sequence[datetime]) -> int:
+        """Return on how many of the coming ``dates`` nothing can be due: 0 unless by calendar."""
+        if not isinstance(self._every, str) or self._served is None:
+            return 0
+        count = bisect_right(dates, self._served, key=self._period)
+        return max(count - (self._every == "month-end"), 0)
+
     def _period(self, date: datetime) -> int:
         if self._every == "week":
             return (date.toordinal() - 1) // 7  # weeks begin on Monday
@@ -52,3 +60,8 @@ class DueDates:
         while self._next < len(self._dates) and self._dates[self._next] <= date:
             self._next += 1
         return slice(first, self._next)
+
+    def wait(self, dates: Sequence[datetime]) -> int:
+        """Return on how many of the coming ``dates`` none falls due."""
+        has_more = self._next < len(self._dates)
+        return bisect_left(dates, self._dates[self._next]) if has_more else len(dates)

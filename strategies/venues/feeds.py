@@ -1,6 +1,7 @@
 """A feed for each asset and real orders, on whichever simulated broker the user has."""
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -43,7 +44,7 @@ class FeedVenue(Venue):
         self.other_assets = [feed._name for feed in self._others]
         self._is_preloaded = strategy.cerebro._dopreload
         self._elsewhere = 0.0
-        self._lengths = [0] * len(ours)
+        self._lengths, self._closes = [0] * len(ours), [feed.lines.close for feed in ours]
         self._orders = OrderDesk(strategy, ours, self.journal)
         self._warm_up()
         self._index, self._levels = index, {}
@@ -86,7 +87,7 @@ class FeedVenue(Venue):
 
     def opening_bar(self) -> float:
         history, calendar = self.history, self.history.calendar
-        bar = max(map(calendar.bar, self.feeds))
+        bar = calendar.latest()
         seen = history.bar if history.complete else history.bar - 1e-7
         return bar if bar > seen and calendar.is_complete(bar) else 0.0
 
@@ -135,12 +136,25 @@ class FeedVenue(Venue):
         self._elsewhere = value if value == value else self._elsewhere
         self._see_benchmark()
         history = self.history
-        for place, feed in enumerate(self.feeds):
-            lines = feed.lines
-            if lines.close.lencount != self._lengths[place]:
-                self._lengths[place] = lines.close.lencount
-                history.record(place, history.calendar.bar(feed), lines.close[0], lines.volume[0])
+        lengths = [line.lencount for line in self._closes]
+        if not self._record_together(lengths):
+            for place, feed in enumerate(self.feeds):
+                if lengths[place] != self._lengths[place]:
+                    bar, lines = history.calendar.bar(feed), feed.lines
+                    history.record(place, bar, lines.close[0], lines.volume[0])
+        self._lengths = lengths
         history.complete = history.count > 0 and history.calendar.is_complete(history.bar)
+
+    def _record_together(self, lengths: list[int]) -> bool:
+        """Record the usual bar, a new one on which every feed has a good price, in one step."""
+        history = self.history
+        if self._liquidity or any(map(operator.eq, lengths, self._lengths)):
+            return False
+        closes = np.array([line.array[line._idx] for line in self._closes])
+        bar = history.calendar.shared_bar()
+        if is_usual := bar > history.bar and closes.min() > 0 and closes.max() < np.inf:
+            history.record_all(bar, closes)
+        return bool(is_usual)
 
     def close(self) -> None:
         self._orders.close()

@@ -37,7 +37,7 @@ class OrderDesk:
         self, strategy: bt.Strategy, feeds: Sequence[bt.DataBase], journal: Journal
     ) -> None:
         self._strategy, self._broker, self._feeds = strategy, strategy.broker, feeds
-        self._journal = journal
+        self._journal, self._closes = journal, [feed.lines.close for feed in feeds]
         self._sent: list[tuple[str, bt.Order]] = []
         self._check = True
         self._undo: list[Callable[[], None]] = []
@@ -91,9 +91,12 @@ class OrderDesk:
 
     def cover_gaps(self, closes: np.ndarray) -> None:
         """Show the broker the last close where a bar's is NaN, which would spoil its value."""
-        for place, feed in enumerate(self._feeds):
-            line = feed.lines.close
-            if line.lencount and line[0] != line[0] and closes[place] == closes[place]:
+        for place, line in enumerate(self._closes):
+            if (
+                line.lencount
+                and math.isnan(line.array[line._idx])
+                and closes[place] == closes[place]
+            ):
                 line[0] = float(closes[place])
                 self._undo.append(partial(line.__setitem__, 0, math.nan))
 

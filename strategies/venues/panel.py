@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..broker import RiskFreeBroker
+from ..trading.account import ROUNDING
 from ..trading.journal import Basket
 from ..trading.venue import Venue
 
@@ -45,16 +46,34 @@ class PanelBroker(RiskFreeBroker):
     def schemes(self, names: Sequence[str]) -> list[bt.CommInfoBase]:
         return [self.comminfo.get(name, self.comminfo[None]) for name in names]
 
-    def _fill(self) -> None:
+    def _book(self) -> None:
         for basket in self.baskets:
             self.cash -= float(basket.shares @ basket.prices + basket.fees.sum())
             self.shares = self.shares.copy()  # whoever records the old array may keep it
             self.shares[basket.places] += basket.shares
         self.filled += self.baskets
         self.baskets = []
+
+    def _fill(self) -> None:
+        self._book()
         history, self._previous_marks = self.history, self._marks
         history.advance()
         self._marks = history.closes if history.all_quoted else np.fmax(history.closes, 0.0)
+
+    def coast(self, bars: int) -> np.ndarray:
+        """Pass some ``bars`` at once, if only prices and interest move. Return their values."""
+        history, p = self.history, self.p
+        if p.vary or p.short_fee or p.management_fee or self._cash_addition:
+            return np.empty(0)
+        self._book()
+        closes = history.priced_ahead(bars)
+        if not len(closes) or self.shares.min() < 0 or self.cash < -ROUNDING * self._value:
+            return np.empty(0)
+        cash = self.cash * np.cumprod(np.full(len(closes), self._growth()))
+        history.advance(len(closes))
+        self.cash, self._marks, self._bar = float(cash[-1]), history.closes, history.bar
+        self._get_value()
+        return cash + closes @ self.shares
 
     def _opening_values(self) -> np.ndarray:
         return self.shares * self._previous_marks

@@ -17,6 +17,9 @@ class TimeFrame:
     Days: int
 
 class Line:
+    _idx: int
+    mode: int
+    extension: int
     array: array[float]
     idx: int
     lencount: int
@@ -57,6 +60,7 @@ class DataBase(_Params):
     ) -> None: ...
 
 class CommInfoBase(_Params):
+    _stocklike: bool
     COMM_PERC: int
     stocklike: bool
     _commtype: int
@@ -103,6 +107,11 @@ class Order(_Params):
     def getstatusname(self) -> str: ...
 
 class BackBroker(_Params):
+    pending: Sequence[Order]
+    submitted: Sequence[Order]
+    _toactivate: Sequence[Order]
+    _userhist: list[object]
+    _fundhist: list[object]
     cerebro: Cerebro
     cash: float
     positions: dict[DataBase, Position]
