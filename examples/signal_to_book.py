@@ -6,11 +6,11 @@ python examples/signal_to_book.py [PRICES [START]]
 import sys
 
 import meanrisk
-from meanrisk.optimizers import LedoitWolf, Limits, MeanVariance, RiskAversion, Signals
+from meanrisk.optimizers import LedoitWolf, Limits, MeanVariance, Reversal, RiskAversion, Signals
 
 book = MeanVariance(
     horizon=8,
-    mean=Signals(["momentum", "reversal"]),  # or your own: {"value": table, "news": function}
+    mean=Signals(["momentum", Reversal(span=1)]),  # or your own: {"value": table, "news": function}
     covariance=LedoitWolf(),
     objective=RiskAversion(10),
     payback=1,  # each fee counts in full, in the week that it is paid

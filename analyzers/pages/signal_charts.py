@@ -15,8 +15,8 @@ THIRD = (3.7, 2.6)
 
 
 def score_pens(rows: pd.DataFrame) -> dict[str, Pen]:
-    """Give a pen to each score that has a correlation."""
-    names = list(dict.fromkeys(rows.dropna(subset="mean").index.get_level_values("score")))
+    """Give a pen to each score that has an interval."""
+    names = list(dict.fromkeys(rows.dropna(subset="error").index.get_level_values("score")))
     own = pens([name for name in names if name != FORECAST], None)
     return own | ({FORECAST: Pen(INK)} if FORECAST in names else {})
 

@@ -40,7 +40,7 @@ def signal_verdicts(backtest: Backtest) -> list[str]:
         if not signal.active:
             words += ", and no plan had a view"
         elif signal.active < 0.5:
-            words += f"; only {percent(signal.active, 0)} of the plans had a view"
+            words += f"; only {percent(signal.active, 1)} of the plans had a view"
         lines.setdefault(words, []).append(run.label)
     return [f"In {listed(labels)}, {words}." for words, labels in lines.items()]
 
@@ -59,13 +59,14 @@ def signal_section(backtest: Backtest, pens: Mapping[str, Pen]) -> list[dict[str
         }
         years = max(len(run.wealth) - 1, 1) / year
         slope, margin = signal.delivered["mean"], float(margins(signal.delivered))
+        is_judged = bool(np.isfinite(margin))
         parts.append({
             "label": run.label,
             "active": signal.active,
             "score_pens": (inks := score_pens(rows)),
             "correlations": inks and correlation_chart(rows, inks, bar_name(year)),
-            "outcomes": len(signal.outcomes) and outcome_chart(signal.outcomes, pen),
-            "delivered": (slope, slope - margin, slope + margin) if np.isfinite(margin) else None,
+            "outcomes": is_judged and len(signal.outcomes) and outcome_chart(signal.outcomes, pen),
+            "delivered": (slope, slope - margin, slope + margin) if is_judged else None,
             "pens": own,
             "growth": growth_chart(curves, own),
             "yearly": {k: max(c.iloc[-1], 0) ** (1 / years) - 1 for k, c in curves.items()},

@@ -16,7 +16,7 @@ from ...common.kinds import Kind
 from ...common.names import FORECAST, spelt_as
 from ...common.notices import Notice
 from ...common.text import quoted
-from ...common.units import RETURN, Annual
+from ...common.units import RETURN, Annual, Number
 from ..market import HORIZON, Market, Returns, read_market
 from ..parts import Part
 from .scores import Momentum, Reversal, ScoreTable, Standard, of_function
@@ -42,10 +42,12 @@ class Signals(Part):
             That gives a table like them or, far more slowly, only the last bar's scores.
         base: What the average asset earns per bar, or ``Annual``. Scores say only who beats it. By
             default it is the window's.
+        proof: The standard errors that a score must show. With 0 its slope is believed in full.
     """
 
     scores: Score | Mapping[str, Score] | Sequence[Score]
     base: Annotated[float | Annual | None, RETURN] = None
+    proof: Annotated[float, Number("a number of standard errors", least=0, most=10)] = 2.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,7 +80,9 @@ class Signals(Part):
             own = ages.reindex(market.assets, fill_value=len(rows)).to_numpy()
             rows = np.where(np.arange(len(rows), 0, -1)[:, None] > own, np.nan, rows)
         scores = {name: _standard(score, rows, market, name) for name, score in self._named.items()}
-        lessons = dict(zip(scores, learn(list(scores.values()), rows, horizon), strict=True))
+        lessons = dict(
+            zip(scores, learn(list(scores.values()), rows, horizon, self.proof), strict=True)
+        )
         market.memo[self] = lessons, {name: one.is_known[-1] for name, one in scores.items()}
         base = market.rows.mean() if self.base is None else market.per_bar(self.base)
         return base + np.sum([np.outer(one.slopes, one.today) for one in lessons.values()], axis=0)
@@ -98,9 +102,7 @@ class Signals(Part):
         """Remark on scores that are missing, old or unproven in a ``market``."""
         (lessons, known), notices = market.memo[self], []
         if not any(one.slopes.any() for one in lessons.values()):
-            message = (
-                "No score has proven its worth in this window, so all assets get one forecast."
-            )
+            message = "No score has proven its worth in this window, so none is used. See proof=."
             notices.append(Notice(Kind.UNPROVEN_SCORES, message))
         for name, score in self._named.items():
             if not known[name].all():

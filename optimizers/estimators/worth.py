@@ -9,8 +9,7 @@ from scipy import special
 from .scores import Standard
 
 _FEWEST_BARS = 24
-_PROOF = 2.0  # standard errors, under which a slope counts for nothing
-_OWN_DECAY = 3.0  # and under which returns are taken to fade as the score itself does
+_OWN_DECAY = 3.0  # standard errors, under which returns are taken to fade as the score itself does
 _DECAYS = 0.5 ** (1 / np.array([0.5, 1, 2, 4, 8, 16, 32, 64, 128, np.inf]))
 
 
@@ -34,8 +33,13 @@ def trusted(proof: float, least: float) -> float:
     return 1.0 - (least / proof) ** 4 if abs(proof) > least else 0.0
 
 
-def learn(scores: Sequence[Standard], returns: np.ndarray, horizon: int) -> list[Lesson]:
-    """Regress each bar's ``returns`` on the scores before it. Returns that are NaN are left out."""
+def learn(
+    scores: Sequence[Standard], returns: np.ndarray, horizon: int, hurdle: float
+) -> list[Lesson]:
+    """Regress each bar's ``returns`` on the scores before it. Returns that are NaN are left out.
+
+    A slope counts for nothing unless its proof clears the ``hurdle``.
+    """
     returns = np.array(returns, np.float32, order="C")
     is_real = ~np.isnan(returns)
     returns[~is_real] = 0.0
@@ -44,7 +48,7 @@ def learn(scores: Sequence[Standard], returns: np.ndarray, horizon: int) -> list
     values = [one for one, _ in aged]
     gains = np.array([_by_bar(one[:-1], returns[1:]) for one in values])
     sizes = np.array([[_by_bar(one[:-1], other[:-1]) for one in values] for other in values])
-    slopes, proofs = _stepwise(gains, sizes)
+    slopes, proofs = _stepwise(gains, sizes, hurdle)
     lessons = []
     for (one, decay), slope, proof, gain in zip(aged, slopes, proofs, gains, strict=True):
         path = np.ones(horizon)
@@ -84,7 +88,7 @@ def _proof(gains: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:
     return slope, gains.sum() / max(noise, 1e-300)
 
 
-def _stepwise(gains: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _stepwise(gains: np.ndarray, sizes: np.ndarray, hurdle: float) -> tuple[np.ndarray, np.ndarray]:
     """Take the best proven score, then what each other adds to it, and so on.
 
     So two scores that say the same do not rob each other of their proof.
@@ -98,7 +102,8 @@ def _stepwise(gains: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndar
         }
         proofs[left] = [proof for _, proof in found.values()]
         best = max(left, key=lambda k: round(abs(proofs[k]), 6))
-        least = -special.ndtri(special.ndtr(-_PROOF) / len(left))  # the best of many is lucky
+        # The best of many is lucky, and must prove more.
+        least = hurdle and -special.ndtri(special.ndtr(-hurdle) / len(left))
         if not (share := trusted(proofs[best], least)):
             break
         mix, slope = mixes[best], found[best][0]

@@ -77,6 +77,13 @@ def test_worthless_scores_seldom_give_a_view(count, every):
     assert views <= 10
 
 
+def test_with_no_proof_asked_for_the_slope_is_that_of_least_squares():
+    returns, (scores,), _ = planted(0, [0.0], [0.9])
+    ranks = normal_ranks(scores.to_numpy())
+    slope = np.polyfit(ranks[:-1].ravel(), returns.to_numpy()[1:].ravel(), 1)[0]
+    assert relative(Signals(scores, proof=0)(returns))[0] == pytest.approx(slope * ranks[-1], 1e-3)
+
+
 def test_scale_repeats_and_later_rows_change_nothing():
     returns, (scores,), _ = planted(0, [1e-3], [0.9])
     returns, later = returns.iloc[:800], scores.copy()
