@@ -1,6 +1,7 @@
 """Mean-risk portfolio optimization, backtested in Backtrader.
 
-``backtest``, ``study``, ``frontier``, ``trade`` and ``tune`` do what those commands do::
+``optimize``, ``backtest``, ``study``, ``frontier``, ``trade`` and ``tune`` do what those commands
+do, and ``load`` opens what they saved::
 
     result = meanrisk.backtest("prices.csv", ["EW", "SP-MV-CA"], start="2010-01-04", every="month")
     result.plot()
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from . import analyzers, backtests, common, feeds, optimizers, strategies
     from .backtests.api.backtest import backtest
     from .backtests.api.frontier import frontier
+    from .backtests.api.load import load
+    from .backtests.api.optimize import optimize
     from .backtests.api.study import study
     from .backtests.api.trade import trade
     from .backtests.api.tune import tune
@@ -29,7 +32,7 @@ else:  # hidden from type checkers, which would otherwise accept any name
 
         if name == "__version__":
             return import_module("importlib.metadata").version(__name__)
-        if name in COMMANDS:
+        if name in COMMANDS or name == "load":
             return getattr(import_module(f".backtests.api.{name}", __name__), name)
         if name in __all__:
             return import_module(f".{name}", __name__)
@@ -46,6 +49,8 @@ __all__ = [
     "common",
     "feeds",
     "frontier",
+    "load",
+    "optimize",
     "optimizers",
     "strategies",
     "study",

@@ -19,6 +19,7 @@ from .recorders import Costs, Flows, Trades, Turnover, Wealth, Weights
 from .records import Backtest, Frontiers, ModelRun, Study
 from .signal import SignalRecord
 from .statistics.comparisons import compare, verdict
+from .statistics.lasting import lasting
 from .statistics.study_summary import summarize
 from .statistics.terms import survivors
 from .tearsheets.analyzer import Tearsheet
@@ -44,6 +45,7 @@ __all__ = [
     "conclusions",
     "contributions",
     "growth_curves",
+    "lasting",
     "measure",
     "plot_backtest",
     "plot_frontiers",

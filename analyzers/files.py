@@ -54,6 +54,11 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     _write(chain([header.encode(errors="replace")], _lines(table)), path)
 
 
+def unescaped(cell: str) -> str:
+    """Return the text of a ``cell`` without the apostrophe that ``write_csv`` may have added."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
 def write_text(text: str, path: str | os.PathLike[str]) -> None:
     """Write UTF-8 text so that the file is either whole or left as it was."""
     _write([text.encode(errors="replace")], path)

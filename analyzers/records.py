@@ -110,13 +110,16 @@ class Study:
             "failed"), ``mean``, ``variance``, ``cvar``, ``sharpe``, ``sharpe_alternative``,
             ``sharpe_annual``, ``total_return``, ``max_drawdown``, ``cost`` and ``turnover`` (as in
             ``Metrics``; NaN where undefined or failed), ``failed_plans``, ``notices`` (a count)
-            and ``message`` (why it failed, or its notices counted by kind).
+            and ``message`` (why it failed, or its notices counted by kind). It may also have
+            ``final_wealth``, and ``ran_out``: the years until the money was gone, or else NaN.
         benchmark: The benchmark's label in the column ``model``.
         twins: For a label, the labels that it is naturally compared with, such as its nominal or
             single-period form. Labels that are not in the table are ignored.
         days: The number of returns in each experiment.
         example: The experiment whose wealth and returns the page draws.
         example_number: Its number in the column ``experiment``.
+        paths: If money moves or assets are kept, by label: wealth with a row for each experiment,
+            at even steps from its first bar to its last.
         bars_per_year, sources, settings, survivors: As in ``Backtest``.
     """
 
@@ -131,6 +134,7 @@ class Study:
     example: Backtest | None = None
     example_number: int | None = None
     survivors: str = ""
+    paths: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

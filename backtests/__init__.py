@@ -4,6 +4,7 @@ from ..common.options import Design
 from ..common.settings import Settings, Source
 from .backtest import run_backtest
 from .frontier import run_frontiers, save_frontiers
+from .optimize import Allocation, plan_weights, save_allocation
 from .setup.data import MarketData, load_data
 from .setup.frontier_variants import Variants
 from .setup.models import THESIS_MODELS, Model, get_model
@@ -15,6 +16,7 @@ from .tune import run_tuning
 
 __all__ = [
     "THESIS_MODELS",
+    "Allocation",
     "Config",
     "Design",
     "MarketData",
@@ -26,11 +28,13 @@ __all__ = [
     "get_model",
     "load_data",
     "plan_orders",
+    "plan_weights",
     "read_config",
     "run_backtest",
     "run_frontiers",
     "run_study",
     "run_tuning",
+    "save_allocation",
     "save_backtest",
     "save_frontiers",
     "save_orders",

@@ -48,9 +48,7 @@ def run_backtest(
     data, settings = as_data(data), settings or Settings()
     chosen = get_models(models, settings.seed)
     check_terms(data, chosen, settings)
-    # Given weights need no window, so with the shortest one they may start on the first bar.
-    before = settings.history if settings.history > 2 or needs_history(chosen, settings) else 0
-    stage = _stage(data, *choose_rows(data, before, start, days, end), settings)
+    stage = _stage(data, *choose_period(data, chosen, settings, start, days, end), settings)
     dates = stage.dates
     benchmark = benchmark_on(data, dates, settings.cash)
     rates, notices = rates_on(data, dates, settings.vary_rate, stage.risk_free)
@@ -85,6 +83,19 @@ def run_backtest(
             [runs[m.label] for m in chosen], data.prices.exchange
         ),
     )
+
+
+def choose_period(
+    data: MarketData,
+    models: Iterable[Model],
+    settings: Settings,
+    start: Day | None,
+    days: int | None,
+    end: Day | None,
+) -> tuple[int, int]:
+    """Return a run's first and last row. Given weights need no window, so theirs may be row 0."""
+    before = settings.history if settings.history > 2 or needs_history(models, settings) else 0
+    return choose_rows(data, before, start, days, end)
 
 
 def needs_history(models: Iterable[Model], settings: Settings) -> bool:

@@ -18,6 +18,7 @@ from ..common.settings import Day, FilePath, Settings
 from ..optimizers import CustomWeights, Frontier, MeanRisk, NoShortSales, RiskParity, trace_frontier
 from ..optimizers.dynamic.optimizers import DynamicOptimizer
 from ..optimizers.frontiers.records import tables
+from ..optimizers.mean_risk import not_capped
 from ..optimizers.plan import BaseOptimizer
 from .backtest import data_notices, describe_model
 from .engine.sharing import share_out
@@ -60,7 +61,9 @@ def run_frontiers(
     job = _FrontierJob(window, per_bar(annual, year), year, settings, variants, {})
     absent = (*data.others, *(name for name in data.assets if name not in window.columns))
     optimizers = {
-        model.label: job.traceable(restricted(model, list(window.columns), absent))
+        model.label: job.traceable(
+            restricted(model, list(window.columns), absent, settings.max_weight)
+        )
         for model in chosen
     }
     ours = {k: v for k, v in optimizers.items() if isinstance(v, MeanRisk | DynamicOptimizer)}
@@ -73,7 +76,7 @@ def run_frontiers(
     facts = {"assets": list(window.columns), "end": stage.start, "risk_free": annual}
     used = [
         "lookback",
-        *["min_history"] * bool(settings.min_history),
+        *(name for name in ("min_history", "max_weight") if getattr(settings, name)),
         "seed",
         *["cost", "asset_costs"] * any(variants.charged),
         *["cost_table"] * (any(variants.charged) and settings.cost_table is not None),
@@ -168,11 +171,14 @@ class _FrontierJob:
             kind, cash = RULE, abs(frontier.points["cash"].iloc[0]) > 1e-6
             short = frontier.weights.to_numpy().min() < -1e-6
         points, weights = _with_marks(frontier, kind)
+        notices, cap = frontier.notices, settings.max_weight
+        if cap and not isinstance(optimizer, MeanRisk) and weights.to_numpy().max() > cap + 1e-6:
+            notices = (*notices, Notice(Kind.NOT_CAPPED, not_capped(cap)))
         return Curve(
             label, bool(cash), bool(short), frontier.payback, frontier.measure,
             optimizer.horizon if isinstance(optimizer, MeanRisk | DynamicOptimizer) else 1, dynamic,
             points.join(self.sample_figures(weights)), weights,
-            frontier.assets, frontier.portfolios, frontier.notices,
+            frontier.assets, frontier.portfolios, notices,
         )  # fmt: skip
 
     def sample_figures(self, weights: pd.DataFrame) -> pd.DataFrame:

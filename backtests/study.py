@@ -1,14 +1,16 @@
 """The thesis's random experiment, at any scale."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analyzers import (
     Backtest,
+    ModelRun,
     Study,
     compare,
     measure,
@@ -32,7 +34,7 @@ from .setup.draws import Draws
 from .setup.models import THESIS_MODELS, Model, get_models, twins
 from .setup.period import benchmark_on, choose_rows, rates_on
 from .storage.describe import describe
-from .storage.folder import result_folder
+from .storage.folder import result_folder, write_json
 from .storage.revisions import revision_notices
 from .storage.study_folder import Store, data_identity, open_store
 
@@ -41,9 +43,12 @@ _METRICS = (
     "max_drawdown", "cost", "turnover",
 )  # fmt: skip
 _YEARLY = ("annual_cost", "annual_turnover")
-# Stored rows are lists in this order, which is part of the folder's format. Those of revision 1
-# end at the message.
-_OUTCOME = ("status", *_METRICS, "failed_plans", "notices", "message", *_YEARLY)
+_MONEY = ("final_wealth", "ran_out")
+# Stored rows are lists in this order, which is part of the folder's format. Earlier ones end at
+# the message, or before the money. A row may be followed by its path of wealth.
+_OUTCOME = ("status", *_METRICS, "failed_plans", "notices", "message", *_YEARLY, *_MONEY)
+_STEPS = 60
+ABOUT = ("benchmark", "twins", "days", "bars_per_year", "sources", "settings", "survivors")
 _COLUMNS = ("experiment", "start", "end", "assets", "model", *_OUTCOME)
 
 
@@ -57,7 +62,7 @@ class _StudyJob:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _StoredStudy(Study):
+class StoredStudy(Study):
     store: Store = field(repr=False, compare=False)
 
 
@@ -95,8 +100,10 @@ def run_study(
     numbers = range(1, experiments + 1)
     with open_store(folder, "study", _identity(job, defaults=False)) as store:
         found = store.complete(_experiment, job, numbers, workers, scheduler, progress)
-        table = _table(row for rows in found for row in rows)
-        study = _record(job, table, store, show if report else None)
+        rows = [row for rows in found for row in rows]
+        study = replace(
+            _record(job, study_table(rows), store, show if report else None), paths=paths_of(rows)
+        )
         if folder:
             _write(study, folder, report)
     return study
@@ -110,7 +117,7 @@ def save_study(
     A later call of ``run_study`` can extend it there.
     """
     with result_folder(folder, "study", {}, overwrite) as draft:
-        if isinstance(study, _StoredStudy):
+        if isinstance(study, StoredStudy):
             study.store.copy_to(draft)
         _write(study, draft, report)
 
@@ -119,6 +126,8 @@ def _write(study: Study, folder: Path, report: bool) -> None:
     write_csv(study.table, folder / "experiments.csv")
     write_csv(summarize(study), folder / "summary.csv")
     write_csv(compare(study), folder / "comparisons.csv")
+    about = {name: getattr(study, name) for name in ABOUT}
+    write_json({**describe(about), "notices": list(map(str, study.notices))}, folder / "about.json")
     if report:
         write_study_report(study, folder / "report.html")
     else:
@@ -166,19 +175,44 @@ def _experiment(job: _StudyJob, number: int) -> tuple[int, list[list[Any]]]:
         outcomes = [failure(error)] * len(labels)
     else:
         end = stage.dates[-1]
-        outcomes = [attempt(stage, model, rates)[1] for model in job.models]
+        runs = (attempt(stage, model, rates) for model in job.models)
+        outcomes = [row | _money(run, stage, job) if run else row for run, row in runs]
         if benchmark is not None:
-            outcomes.append(success(measure(benchmark, rates, stage.bars_per_year), ()))
+            row = success(measure(benchmark, rates, stage.bars_per_year), ())
+            outcomes.append(row | {"final_wealth": None})  # it gets no deposits
     head = [number, str(start), str(end), "|".join(assets)]
     rows = zip(labels, outcomes, strict=True)
-    return number, [[*head, label, *map(row.get, _OUTCOME)] for label, row in rows]
+    return number, [[*head, label, *map(row.get, (*_OUTCOME, "path"))] for label, row in rows]
 
 
-def _table(rows: Iterable[list[object]]) -> pd.DataFrame:
+def _money(run: ModelRun, stage: Stage, job: _StudyJob) -> dict[str, Any]:
+    """Return when a run's money was gone and, if the amounts are of interest, its path."""
+    dates, found = stage.dates, dict[str, Any]()
+    ends = [n.date for n in run.notices if n.kind in (Kind.ACCOUNT_EMPTY, Kind.RUIN) and n.date]
+    wealth = run.wealth.reindex(dates, fill_value=0.0).clip(lower=0.0)
+    if ends:
+        found |= {"ran_out": (ends[0] - dates[0]).days / 365.25, "final_wealth": 0.0}
+        wealth.loc[ends[0] :] = 0.0
+    if job.draws.design.keep or not np.array_equal(job.settings.deposit, 0):
+        steps = np.linspace(0, len(dates) - 1, min(_STEPS, job.draws.design.days) + 1).round()
+        found["path"] = [float(f"{value:.6g}") for value in wealth.to_numpy()[steps.astype(int)]]
+    return found
+
+
+def study_table(rows: Iterable[list[object]]) -> pd.DataFrame:
     named = [dict(zip(_COLUMNS, row, strict=False)) for row in rows]
     table = pd.DataFrame(named, columns=pd.Index(_COLUMNS))
-    table = table.astype(dict.fromkeys((*_METRICS, *_YEARLY), float))
+    table = table.astype(dict.fromkeys((*_METRICS, *_YEARLY, *_MONEY), float))
     return table.assign(start=pd.to_datetime(table["start"]), end=pd.to_datetime(table["end"]))
+
+
+def paths_of(rows: Iterable[list[Any]]) -> dict[str, np.ndarray]:
+    """Return the paths of wealth by model, unless a run that did not fail was stored without."""
+    found: dict[str, list[Any]] = {}
+    for row in (dict(zip((*_COLUMNS, "path"), row, strict=False)) for row in rows):
+        if row["status"] != "failed":
+            found.setdefault(row["model"], []).append(row.get("path"))
+    return {label: np.array(paths) for label, paths in found.items() if all(paths)}
 
 
 def _record(job: _StudyJob, table: pd.DataFrame, store: Store, show: int | None) -> Study:
@@ -205,7 +239,7 @@ def _record(job: _StudyJob, table: pd.DataFrame, store: Store, show: int | None)
     close = data.prices.close.loc[table["start"].min() : table["end"].max()]
     shown = _identity(job, defaults=True)
     shown["models"] = {model.label: describe_model(model) for model in job.models}
-    return _StoredStudy(
+    return StoredStudy(
         store=store,
         table=table,
         benchmark=job.benchmark,

@@ -1,8 +1,6 @@
 """Today's orders, from the same strategy that the backtest runs."""
 
-import math
 from dataclasses import asdict, dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -15,17 +13,20 @@ from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.rates import per_bar
 from ..common.settings import FilePath, Settings
-from ..common.units import number
+from ..common.units import number, share_of_wealth
 from ..feeds import Holdings
 from ..optimizers import Plan
+from ..optimizers.explanation import Explanation, explain
+from ..optimizers.market import read_market
 from .backtest import data_notices, describe_model
 from .engine.stage import Stage, check_terms
-from .engine.today import decide, last_window
+from .engine.today import decide, last_window, staleness
 from .setup.data import MarketSource, as_data
 from .setup.models import Model, get_models
-from .setup.opening_account import compare_prices, shares_held
+from .setup.opening_account import compare_prices, guessed_exchanges, shares_held
 from .setup.period import rates_on, window_end
 from .storage.describe import describe
+from .storage.explanations import write_explanation
 from .storage.folder import result_folder, write_tables
 
 
@@ -44,6 +45,7 @@ class Orders:
         notices, sources, settings: As in ``Backtest``.
         left_alone: What the account also holds, such as options. It is no part of the wealth.
         deposit: The amount paid in today, which ``before`` includes.
+        explanation: The plan's weights, their expected return and risk, and the limits that bind.
     """
 
     date: pd.Timestamp
@@ -56,6 +58,7 @@ class Orders:
     settings: dict[str, Any]
     left_alone: tuple[str, ...] = ()
     deposit: float = 0.0
+    explanation: Explanation | None = None
 
 
 def plan_orders(
@@ -63,7 +66,7 @@ def plan_orders(
     holdings: Holdings,
     model: str | Model,
     settings: Settings | None = None,
-    deposit: float = 0.0,
+    deposit: float | str = 0.0,
 ) -> Orders:
     """Return the orders that a backtest would send on the last date from this account.
 
@@ -73,7 +76,8 @@ def plan_orders(
         data, settings: As for ``run_backtest``.
         holdings: The account's shares and cash.
         model: A label, or a ``Model``.
-        deposit: An amount that is paid in today or, if negative, taken out.
+        deposit: An amount that is paid in today or, if negative, taken out; or a share of the
+            account's wealth, like "-4%".
     """
     data = as_data(data)
     if data.prices.from_returns:
@@ -84,8 +88,10 @@ def plan_orders(
     stage = Stage.latest(data, window_end(data, settings.history), settings)
     rates, notices = rates_on(data, stage.dates, False, stage.risk_free)
     prices, before = data.prices.close.ffill().iloc[-1], shares_held(data, holdings)
-    notices += compare_prices(data, holdings)
-    wealth = holdings.cash + max(number(deposit, "deposit"), 0) + float(before @ prices.fillna(0.0))
+    notices += compare_prices(data, holdings) + guessed_exchanges(data, holdings)
+    worth, share = holdings.cash + float(before @ prices.fillna(0.0)), share_of_wealth(deposit)
+    deposit = number(deposit, "deposit") if share is None else share * max(worth, 0.0)
+    wealth = worth + max(deposit, 0)
     if not wealth > 0:
         raise InputError(f"The account is worth {wealth:,.2f}, so there is nothing to invest.")
 
@@ -102,11 +108,12 @@ def plan_orders(
         figures = _outlook(values / total, window, rates.iloc[0], stage.bars_per_year)
         outlook[name] = {"wealth": total, "cash": money, **figures}
 
-    notices += [*_staleness(stage), *data_notices(data, stage.prices.dates[0], stage.start)]
+    notices += [*staleness(stage), *data_notices(data, stage.prices.dates[0], stage.start)]
     if cash < -1e-9 * wealth:
         notices.append(Notice(Kind.STILL_IN_DEBT, f"These orders leave cash at {cash:,.2f}."))
     facts = {"date": stage.start, "risk_free": float(rates.iloc[0]), **asdict(settings)}
     facts |= {"cash": opening, "deposit": deposit, "models": {chosen.label: describe_model(chosen)}}
+    market = read_market(window, None, per_bar(rates.iloc[0], stage.bars_per_year), 0.0)
     return Orders(
         date=stage.start,
         orders=_by_side(sent),
@@ -118,6 +125,7 @@ def plan_orders(
         settings=describe({**facts, "data_sha256": data.digest()}),
         left_alone=holdings.left_alone,
         deposit=decision.paid_in,
+        explanation=decision.plan and explain(decision.target, market, decision.solved),
     )
 
 
@@ -125,8 +133,12 @@ def save_orders(orders: Orders, folder: FilePath, *, overwrite: bool = False) ->
     """Write ``orders`` to a ``folder``, which must be empty unless ``overwrite``."""
     notices = [str(notice) for notice in orders.notices]
     facts = {"sources": list(orders.sources), "settings": orders.settings, "notices": notices}
+    facts |= {"left_alone": list(orders.left_alone), "paid_in": orders.deposit}
+    facts |= {"goal": orders.explanation.goal} if orders.explanation else {}
     with result_folder(folder, "trade", facts, overwrite) as draft:
         write_tables(orders, draft, "orders", "positions", "outlook")
+        if orders.explanation:
+            write_explanation(orders.explanation, draft)
 
 
 def _by_side(sent: pd.DataFrame) -> pd.DataFrame:
@@ -148,11 +160,3 @@ def _outlook(
         "annual_volatility": float(returns.std(ddof=1) * per_year**0.5),
         "cvar": sample_cvar(-returns),
     }
-
-
-def _staleness(stage: Stage) -> list[Notice]:
-    age = (date.today() - stage.start.date()).days
-    if age <= max(4, math.ceil(365 / stage.bars_per_year)):
-        return []
-    message = f"The latest prices are {age:,} days old. Update them before you trade."
-    return [Notice(Kind.STALE_PRICES, message, stage.start)]

@@ -10,7 +10,7 @@ import typer
 
 from ..common.errors import no_file
 from ..common.fields import Field
-from ..common.options import COMMANDS, options_of
+from ..common.options import COMMANDS, aliases_of, options_of
 from ..common.settings import Place
 from ..common.units import Choice, Count, Every, Number, Switch
 
@@ -24,6 +24,9 @@ def typer_command(name: str) -> Callable[..., None]:
     for key, option in options_of("backtest").items() if COMMANDS[name].why else ():
         if key not in options and option.help:  # hidden, to be refused with the reason
             flags[key] = _flag(key, option, hidden=True)
+
+    for guess, key in aliases_of(name).items():
+        flags[guess] = _flag(guess, options_of("backtest")[key], hidden=True)
 
     def call(**given: object) -> None:
         given = {key: value for key, value in given.items() if value not in (None, (), [])}

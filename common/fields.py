@@ -122,6 +122,17 @@ def check_keys(table: object, allowed: Collection[str], where: str) -> dict[str,
     return cleaned
 
 
+def unaliased(values: Mapping[str, T], aliases: Mapping[str, str]) -> dict[str, T]:
+    """Return ``values`` under their own names, in place of any of ``aliases``."""
+    found: dict[str, T] = {}
+    for key, value in values.items():
+        if found.get(name := aliases.get(key, key)) is None:
+            found[name] = value
+        elif value is not None:
+            raise InputError(f"{name} is given twice, under two names. Keep one.")
+    return found
+
+
 def described(options: Mapping[str, Field]) -> str:
     """Return a docstring's line for each option."""
     return "\n".join(

@@ -87,6 +87,7 @@ class Kind(StrEnum):
     GAPS_FILLED = "gaps filled", _MARKET, _FACT
     OPTIMIZATION_FAILED = "optimization failed", _MODEL, _FAULT
     RUIN = "ruin", _MODEL, _FAULT
+    MARGIN_CALL = "margin call", _MODEL, _FAULT
     ACCOUNT_EMPTY = "account empty", _MODEL, _FAULT
     NEVER_TRADED = "never traded", _MODEL, _FAULT
     CANDIDATE_FAILED = "candidate failed", _MODEL, _FAULT
@@ -102,6 +103,8 @@ class Kind(StrEnum):
     PRICE_NEVER_MOVES = "price never moves", _MODEL, _DOUBT
     FIXED_FEES = "fixed fees", _MODEL, _DOUBT
     LEVERAGE_CAPPED = "leverage capped", _MODEL, _DOUBT
+    NO_SHORT_SALES = "no short sales", _MODEL, _DOUBT
+    NOT_CAPPED = "not capped", _MODEL, _DOUBT
     PURCHASES_CUT = "purchases cut", _MODEL, _DOUBT
     UNDER_ONE_SHARE = "under one share", _MODEL, _DOUBT
     LIMIT_SCALED = "limit scaled", _MODEL, _DOUBT

@@ -19,6 +19,10 @@ _FILLERS = words("""
     daily weekly monthly intraday adjusted adj historical history historic data download price
     prices stock stocks share etf quotes quote time series eod ohlc ohlcv yahoo finance max returns
     dados datos dati données daten históricos historiques historische storici de""")
+# Yahoo's suffixes. Those that also name a class of shares or a warrant are left out.
+_EXCHANGES = words("""
+    as at ax ba bd bk bo br co de f he hk ir is jk jo kl kq ks l ls mc mi mx ns nz ol pa sa si sn
+    ss st sw sz t ta to tw two v vi wa""")
 _SPAN = re.compile(r"(19|20)\d\d(-?\d\d){0,2}|\d+(min|[dhmy]|wk|mo)|-")
 
 FORECAST = "forecast"  # among scores, the name of the forecast that they led to
@@ -28,21 +32,28 @@ def match_asset(name: str, assets: Iterable[str]) -> str | None:
     """Return the one of ``assets`` that ``name`` means, or None.
 
     An exact match wins. Then case is ignored, then the mark before a share class (BRK.B, BRK-B,
-    BRK/B, BRK B, BRKB), and last a vendor's words around a ticker (daily_adjusted_MSFT). A name
-    that fits several assets equally well raises ``InputError``.
+    BRK/B, BRK B, BRKB), then a vendor's words around a ticker (daily_adjusted_MSFT), and last an
+    exchange's suffix (AAA finds AAA.NS). A name that fits several assets equally well
+    raises ``InputError``.
     """
     name = str(name)
-    exact, caseless, marked, inner = _indexes(tuple(assets))
+    exact, caseless, marked, inner, listed = _indexes(tuple(assets))
     found = (
         exact.get(name)
         or caseless.get(_caseless(name))
         or marked.get(_unmarked(name))
         or inner.get(name)
-        or inner.get(_unmarked(name), [])
+        or inner.get(_unmarked(name))
+        or listed.get(_unmarked(name), [])
     )
     if len(found) > 1:
         raise InputError(f"'{name}' could be any of {quoted(found)}. Write one of them in full.")
     return found[0] if found else None
+
+
+def by_exchange(name: str, asset: str) -> bool:
+    """Tell whether ``name`` finds ``asset`` only once its exchange's suffix is left out."""
+    return _unmarked(name) == _unlisted(_ticker(asset))
 
 
 def match_assets(names: Iterable[str], assets: Iterable[str], what: str = "asset") -> list[str]:
@@ -64,12 +75,12 @@ def match_assets(names: Iterable[str], assets: Iterable[str], what: str = "asset
 
 @lru_cache(maxsize=4)
 def _indexes(assets: tuple[str, ...]) -> list[dict[str, list[str]]]:
-    indexes: list[dict[str, list[str]]] = [{}, {}, {}, {}]
+    indexes: list[dict[str, list[str]]] = [{}, {}, {}, {}, {}]
     for asset in assets:
         ticker = _ticker(str(asset))
         # "Gold price" holds a word, which is not the ticker GOLD.
         inner = ticker if re.fullmatch("[A-Z][a-z]+", ticker) else _unmarked(ticker)
-        keys = str(asset), _caseless(str(asset)), _unmarked(str(asset)), inner
+        keys = str(asset), _caseless(str(asset)), _unmarked(str(asset)), inner, _unlisted(ticker)
         for index, key in zip(indexes, keys, strict=True):
             index.setdefault(key, []).append(asset)
     return indexes
@@ -83,6 +94,12 @@ def _unmarked(name: str) -> str:
     """Only classes A and B lose their mark: a suffix such as .L or .T names an exchange."""
     marked = re.sub(r"[-./_ ]+", ".", _caseless(name))
     return re.sub(r"^([a-z]{2,})\.([ab])$", r"\1\2", marked)
+
+
+def _unlisted(ticker: str) -> str:
+    """Return a ticker without its exchange; if it names none, what no name is."""
+    stem, _, suffix = ticker.rpartition(".")
+    return _unmarked(stem) if stem and suffix.lower() in _EXCHANGES else " "
 
 
 def _ticker(asset: str) -> str:

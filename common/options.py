@@ -23,10 +23,11 @@ from .settings import (
     usual,
 )
 from .sizes import MAX_EXPERIMENTS
-from .units import PATH, PAYBACK, SWITCH, TEXT, Choice, Count, Number
+from .units import PATH, PAYBACK, POSITIVE, SWITCH, TEXT, Choice, Count, Names, Number, Payment
 
 DEFAULT_DAYS = 100
 SWITCHES = {"without": (False,), "with": (True,), "both": (False, True)}
+ALIASES = {"rebalance": "every", "fee": "cost", "commission": "cost", "model": "models"}
 _SWITCH = "with|without|both"
 _MODELS = "Labels, file.py:function, A=60%,B=40% or a file of weights"
 _LAST_PRICE = "that of the prices"
@@ -47,6 +48,10 @@ class Design(Checked):
     first_start: Annotated[Day | None, Help(STUDY, "The earliest start date", "DATE")] = None
     last_start: Annotated[Day | None, Help(STUDY, "The latest", "DATE")] = None
     days: Annotated[int, Count(2), Help(STUDY, "Bars in each", "N")] = DEFAULT_DAYS
+    keep: Annotated[
+        Iterable[str] | None, Names(),
+        Help(STUDY, "Assets that each must have", "A,B", "those of given weights"),
+    ] = None  # fmt: skip
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -137,6 +142,9 @@ class StudyOptions(Design, PageOptions):
     experiments: Annotated[
         int, Count(1, MAX_EXPERIMENTS, "experiments"), Help(STUDY, "How many in all", "N")
     ] = 20
+    years: Annotated[
+        float | None, POSITIVE, Help(STUDY, "Years in each, in place of --days", "N")
+    ] = None
     thesis: Annotated[bool, SWITCH, Help(STUDY, "The thesis's stocks, index, yield and years")] = (
         False
     )
@@ -159,6 +167,22 @@ class FrontierOptions(Tracing, PageOptions):
     end: Annotated[Day | None, Help(FRONTIERS, "The window's last date", "DATE", _LAST_PRICE)] = (
         None
     )
+
+
+@dataclass(frozen=True)
+class OptimizeOptions(Options):
+    """Find a model's weights for today, and see why. With no data, it runs on a sample."""
+
+    name, does = "optimize", 0
+    why = "It gives weights for one date, with no account. For orders, use trade."
+
+    model: Annotated[
+        Any, Place(),
+        Help(TRADING, "Such as max-sharpe, min-variance or RP", "LABEL", "recommended"),
+    ] = None  # fmt: skip
+    _: KW_ONLY
+    overwrite: _Overwrite = False
+    end: Annotated[Day | None, Help(DATES, "The date of the weights", "DATE", _LAST_PRICE)] = None
 
 
 @dataclass(frozen=True)
@@ -185,7 +209,7 @@ class TradeOptions(Options):
         Any, Number(), Help(ACCOUNT, "The account's cash", "AMOUNT", "that in the holdings")
     ] = None
     deposit: Annotated[
-        Any, Number(), Help(ACCOUNT, "Cash to add today; to raise if negative", "AMOUNT")
+        Any, Payment(), Help(ACCOUNT, "Cash to add today; to raise if negative", "500|-4%")
     ] = 0.0
 
 
@@ -213,8 +237,21 @@ class TuneOptions(PageOptions):
 
 COMMANDS = {
     kind.name: kind
-    for kind in (BacktestOptions, StudyOptions, FrontierOptions, TradeOptions, TuneOptions)
+    for kind in (
+        OptimizeOptions,
+        BacktestOptions,
+        StudyOptions,
+        FrontierOptions,
+        TradeOptions,
+        TuneOptions,
+    )
 }
+
+
+def aliases_of(command: str) -> dict[str, str]:
+    """Return the names that people guess for a command's options, with those that they mean."""
+    own = declared(COMMANDS[command])
+    return {guess: name for guess, name in ALIASES.items() if guess not in own}
 
 
 def options_of(command: str) -> dict[str, Field]:

@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeAlias, TypeVar
 
 from . import units
@@ -36,7 +37,9 @@ if TYPE_CHECKING:
     Figure: TypeAlias = Read[float | None, str]
     Rates: TypeAlias = Read[Mapping[str, float], Mapping[str, float | str]]
     Cost: TypeAlias = Read[float, FilePath | Mapping[str, float | str] | pd.DataFrame]
-    Amounts: TypeAlias = Read[float | pd.Series, FilePath | pd.DataFrame | Mapping[Any, float]]
+    Amounts: TypeAlias = Read[
+        float | str | pd.Series, FilePath | pd.DataFrame | Mapping[Any, float]
+    ]
     Day: TypeAlias = str | date | int | np.datetime64
     Series: TypeAlias = pd.Series
     Table: TypeAlias = pd.DataFrame
@@ -182,7 +185,8 @@ class Settings(Checked):
 
     Rates are annual fractions, and amounts are in the prices' currency. ``asset_costs`` overrides
     ``cost`` by name, and ``cost_table`` by date and name; a command also takes those as its
-    ``cost``. In Python, a ``deposit`` may be a Series of amounts by date.
+    ``cost``. A ``deposit`` like "-4%" is a share of that day's wealth, and in Python it may be a
+    Series of amounts by date.
     """
 
     lookback: Annotated[int, units.LOOKBACK, Help(DATA, "Returns in a window", "N")] = 1000
@@ -230,11 +234,14 @@ class Settings(Checked):
     cash: Annotated[float, _CASH, _RUN, Help(ACCOUNT, "Initial wealth", "AMOUNT")] = 10_000.0
     deposit: Annotated[
         Amounts, units.Deposit(), Place(), _RUN,
-        Help(ACCOUNT, "Paid in regularly or by date; taken out if negative", "AMOUNT|FILE"),
+        Help(ACCOUNT, "Paid in regularly or by date; taken out if negative", "500|-4%|FILE"),
     ] = usual(0.0)  # fmt: skip
     deposit_every: Annotated[
         int | str, SCHEDULE, _RUN, Help(ACCOUNT, "How often, like --every", "N|WORD")
     ] = "month"
+    deposit_growth: Annotated[
+        Rate, units.YEARLY_RATE, _RUN, Help(ACCOUNT, "By how much the amount grows each year", "3%")
+    ] = usual(0.0)
     vary_rate: Annotated[bool, SWITCH, _RUN, Help(DATA, "Follow the risk-free rate by date")] = (
         False
     )
@@ -249,6 +256,19 @@ class Settings(Checked):
     band: Annotated[
         Rate, units.BAND, _ORDERS, Help(TRADING, "Leave weights this near their target", "2%")
     ] = usual(0.0)
+    drift: Annotated[
+        Rate, units.BAND, _ORDERS, Help(TRADING, "Rebalance only if a weight is this far off", "5%")
+    ] = usual(0.0)
+    relative_drift: Annotated[
+        Rate, units.RELATIVE_DRIFT, _ORDERS,
+        Help(TRADING, "Or off by this share of its target", "25%"),
+    ] = usual(0.0)  # fmt: skip
+    buy_only: Annotated[bool, SWITCH, _ORDERS, Help(TRADING, "Sell only to pay a withdrawal")] = (
+        False
+    )
+    max_weight: Annotated[
+        Figure, units.MAX_WEIGHT, Help(TRADING, "Cap on each asset, for every optimizer", "15%")
+    ] = usual(None)
     min_order: Annotated[float, AMOUNT, _ORDERS, Help(TRADING, "Skip smaller orders", "AMOUNT")] = (
         0.0
     )
@@ -264,10 +284,19 @@ class Settings(Checked):
     seed: Annotated[int, units.SEED, Help(RUN, "For everything random", "N")] = 0
     strict: Annotated[bool, SWITCH, _RUN, Help(RUN, "Stop at a failed optimization")] = False
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_growth(self.deposit, self.deposit_growth)
+
     @property
     def history(self) -> int:
         """The returns that must lie before a first plan."""
         return max(self.min_history or self.lookback, 2)
+
+
+def check_growth(deposit: object, growth: float) -> None:
+    if growth and not (isinstance(deposit, Real) and deposit):
+        raise InputError("--deposit-growth goes with a --deposit that is one amount, like -1000.")
 
 
 def check_params(params: object, names: Iterable[str]) -> None:

@@ -7,6 +7,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -15,7 +16,8 @@ from .errors import InputError, unknown
 from .sizes import MAX_SCENARIOS, refuse_over
 
 CALENDARS = ("week", "month", "month-end", "quarter", "year")
-_IN_A_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 52}
+IN_A_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 52}
+_PERIODS = {f"{word}ly": word for word in IN_A_YEAR} | {"annual": "year", "annually": "year"}
 _YEARLY = re.compile(r"(?i)(.*?) *(?:(?:a|per|/) ?(?:year|annum)|yearly|annual(?:ly)?|p\.?a\.?)")
 
 
@@ -171,12 +173,12 @@ class Span(Number):
     def take(self, value: object, name: str) -> Any:
         if isinstance(value, str):
             match = re.fullmatch(r"(-?\d*\.?\d+(?:e\d+)?) *(?:([a-z]+?)s?)?", value.strip().lower())
-            if not match or match[2] not in (None, "bar", *_IN_A_YEAR):
+            if not match or match[2] not in (None, "bar", *IN_A_YEAR):
                 raise InputError(
                     f"{name}: '{value}' is no span. Write bars, or '1 year' or '6 months'."
                 )
             count = float(match[1])
-            value = Years(count / _IN_A_YEAR[match[2]]) if match[2] in _IN_A_YEAR else count
+            value = Years(count / IN_A_YEAR[match[2]]) if match[2] in IN_A_YEAR else count
         return super().take(value, name)
 
     def _range(self, size: float) -> str:
@@ -201,16 +203,17 @@ class Count(Unit):
 
 
 class Every(Unit):
-    """A number of bars, or one of ``CALENDARS``."""
+    """A number of bars, or one of ``CALENDARS``, which may be written like "quarterly"."""
 
     def take(self, value: object, name: str) -> int | str:
-        if isinstance(value, str) and re.fullmatch(r"[-+]?\d+", value.strip()):
-            value = int(value)
         if isinstance(value, str):
-            if value.lower() not in CALENDARS:
+            word = re.sub("[ _]", "-", value.strip().lower())
+            if (word := _PERIODS.get(word, word)) in CALENDARS:
+                return word
+            if not re.fullmatch(r"[-+]?\d+|day|daily", word):
                 error = unknown(f"calendar for {name}:", value, CALENDARS)
                 raise InputError(f"{error} Or give bars.")
-            return value.lower()
+            value = 1 if word.isalpha() else int(word)
         if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
             raise InputError(
                 f"{name} must be a whole number of bars, at least 1, or one of "
@@ -242,7 +245,10 @@ class Choice(Unit):
 
     def take(self, value: object, name: str) -> str:
         for word in self.words:
-            if isinstance(value, str) and value.casefold() == word.casefold():
+            if isinstance(value, str) and word.casefold() in (
+                value.casefold(),
+                _PERIODS.get(value),
+            ):
                 return value if word.isupper() else word
         raise unknown(self.what or name, value, self.words)
 
@@ -342,13 +348,25 @@ class Names(Unit):
 
 
 class Deposit(Unit):
-    """An amount of money, or amounts by date."""
+    """An amount of money, a share of wealth written like "-4%", or amounts by date."""
 
     def take(self, value: object, name: str) -> object:
         from .dates import read_deposit  # pandas loads only when it is needed
 
-        read_deposit(value)
+        if share_of_wealth(value) is None:
+            read_deposit(value)
         return value
+
+
+class Payment(Unit):
+    """One amount of money, or a share of wealth written like "-4%"."""
+
+    def take(self, value: object, name: str) -> object:
+        if share_of_wealth(value) is not None:
+            return value
+        with suppress(ValueError):
+            value = float(value) if isinstance(value, str) else value
+        return number(value, name)
 
 
 class DatedFees(Unit):
@@ -358,6 +376,21 @@ class DatedFees(Unit):
         from .dates import dated_fees
 
         return dated_fees(value)
+
+
+def share_of_wealth(deposit: object) -> float | None:
+    """Return the fraction that a ``deposit`` like "-4%" stands for; None for any other."""
+    if not isinstance(deposit, str) or not deposit.strip().endswith("%"):
+        return None
+    if not -1 < (share := parse_rate(deposit, "deposit")) <= 1:
+        raise InputError(f"deposit is {deposit} of wealth. Give a share between -100% and 100%.")
+    return share
+
+
+def withdraws(deposit: object) -> bool:
+    """Tell whether a regular ``deposit``, an amount or a share of wealth, is taken out."""
+    size = share_of_wealth(deposit) or deposit
+    return isinstance(size, int | float) and size < 0
 
 
 def has_values(given: Any) -> bool:
@@ -384,3 +417,5 @@ PAYBACK = Span(above=0)
 PROPORTION = Fraction(least=0, most=1, unclear=1.001)
 BAND = Fraction("a fraction of wealth: 0.02 for 2%", least=0, below=1, unclear=0.25)
 RETURN = PerBar("a net return per bar, such as 0.0005", above=-1, below=1, unclear=1.0)
+MAX_WEIGHT = Fraction("a fraction of wealth: 0.15 for 15%", above=0, most=1, unclear=1.001)
+RELATIVE_DRIFT = Fraction("a fraction of the target: 0.25 for 25%", least=0, most=5, unclear=1.001)

@@ -20,6 +20,6 @@ terms = {"bars": "week", "every": 1, "lookback": 520, "min_history": 104, "cost"
 
 if __name__ == "__main__":
     prices, start = [*sys.argv[1:], None, None][:2]  # with no prices, the sample's
-    result = meanrisk.backtest(prices, {"book": book}, start=start or "2019-01-04", **terms)
+    result = meanrisk.backtest(prices, {"book": book}, start=start or "2005-01-07", **terms)
     print(result)
     result.save("results-signal", overwrite=True)

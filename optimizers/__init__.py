@@ -23,6 +23,7 @@ from .estimators import (
     ShrunkMean,
     Signals,
 )
+from .explanation import Explanation
 from .exposures import Exposure
 from .frontiers.records import Frontier, FrontierPoint
 from .frontiers.trace import trace_frontier
@@ -60,6 +61,7 @@ __all__ = [
     "DatedForecasts",
     "EllipsoidalUncertainty",
     "EqualWeight",
+    "Explanation",
     "ExponentialCovariance",
     "ExponentialMean",
     "Exposure",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import InputError, unknown
-from ..common.units import SWITCH, Annual, Count, Each, Fraction, Listed, Names, PerBar
+from ..common.units import MAX_WEIGHT, SWITCH, Annual, Count, Each, Fraction, Listed, Names, PerBar
 from .costs import ByAsset
 from .exposures import Exposure
 from .market import Market, by_asset
@@ -75,6 +75,7 @@ class Limits(Part):
             be met: True for all, or some of "lower", "upper", "groups", "turnover", "min_cash",
             "max_cash", "leverage", "tracking_error", "exposures", "net", "risk" (the cap of
             ``TargetRisk``) and the names of groups and exposures.
+        max_weight: A cap on every weight that holds beside ``upper``, and beside a model's own.
     """
 
     lower: Annotated[_Bounds, Each(_WEIGHT), Assets("the lower bounds")] = None
@@ -93,6 +94,7 @@ class Limits(Part):
     exposures: Annotated[Sequence[Exposure], _EXPOSURES] = ()
     net: Annotated[float | None, replace(_WEIGHT, most=1)] = None
     soft: bool | str | Sequence[str] = False
+    max_weight: Annotated[float | None, MAX_WEIGHT] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -143,7 +145,7 @@ class Limits(Part):
 
         net, least = self.net, -4.0 if self.sells_short else 1e-9
         net = net if net is None else float(np.clip((net - 1.0) / free + 1.0, least, 1.0))
-        plain = ("lower", "upper", "min_cash", "max_cash", "min_position")
+        plain = ("lower", "upper", "min_cash", "max_cash", "min_position", "max_weight")
         return replace(
             self,
             **{name: rest(getattr(self, name)) for name in plain},
@@ -164,7 +166,9 @@ class Limits(Part):
         """
         floor = -NO_BOUND if self.short else 0.0
         lower = _bound(self.lower, columns, "lower", floor)[kept]
-        upper = _bound(self.upper, columns, "upper", NO_BOUND)[kept]
+        upper = _bound(self.upper, columns, "upper", NO_BOUND)[kept].clip(
+            max=self.max_weight or NO_BOUND
+        )
         found = list(self._rules(columns, kept, max_cash, entering))
         soft = {rule.name for names, rule in found if self.is_soft(*names)}
         soft |= {name for side, name in (("lower", LOWER), ("upper", UPPER)) if self.is_soft(side)}

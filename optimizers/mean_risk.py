@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable
+from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,10 @@ _LIMITS = Instance(Limits, "a Limits, such as Limits(upper=0.3)")
 _FUNCTION = Instance(Callable, "a function of the weights and the assets' names")
 OBJECTIVE = Instance(
     Objective, "MinimumRisk(), RiskAversion(x), TargetRisk(x), MaximumRatio() or RiskParity()"
+)
+# While this holds a list, each solved problem is added to it, so that its plan can be explained.
+SOLVED: ContextVar["list[tuple[MeanRisk, Planner, Outcome]] | None"] = ContextVar(
+    "solved", default=None
 )
 
 
@@ -102,9 +107,13 @@ class MeanRisk(BaseOptimizer, ABC):
         if isinstance(self.objective, TargetRisk):
             cap = self.objective.limit(planner, self.caps_volatility)
             planner.region = planner.region.adding([cap], self.limits.is_soft("risk"))
-        return report(planner, planner.softly(self._pursue))
+        outcome = planner.softly(self.pursue)
+        if (solved := SOLVED.get()) is not None:
+            solved.append((self, planner, outcome))
+        return report(planner, outcome)
 
-    def _pursue(self, planner: Planner) -> Outcome:
+    def pursue(self, planner: Planner) -> Outcome:
+        """Return the best plan within the limits of a ``planner``."""
         target = None if self.target is None else planner.market.per_bar(self.target)
         try:
             return (self.objective or TargetReturn(target)).pursue(planner)
@@ -119,6 +128,10 @@ class MeanRisk(BaseOptimizer, ABC):
         if self.constraints is None:
             return region
         return region.adding([OwnRule.of(self.constraints, market.assets)])
+
+    def capped(self, most: float) -> Self:
+        limits = replace(self.limits, max_weight=min(most, self.limits.max_weight or most))
+        return replace(self, limits=limits)
 
     def limits_for(self, market: Market) -> Limits:
         """Return the limits in a ``market``, to which a model may add its own."""
@@ -208,6 +221,10 @@ class MeanRisk(BaseOptimizer, ABC):
         message = "Nothing beats cash, so the plan holds the least risk that the limits allow."
         planner.notices.append(Notice(Kind.NO_EXCESS_RETURN, message))
         return planner.softly(MinimumRisk().pursue)
+
+
+def not_capped(most: float) -> str:
+    return f"It holds over {100 * most:g}% in one asset: max_weight caps only mean-risk models."
 
 
 def report(planner: Planner, outcome: Outcome) -> Plan:

@@ -141,6 +141,10 @@ class BaseOptimizer(Part):
         """Return the same wrappers around another ``core``."""
         return core
 
+    def capped(self, most: float) -> "BaseOptimizer":
+        """Return this with no weight above ``most``, if it plans within limits."""
+        return self
+
     def plan(
         self,
         returns: Returns,

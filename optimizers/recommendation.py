@@ -25,10 +25,11 @@ class SpreadMinimumVariance(MinimumVariance):
         if limits.max_assets or limits.min_position or not isinstance(lower, dict | None):
             return limits
         upper = 1.0 if limits.upper is None else limits.upper
+        floor = min(0.5 / len(market.assets), limits.max_weight or 1.0)
         if lower is None and not limits.groups and not isinstance(upper, Mapping):
-            return replace(limits, lower=min(upper, 0.5 / len(market.assets)))
+            return replace(limits, lower=min(upper, floor))
         caps = by_asset(upper, market.columns, "upper", missing=1.0)[market.kept]
-        floors = caps.clip(max=0.5 / len(market.assets))
+        floors = caps.clip(max=floor)
         for group in limits.groups:
             members = market.assets.isin(list(group.assets))
             if group.upper is not None and members.any():

@@ -107,12 +107,14 @@ class GivenWeights(BaseOptimizer):
         return list(self._table.index) if isinstance(self.weights, pd.DataFrame) else []
 
     def plan_in(self, market: Market) -> Plan:
-        self.check_assets(market.columns)
+        self.check_assets(market.columns.tolist())
         row, notices = self._row(market)
-        for name in row.index[(row != 0) & ~row.index.isin(market.assets)]:
-            message = f"'{name}' cannot be traded, so its {row[name]:.1%} stays in cash."
+        named = dict(zip(row.index.tolist(), row.tolist(), strict=True))
+        weights = [named.pop(name, 0.0) for name in market.assets.tolist()]
+        for name in filter(named.get, named):
+            message = f"'{name}' cannot be traded, so its {named[name]:.1%} stays in cash."
             notices.append(Notice(Kind.WEIGHT_LEFT_IN_CASH, message))
-        plan = hold(row.reindex(market.assets, fill_value=0.0).to_numpy()[None], market)
+        plan = hold(np.array([weights]), market)
         return replace(plan, status="given", notices=(*plan.notices, *notices))
 
     def check_assets(self, assets: Collection[Hashable]) -> None:

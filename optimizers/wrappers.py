@@ -124,6 +124,9 @@ class Wrapper(BaseOptimizer):
     def beside(self, kept: Mapping[Hashable, float]) -> Self:
         return self._around(self.inner.beside(kept))
 
+    def capped(self, most: float) -> Self:
+        return self._around(self.inner.capped(most))
+
     def check_assets(self, assets: Collection[Hashable]) -> None:
         self.inner.check_assets(assets)
 

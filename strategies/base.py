@@ -9,11 +9,13 @@ import pandas as pd
 
 from ..common.dates import as_date
 from ..common.errors import InputError, MeanRiskError
+from ..common.fields import declared
 from ..common.kinds import Kind
 from ..common.notices import Notice
 from ..common.settings import check_params
 from ..common.units import LOOKBACK
 from ..optimizers.exposures import no_benchmark
+from ..optimizers.mean_risk import MeanRisk, not_capped
 from ..optimizers.plan import Plan
 from ..optimizers.stating.region import DUST
 from ..optimizers.wrappers import Foreign, OptimizerLike, as_optimizer
@@ -40,10 +42,12 @@ class RebalanceStrategy(bt.Strategy):
         start, end: Make no decision before ``start``, or from ``end`` on.
         trim: Trade back to the plan's weights on every bar. If False, an asset is traded only
             where the plan itself trades it.
-        deposit: An amount paid in on each ``deposit_every`` after the first bar, or a Series of
-            amounts by date. See ``Rebalancer.pay_in``.
+        deposit: An amount paid in on each ``deposit_every`` after the first bar, a share of wealth
+            like "-4%", or a Series of amounts by date. See ``Rebalancer.pay_in``.
+        deposit_growth: The fraction by which a regular amount rises after each year of payments.
+        max_weight: A cap on each asset's weight, on top of a mean-risk model's own limits.
         strict: Raise when an optimization fails.
-        whole_shares, band, min_order: See ``OrderRules``.
+        whole_shares, band, min_order, drift, relative_drift, buy_only: See ``OrderRules``.
         assets, benchmark, leverage, delist_after, warn, members: See ``Rebalancer``.
     """
 
@@ -67,6 +71,11 @@ class RebalanceStrategy(bt.Strategy):
         ("deposit_every", "month"),
         ("min_history", None),
         ("members", None),
+        ("drift", 0.0),
+        ("relative_drift", 0.0),
+        ("buy_only", False),
+        ("deposit_growth", 0.0),
+        ("max_weight", None),
     )
 
     def make_optimizer(self) -> OptimizerLike:
@@ -82,7 +91,8 @@ class RebalanceStrategy(bt.Strategy):
             self, p.assets, p.benchmark, None, p.leverage, p.delist_after, p.warn, p.members
         )
         self.adopt()
-        self._deposits = Deposits(p.deposit, p.deposit_every, self.rebalancer.history.calendar)
+        calendar = self.rebalancer.history.calendar
+        self._deposits = Deposits(p.deposit, p.deposit_every, p.deposit_growth, calendar)
         self._first = datetime.min if p.start is None else as_date(p.start, "start")
         self._last = datetime.max if p.end is None else as_date(p.end, "end", end=True)
         #: The plan being followed, if any.
@@ -104,7 +114,9 @@ class RebalanceStrategy(bt.Strategy):
         for name, value in params.items():
             setattr(p, name, value)
         given = self.make_optimizer()
-        self._optimizer = optimizer = as_optimizer(given).on_assets(desk.assets)
+        check_params(p, ("every", "trim", "strict", "min_history", "deposit_growth", "max_weight"))
+        optimizer = as_optimizer(given).on_assets(desk.assets)
+        self._optimizer = optimizer = optimizer.capped(p.max_weight) if p.max_weight else optimizer
         self.optimizer = given if isinstance(optimizer, Foreign) else optimizer
         optimizer.check_assets(desk.assets)
         has_benchmark = p.benchmark or getattr(self.broker.p, "benchmark", None) is not None
@@ -112,8 +124,7 @@ class RebalanceStrategy(bt.Strategy):
             raise no_benchmark()
         for notice in optimizer.unused:
             desk.journal.note(notice.kind, notice.message, once=True)
-        check_params(p, ("every", "trim", "strict", "min_history"))
-        desk.executor.follow(OrderRules(p.whole_shares, p.band, p.min_order))
+        desk.executor.follow(OrderRules(*(getattr(p, name) for name in declared(OrderRules))))
         self._schedule = Schedule(p.every, desk.history.calendar)
         self._own_dates = DueDates(optimizer.replan_dates)
         self._has_bought = False
@@ -142,7 +153,7 @@ class RebalanceStrategy(bt.Strategy):
             self._optimizer.check_units(window, desk.history.calendar.bars_per_year())
             self.counts_bar = self._has_begun = True
             self._pay_interest(True)
-        if date <= self._last and (amount := self._deposits.due(date)):
+        if date <= self._last and (amount := self._deposits.due(date, lambda: desk.wealth)):
             desk.pay_in(amount)
         if date >= self._last or not desk.is_open:
             desk.executor.drop_target()
@@ -216,6 +227,9 @@ class RebalanceStrategy(bt.Strategy):
         self._columns = desk.places(plan.weights.columns)
         self._rows = plan.weights.to_numpy(dtype=float)
         self._has_bought = bool(self._rows[0].any())
+        cap, is_ours = self.p.max_weight, isinstance(self._optimizer.core, MeanRisk)
+        if cap and not is_ours and self._rows.max() > cap + 1e-9:
+            desk.journal.note(Kind.NOT_CAPPED, not_capped(cap), once=True)
 
     def _follow(self, plan: Plan, period: int) -> None:
         """Aim at the plan's row. Without trimming, only where the plan itself trades."""

@@ -1,5 +1,6 @@
 """A broker whose cash is the risk-free asset."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -58,6 +59,7 @@ class RiskFreeBroker(bt.BackBroker):
         #: The time stamp, kind and amount of whatever was charged apart from fills.
         self.charges: list[tuple[float, str, float]] = []
         self._bar = 0.0
+        self._dated: tuple[object, list[Any], list[float]] = (None, [], [])
         self._close_lines: dict[int, Any] = {}
         self._last_closes: dict[bt.DataBase, float] = {}
 
@@ -65,10 +67,18 @@ class RiskFreeBroker(bt.BackBroker):
         """Return the annual rate that cash earns from the current bar to the next."""
         if not isinstance(self.rate, pd.Series):
             return self.rate
-        rate = rate_as_of(self.rate, bt.num2date(self._bar))
+        date = bt.num2date(self._bar)
         if not self.p.vary:
-            self.rate = rate
-        return rate
+            self.rate = rate_as_of(self.rate, date)
+            return self.rate
+        if self._dated[0] is not self.rate:  # lists are searched many times faster
+            self._dated = (
+                self.rate,
+                list(pd.DatetimeIndex(self.rate.index).to_pydatetime()),
+                self.rate.tolist(),
+            )
+        row = bisect_right(self._dated[1], date)
+        return self._dated[2][row - 1] if row else rate_as_of(self.rate, date)
 
     def credit(self) -> float:
         """Return the most cash that the broker lends now."""

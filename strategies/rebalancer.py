@@ -25,11 +25,13 @@ from .trading.account import Account
 from .trading.cashier import Cashier
 from .trading.executor import Executor
 from .trading.hooks import BarHook, JournalAnalyzer
+from .trading.margin import MarginWatch
 from .trading.sizing import OrderRules
 from .trading.universe import Universe
 from .venues.choice import choose_venue
 
 _MOST_OWED = _LEAST_FREE = 0.01  # of wealth
+_MOST_HELD = 40.0
 _NAMES = Listed(Hashable, "names")
 
 
@@ -39,7 +41,7 @@ class Rebalancer:
     Args:
         assets: The names of the feeds to trade; by default all but the ``benchmark``.
         benchmark: The name of a feed, or of several, that is not traded. Beta is to the first.
-        rules: Whole shares, a no-trade band and a minimum order.
+        rules: Which orders are sent: whole shares, a band, drift, buying only and more.
         leverage: The most that absolute weights may sum to; the broker's own cap holds too.
         delist_after: An asset with no price for more than this many calendar days, and for two of
             its own bars, is paid out at its last price. By default that happens after 14 days,
@@ -74,7 +76,7 @@ class Rebalancer:
         )
         # The halted positions that the latest window left out.
         self._kept = np.zeros(len(self.assets), dtype=bool)
-        self._cashier = Cashier(self.executor)
+        self._cashier, self._margin = Cashier(self.executor), MarginWatch(venue)
         self._seen = self.history.count
         self._attached = False
         self._target: np.ndarray | None = None
@@ -116,6 +118,11 @@ class Rebalancer:
         return account.shares * account.prices / account.wealth
 
     @property
+    def target(self) -> pd.Series:
+        """The weights of the latest ``rebalance``, within the cap on leverage; at first all 0."""
+        return pd.Series(0.0 if self._target is None else self._target, self.assets)
+
+    @property
     def free_share(self) -> float:
         """The part of wealth that is not in positions which the latest window left as they are."""
         return 1.0 - float(self.weights @ self._kept) if self._kept.any() else 1.0
@@ -147,7 +154,9 @@ class Rebalancer:
         places = self.places(returns.columns)
         # Rounded, so that a solver gets the same numbers in whatever order the books were summed.
         held, free = account.shares * account.prices / account.wealth, self.free_share
-        holdings = (held[places] / free).round(12)
+        # A withdrawal that leaves next to nothing makes them look like amounts.
+        holdings = held[places] / free
+        holdings = (holdings / max(1.0, np.abs(holdings).sum() / _MOST_HELD)).round(12)
         if (own := as_optimizer(optimizer)) is not self._matched:
             own = self._matched = own.on_assets(self.assets)
         kept = dict(zip(self.assets[self._kept], held[self._kept].tolist(), strict=True))
@@ -213,7 +222,23 @@ class Rebalancer:
             names = [only] if isinstance(only, str) else _NAMES.take(only, "only")
             only = np.isin(np.arange(len(target)), self.places(pd.Index(list(names))))
         self._target = target
-        self.executor.aim(target, (only | self._universe.outside) & ~kept)
+        self._margin.watch(target)
+        self._aim(target, only, kept)
+
+    def _aim(self, target: np.ndarray, only: np.ndarray, kept: np.ndarray) -> None:
+        """Pass on as much of a rebalancing as the rules on drift and on sales allow."""
+        rules, nothing = self.executor.rules, np.zeros_like(only)
+        if (rules.drift or rules.relative_drift) and not rules.has_drifted(
+            self.weights, target, self._flow / self.wealth
+        ):
+            only = nothing
+        if not rules.buy_only:
+            self.executor.aim(target, (only | self._universe.outside) & ~kept)
+            return
+        if target.min() < 0:
+            message = "An account that only buys opens no short position."
+            self.journal.note(Kind.NO_SHORT_SALES, message, once=True)
+        self.executor.aim(target, nothing, flow=int(only.any()))
 
     def pay_in(self, amount: float) -> None:
         """Add money at this close, or take a negative ``amount`` out. Call it before ``plan``.
@@ -280,6 +305,7 @@ class Rebalancer:
             self.is_ruined = True
             self.journal.note(Kind.RUIN, f"Wealth fell to {wealth:,.2f}; all positions are closed.")
             self.executor.close_all()
+        self._margin.check()
 
     def after_bar(self) -> None:
         """Send the orders of this bar; Backtrader calls this through the journal."""

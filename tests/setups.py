@@ -123,7 +123,8 @@ def on_feeds(prices, optimizer, rate=0.0, members=None, **terms):
     add_feeds(cerebro, prices, start=dates[s.history])
     names = "lookback every trim whole_shares band min_order deposit deposit_every leverage"
     params = {name: getattr(s, name) for name in [*names.split(), "min_history", "delist_after"]}
-    params["members"] = members
+    rules = ("drift", "relative_drift", "buy_only", "deposit_growth", "max_weight")
+    params |= {"members": members, **{name: getattr(s, name) for name in rules}}
     cerebro.addstrategy(RebalanceStrategy, optimizer=optimizer, end=dates[-1], warn=False, **params)
     for analyzer in (Wealth, Weights, Trades, Flows, Audit):
         cerebro.addanalyzer(analyzer)

@@ -207,10 +207,15 @@ def remarks(table: pd.DataFrame, differences: list[Difference]) -> list[str]:
     """Say how many models beat each reference, whether that could be luck, and who was ruined."""
     lines = []
     rows = {str(label): row for label, row in table.to_dict("index").items()}
-    for row in differences:
-        if row.against not in rows and not math.isnan(row.difference):
-            did = "earned more" if row.difference > 0 else "earned less"
-            lines.append(f"{row.model} is neutral, so it is compared with cash. It {did}.")
+    neutral = [r for r in differences if r.against not in rows and not math.isnan(r.difference)]
+    if len(neutral) == 1:
+        did = "earned more" if neutral[0].difference > 0 else "earned less"
+        lines.append(f"{neutral[0].model} is neutral, so it is compared with cash. It {did}.")
+    elif neutral:
+        ahead = [row.model for row in neutral if row.difference > 0]
+        who = "Each" if len(ahead) == len(neutral) else listed(ahead or ["None"])
+        books = listed(row.model for row in neutral)
+        lines.append(f"{books} are neutral, so they are compared with cash. {who} earned more.")
     for against in dict.fromkeys(row.against for row in differences if row.against in rows):
         gaps = [row for row in differences if row.against == against]
         leads = [row for row in gaps if row.difference > 1e-9]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..books import growth_curves, wealth_curves
 from ..records import Backtest, Frontiers, Study
+from ..statistics.lasting import wealth_fans
 from ..statistics.study_summary import Outcomes, summarize
 from .backtest import backtest_pens
 from .frontier import scenes
@@ -55,6 +56,20 @@ def plot_study(study: Study) -> "Figure":
     return figure
 
 
+def plot_fans(study: Study) -> "Figure":
+    """Return each model's range of wealth over the years of the experiments of a ``study``."""
+    from .fan_chart import draw_fan
+
+    chosen, fans = pens(Outcomes(study).labels, study.benchmark), wealth_fans(study)
+    with _figure(1.0 + 3.2 * len(fans)) as figure:
+        panels = figure.subplots(len(fans), sharey=True, squeeze=False)[:, 0]
+        for axes, (label, fan) in zip(panels, fans.items(), strict=True):
+            draw_fan(axes, fan, chosen[label].colour, fans.values()).set_title(label)
+            axes.set_ylabel("Wealth")
+        panels[-1].set_xlabel("Years: the median, the middle half, 90% and the worst of all starts")
+    return figure
+
+
 def plot_frontiers(frontiers: Frontiers) -> "Figure":
     """Return the ``frontiers`` of several models on one scale, or one's by its own measures."""
     from .frontier_charts import draw_scene
@@ -67,25 +82,52 @@ def plot_frontiers(frontiers: Frontiers) -> "Figure":
     return figure
 
 
-def plot_orders(positions: pd.DataFrame) -> "Figure":
-    """Return the largest ``positions``, by ``weight_before`` and ``weight_after``, and cash."""
+def plot_lines(lines: Mapping[str, pd.Series], across: str, up: str) -> "Figure":
+    """Return some ``lines`` by label. With a title ``across``, both axes are in percent."""
     from .figures import percent_axis
 
+    chosen = pens(lines)
+    with _figure(5.0) as figure:
+        axes = figure.add_subplot(xlabel=across, ylabel=up)
+        for label, line in lines.items():
+            pen, marker = chosen[label], "o" if len(line) == 1 else None
+            axes.plot(line.index, line.to_numpy(), color=pen.colour, ls=pen.style, marker=marker)
+        for axis in (axes.xaxis, axes.yaxis) if across else ():
+            percent_axis(axis)
+        _legend(figure, chosen)
+    return figure
+
+
+def plot_orders(positions: pd.DataFrame) -> "Figure":
+    """Return the largest ``positions``, by ``weight_before`` and ``weight_after``, and cash."""
     weights = positions[["weight_before", "weight_after"]].fillna(0.0)
-    sizes = weights.abs().max(axis=1).round(6).sort_values(ascending=False, kind="stable")
-    held = weights.loc[sizes.index[sizes > 0]]
+    pairs = weights.set_axis(["Before", "After"], axis=1)
+    return _paired_bars(pairs, 1 - weights.sum().to_numpy(), "Share of wealth")
+
+
+def plot_weights(assets: pd.DataFrame) -> "Figure":
+    """Return the largest of some ``assets``, by ``weight`` and ``risk_share``, and cash."""
+    pairs = assets[["risk_share", "weight"]].fillna(0.0).set_axis(["Risk", "Wealth"], axis=1)
+    return _paired_bars(pairs, np.array([0.0, 1 - pairs["Wealth"].sum()]), "Share of the whole")
+
+
+def _paired_bars(pairs: pd.DataFrame, cash: np.ndarray, title: str) -> "Figure":
+    from .figures import percent_axis
+
+    sizes = pairs.abs().max(axis=1).round(6).sort_values(ascending=False, kind="stable")
+    held = pairs.loc[sizes.index[sizes > 0]]
     rows = [(str(name), row) for name, row in held.iloc[:_MOST_POSITIONS].iterrows()]
     if len(rest := held.iloc[_MOST_POSITIONS:]):
         rows.append((f"{len(rest)} more", rest.sum()))
-    names, values = zip(*rows, ("cash", 1 - weights.sum()), strict=True)
-    chosen = {"Before": Pen(GREY), "After": Pen(COLOURS[0])}
+    names, values = zip(*rows, ("cash", cash), strict=True)
+    chosen = dict(zip(pairs.columns, (Pen(GREY), Pen(COLOURS[0])), strict=True))
     with _figure(1.2 + 0.28 * len(names)) as figure:
         axes = figure.add_subplot()
         for shift, bars, pen in zip((-0.2, 0.2), np.array(values).T, chosen.values(), strict=True):
             axes.barh(np.arange(len(names)) + shift, bars, 0.38, color=pen.colour)
         _rows(axes, list(names))
         percent_axis(axes.xaxis, 8)
-        axes.set_xlabel("Share of wealth")
+        axes.set_xlabel(title)
         _legend(figure, chosen)
     return figure
 

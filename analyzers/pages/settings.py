@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...common.fields import declared
+from ...common.labels import meaning
 from ...common.settings import Settings
-from ...common.units import YEARLY_RATE, Unit, Years
-from ..formats import listed, setting, span
+from ...common.units import YEARLY_RATE, Unit, Years, share_of_wealth, withdraws
+from ..formats import counted, listed, setting, span
 from ..statistics.terms import models_of, when_traded
 
 _HASHES = ("source", "sha256")
@@ -25,7 +26,37 @@ def when_it_trades(settings: Mapping[str, Any]) -> str:
     usual, *others = sorted(groups, key=lambda schedule: -len(groups[schedule]))
     fill = "the next open" if settings.get("fill") == "open" else "the close"
     own = "".join(f" {listed(groups[schedule])}: {schedule}." for schedule in others)
-    return f"Trades {usual}, at {fill}.{own}"
+    return f"Trades {usual}, at {fill}.{own}{investors_rules(settings)}"
+
+
+def investors_rules(settings: Mapping[str, Any]) -> str:
+    """Say which rules on drift, sales, caps and deposits hold. Each sentence follows a space."""
+    gaps = [
+        f"{100 * size:g}{unit}"
+        for name, unit in (("drift", " points"), ("relative_drift", "% of its target"))
+        if (size := settings.get(name))
+    ]
+    text = f" Rebalances only if a weight is off by {' or by '.join(gaps)}." * bool(gaps)
+    text += " Sells only to pay a withdrawal." * bool(settings.get("buy_only"))
+    if cap := settings.get("max_weight"):
+        text += f" No optimizer plans over {100 * cap:g}% in one asset."
+    deposit, every = settings.get("deposit"), settings.get("deposit_every")
+    if not isinstance(deposit, int | float | str) or not deposit or not every:
+        return text
+    share, growth = share_of_wealth(deposit), settings.get("deposit_growth")
+    size = (
+        f"{100 * abs(share):g}% of wealth" if share is not None else f"{abs(float(deposit)):,.10g}"
+    )
+    often = f"each {every}" if isinstance(every, str) else f"every {counted(every, 'bar')}"
+    rise = f", changing by {100 * growth:+g}% a year" if growth else ""
+    return f"{text} {'Takes out' if withdraws(deposit) else 'Pays in'} {size} {often}{rise}."
+
+
+def spelt_out(settings: Mapping[str, Any]) -> str:
+    """Say what each label among the ``settings`` stands for, if it is one of ours."""
+    found = {label: meaning(label, model) for label, model in models_of(settings).items()}
+    told = [f"{label}: {words}." for label, words in found.items() if words]
+    return " ".join([*told, *["CVaR is the mean loss of the worst bars."] * ("CVaR" in str(told))])
 
 
 def setting_rows(settings: Mapping[str, object]) -> list[tuple[str, str]]:

@@ -21,6 +21,7 @@ _FILTERS = (
     formats.duration,
     settings.setting_rows,
     settings.model_rows,
+    settings.spelt_out,
     settings.when_it_trades,
 )
 

@@ -1,6 +1,7 @@
 """The page of a study."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,10 @@ from ..formats import bar_name
 from ..metrics import ranking
 from ..records import Study, by_label
 from ..statistics.comparisons import compare, independent_stretches, negligible, verdict_lines
+from ..statistics.lasting import asks_if_it_lasts, lasting, wealth_fans
 from ..statistics.study_summary import Outcomes, summarize
 from .backtest import wealth_plots
-from .palette import dash_overlaps, pens
+from .palette import Pen, dash_overlaps, pens
 from .shell import write_page
 
 _MOST_ROWS = 50
@@ -71,6 +73,9 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
         "most_reasons": _MOST_REASONS,
         "notices": group_notices((("", notice) for notice in study.notices), "whole study"),
         "example": None,
+        "lasting": lasting(study).to_dict("index") if study.paths else {},
+        "withdraws": asks_if_it_lasts(study),
+        "fans": _fans(study, chosen),
     }
     if study.example:
         chosen = dash_overlaps(chosen, wealth_curves(study.example))
@@ -82,6 +87,17 @@ def write_study_report(study: Study, path: str | os.PathLike[str]) -> None:
             **wealth_plots(study.example, chosen),
         }
     write_page("study.html", context, path)
+
+
+def _fans(study: Study, chosen: Mapping[str, Pen]) -> dict[str, object]:
+    from .fan_chart import fan_chart
+    from .figures import page_style
+
+    fans = wealth_fans(study)
+    with page_style():
+        return {
+            name: fan_chart(fan, chosen[name].colour, fans.values()) for name, fan in fans.items()
+        }
 
 
 def _yearly_fees(study: Study, grid: Outcomes) -> dict[str, float]:

@@ -10,9 +10,10 @@ import pandas as pd
 from ..formats import counted, listed, number
 from ..metrics import DECIMALS
 from ..records import EQUAL_WEIGHTS, Study, by_label
+from .lasting import lasting_lines
 from .overlapping_mean import FEWEST_STRETCHES, Overlap
 from .sharpe_difference import LEVEL
-from .study_summary import HIGHER_IS_BETTER, Outcomes, summarize
+from .study_summary import HIGHER_IS_BETTER, Outcomes, independent_stretches, spans, summarize
 from .terms import dividends_caveat, is_price_index, owes_lead, terms_caveat
 
 _COLUMNS = (
@@ -80,17 +81,12 @@ def verdict(study: Study) -> str:
 def verdict_lines(study: Study) -> list[str]:
     """Return the sentences of the ``verdict``. Accounts that ran out come first."""
     summary = summarize(study)
-    emptied = [
-        f"{row['emptied']:,} of {counted(row['experiments'], 'experiment')} for {label}"
-        for label, row in summary.to_dict("index").items()
-        if row["emptied"]
-    ]
     fees = by_label(summary["cost"] * study.bars_per_year / study.days)
     if "annual_cost" in study.table:
         fees |= by_label(study.table.groupby("model")["annual_cost"].mean().dropna())
     lines = [
-        f"The money ran out in {listed(emptied)}." if emptied else "",
-        _sentence(study),
+        *(lasted := lasting_lines(study)),
+        "" if lasted and len(summary) == 1 else _sentence(study),
         terms_caveat(study.settings, fees, EQUAL_WEIGHTS),
         dividends_caveat(study.benchmark),
         study.survivors,
@@ -128,21 +124,6 @@ def _sentence(study: Study) -> str:
 def negligible(study: Study) -> float:
     """Return the difference in Sharpe ratio per bar that is too small to matter."""
     return NEGLIGIBLE * math.sqrt(252 / study.bars_per_year)
-
-
-def spans(grid: Outcomes) -> tuple[np.ndarray, np.ndarray]:
-    """Return each experiment's start and end in days, or NaN where the table has none."""
-    origin, day = grid.experiments["start"].min(), pd.Timedelta(days=1)
-    starts, ends = (
-        ((grid.experiments[side] - origin) / day).to_numpy(float) for side in ("start", "end")
-    )
-    return starts, ends
-
-
-def independent_stretches(grid: Outcomes) -> float:
-    """Return how many independent runs all of a study's experiments are worth."""
-    starts, ends = spans(grid)
-    return Overlap(starts[ends > starts], ends[ends > starts]).stretches
 
 
 def _pairs(study: Study, labels: list[str]) -> dict[tuple[str, str], str]:

@@ -7,6 +7,7 @@ from ...common.errors import InputError, unknown
 from ...common.kinds import Kind
 from ..metrics import DECIMALS
 from ..records import Study
+from .overlapping_mean import Overlap
 
 HIGHER_IS_BETTER = ("mean", "sharpe", "sharpe_alternative", "sharpe_annual", "total_return")
 LOWER_IS_BETTER = ("variance", "cvar", "max_drawdown", "cost", "turnover")
@@ -26,6 +27,7 @@ class Outcomes:
         experiments: ``start``, ``end`` and ``assets`` by experiment number.
         status: "ok", "ruined" or "failed"; a row that is missing from the table has failed.
         emptied: Whether withdrawals took all that the account had.
+        ran_out: Whether they or losses did.
     """
 
     def __init__(self, study: Study) -> None:
@@ -41,6 +43,7 @@ class Outcomes:
             self._table["message"].astype(str).str.contains(rf"(?:^|; ){Kind.ACCOUNT_EMPTY}: \d")
         )
         self.emptied[self._rows, self._columns] = counted.to_numpy(dtype=bool, na_value=False)
+        self.ran_out = self.emptied | (self.status == "ruined")
         facts = self._table[["experiment", "start", "end", "assets"]].assign(
             start=pd.to_datetime(self._table["start"]), end=pd.to_datetime(self._table["end"])
         )
@@ -115,6 +118,21 @@ def summarize(study: Study) -> pd.DataFrame:
     table = pd.DataFrame(columns, pd.Index(grid.labels, name="model"))
     order = table.round(DECIMALS).sort_values(["ruined", "sharpe"], ascending=[True, False])
     return table.loc[order.index]
+
+
+def spans(grid: Outcomes) -> tuple[np.ndarray, np.ndarray]:
+    """Return each experiment's start and end in days, or NaN where the table has none."""
+    origin, day = grid.experiments["start"].min(), pd.Timedelta(days=1)
+    starts, ends = (
+        ((grid.experiments[side] - origin) / day).to_numpy(float) for side in ("start", "end")
+    )
+    return starts, ends
+
+
+def independent_stretches(grid: Outcomes) -> float:
+    """Return how many independent runs all of a study's experiments are worth."""
+    starts, ends = spans(grid)
+    return Overlap(starts[ends > starts], ends[ends > starts]).stretches
 
 
 def _check(table: pd.DataFrame) -> None:

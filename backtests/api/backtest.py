@@ -11,7 +11,7 @@ from ...analyzers.formats import counted
 from ...common.fields import declared
 from ...common.options import BacktestOptions
 from ...common.settings import FilePath, Settings
-from ..backtest import needs_history, run_backtest
+from ..backtest import choose_period, needs_history, run_backtest
 from ..setup.models import THESIS_MODELS
 from ..storage.backtest_folder import page_helper, save_backtest
 from .listener import LISTENER
@@ -118,6 +118,11 @@ def backtest(request: Request[BacktestOptions]) -> BacktestResult:
     if not needs_history(chosen, request.settings):
         lookback = request.given.get("lookback", 2)
         request.settings = replace(request.settings, lookback=lookback, min_history=None)
+    period = (options.start, options.days, options.end)
+    first, last = (
+        data.prices.dates[row] for row in choose_period(data, chosen, request.settings, *period)
+    )
+    advice = request.advise((last - first).days / 365.25)
     helps = LISTENER.get().saves and options.report and not options.workers
     with page_helper() if helps else nullcontext():
         with request.progress("Models") as progress:
@@ -132,6 +137,7 @@ def backtest(request: Request[BacktestOptions]) -> BacktestResult:
                 progress=progress,
             )
         result = BacktestResult(record)
+        result.advice = advice
         if folder:
             terms = {"report": options.report, "overwrite": options.overwrite}
             result.save(folder, **terms, workers=options.workers)

@@ -12,7 +12,7 @@ class Listener:
 
     saves = False
 
-    def say(self, line: str) -> None:
+    def say(self, line: str, style: str | None = None) -> None:
         pass
 
     def progress(self, title: str) -> AbstractContextManager[Progress | None]:

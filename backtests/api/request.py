@@ -3,7 +3,7 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
@@ -12,14 +12,16 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import pandas as pd
 
 from ...analyzers import when_it_trades
+from ...analyzers.pages.settings import spelt_out
 from ...common.errors import InputError, unknown
-from ...common.fields import build, declared, described
+from ...common.fields import build, declared, described, unaliased
 from ...common.kinds import Kind
 from ...common.notices import Notice, not_used
-from ...common.options import Options, options_of
+from ...common.options import Options, aliases_of, options_of
 from ...common.rates import infer_bars_per_year
-from ...common.settings import Needs, ReadOptions, Settings, Source
-from ...common.units import PATH, SWITCH, Instance, Names
+from ...common.settings import FilePath, Needs, ReadOptions, Settings, Source
+from ...common.text import quoted
+from ...common.units import PATH, SWITCH, Instance, Names, share_of_wealth
 from ...feeds import match_assets, read_flows, read_scores
 from ...feeds.cash_returns import is_per_bar
 from ...optimizers.wrappers import as_optimizer
@@ -33,6 +35,16 @@ P = ParamSpec("P")
 Given = TypeVar("Given", bound=Options)
 T = TypeVar("T")
 _MOST_SOURCES = 12
+_LONG_YEARS = 1.5
+# What a default does, what most people want instead, and the options that show a choice was made.
+_DEFAULTS = (
+    (
+        "trades on every bar",
+        "--every month",
+        {"every", "trim", "drift", "relative_drift", "buy_only"},
+    ),
+    ("pays a 1% fee", "--cost 0.1%", {"cost", "cost_table"}),
+)
 
 
 class KeywordError(InputError, TypeError):
@@ -51,6 +63,7 @@ class Request(Generic[Given]):
         self._kind, listener = kind, LISTENER.get()
         self.say, self.progress, self._saves = listener.say, listener.progress, listener.saves
         self._known = options_of(kind.name)
+        keywords = unaliased(keywords, aliases_of(kind.name))
         for name in keywords:
             self._check_keyword(name)
         keywords = {name: value for name, value in keywords.items() if value is not None}
@@ -61,6 +74,7 @@ class Request(Generic[Given]):
         if "cost" in keywords and "cost_table" not in keywords:
             self.given.pop("cost_table", None)
         self.given["asset_costs"] = filed["asset_costs"] | keywords["asset_costs"]
+        self.cost_file: FilePath | None = None
         self.fall_back_on({})
         self.config = replace(config, spelling=self.options.spelling)
         self._weighted: list[str] = []
@@ -74,9 +88,10 @@ class Request(Generic[Given]):
         if "deposit" in given and "deposit" in shared:
             given["deposit"] = _deposit(given["deposit"], build(Source, given).spelling)
         if isinstance(given.get("cost_table"), str | os.PathLike):
+            self.cost_file = given["cost_table"]
             given["cost_table"] = read_scores(given["cost_table"], build(Source, given).spelling)
-        if "deposit_every" in given and not isinstance(given.get("deposit"), float):
-            raise InputError("--deposit-every goes with a --deposit that is one amount.")
+        if "deposit_every" in given and not isinstance(given.get("deposit"), float | str):
+            raise InputError("--deposit-every goes with a --deposit that is one amount or share.")
         self.options = build(self._kind, given)
         self.settings = Settings(**{name: getattr(self.options, name) for name in shared})
 
@@ -94,6 +109,16 @@ class Request(Generic[Given]):
         needs = any(as_optimizer(model.optimizer).needs_benchmark for model in chosen)
         self._benchmark_is_idle = self._kind.does < Needs.SIMULATION and not needs
         return chosen
+
+    def model(self, default: str) -> Model:
+        """Return the one model asked for; else the file's only one; else ``default``."""
+        if "model" not in self.given:
+            self.given["model"] = list(self.config.models(self.settings.seed)) or default
+        chosen = self.models((), "model")
+        if len(chosen) > 1:
+            labels = quoted([model.label for model in chosen])
+            raise InputError(f"{self._kind.name} follows one --model, not {len(chosen)}: {labels}.")
+        return chosen[0]
 
     def data(
         self, until: str | date | None = None, exported: Mapping[str, str] | None = None
@@ -117,11 +142,23 @@ class Request(Generic[Given]):
         return replace(data, notices=(*data.notices, *self._doubts(data)))
 
     def ready(self, models: Sequence[Model], data: MarketData) -> list[Model]:
-        """Return the models under the data's names of assets, and say when they will trade."""
-        if "every" in self._known:
-            own = {model.label: vars(model) for model in models}
-            self.say(when_it_trades({**vars(self.settings), "models": own}))
+        """Return the models under the data's names. Say what they are, and when they trade."""
+        facts = {**vars(self.settings), "models": {model.label: vars(model) for model in models}}
+        schedule = when_it_trades(facts) if "every" in self._known else ""
+        for line in filter(None, [schedule, spelt_out(facts)]):
+            self.say(line)
         return [model.on_assets([*data.assets, *data.others]) for model in models]
+
+    def advise(self, years: float, besides: Iterable[str] = ()) -> list[str]:
+        """Say at once, and return, what most people want instead of the defaults on a long run."""
+        chosen = {*self.given, *besides}
+        left = [(ours, usual) for ours, usual, names in _DEFAULTS if not chosen & names]
+        if years < _LONG_YEARS or not left:
+            return []
+        terms, wanted = " and ".join(dict(left)), " ".join(dict(left).values())
+        line = f"As in the thesis, this run {terms}. Most people want {wanted}."
+        self.say(line, "yellow")
+        return [line]
 
     def out(self, default: str, resumes: bool = False) -> Path | None:
         """Return the folder to write to, if any. Unless its work ``resumes``, it must be free."""
@@ -183,6 +220,8 @@ class Request(Generic[Given]):
             yield not_used("--rate-unit", "--risk-free names no file")
         if get("trim") and isinstance(self.settings.every, str):
             yield not_used("--trim", f"--every {self.settings.every} never trades between plans")
+        if get("band") and get("buy_only"):
+            yield not_used("--band", "with --buy-only, cash buys every shortfall")
         if get("min_history") and not self._looks_back:
             yield not_used("--min-history", "given weights need no history")
         if get("payback") and get("fees") == "without":
@@ -225,8 +264,10 @@ def _parameter(name: str, is_keyword: bool) -> inspect.Parameter:
     return inspect.Parameter(name, kind, default=None)
 
 
-def _deposit(given: object, spelling: ReadOptions) -> float | pd.Series:
-    """Read one amount, or amounts by date."""
+def _deposit(given: object, spelling: ReadOptions) -> float | str | pd.Series:
+    """Read one amount, a share of wealth, or amounts by date."""
+    if share_of_wealth(given) is not None:
+        return str(given).strip()
     if isinstance(given, Mapping | pd.Series | pd.DataFrame):
         return read_flows(pd.Series(given) if isinstance(given, Mapping) else given)
     if isinstance(given, str | os.PathLike) and Path(given).expanduser().exists():
@@ -234,7 +275,9 @@ def _deposit(given: object, spelling: ReadOptions) -> float | pd.Series:
     try:
         return float(str(given))
     except ValueError:
-        raise InputError(f"--deposit: '{given}' is no file, and no amount like 1500.") from None
+        raise InputError(
+            f"--deposit: '{given}' is no file, and no amount like 1500 or -4%."
+        ) from None
 
 
 def _costs(cost: object, by_asset: object) -> dict[str, object]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 import pandas as pd
 
 from ...analyzers.pages.plots import plot_backtest
+from ...analyzers.pages.settings import spelt_out
 from ...common.errors import InputError
 from ...common.notices import Notice, group_notices
 from ...common.settings import FilePath
@@ -66,10 +67,12 @@ class Result(ABC, Generic[R]):
     Attributes:
         record: What the command's function in ``meanrisk.backtests`` returned.
         folder: Where it was last saved, if anywhere.
+        advice: What the command said of its defaults.
     """
 
     def __init__(self, record: R, folder: Path | None = None) -> None:
         self.record, self.folder = record, folder
+        self.advice: list[str] = []
 
     @abstractmethod
     def summary(self) -> list[str | Table]:
@@ -126,7 +129,8 @@ class Result(ABC, Generic[R]):
     def _opening(self) -> list[str]:
         """Return the chief of the lines that the command prints before its work."""
         record: Any = self.record
-        return list(record.sources[:1])
+        run = getattr(record, "trial", record)
+        return [*run.sources[:1], *filter(None, [spelt_out(run.settings)]), *self.advice]
 
     def _parts(self) -> list[str | Table]:
         return [*self._opening(), *self.summary(), *self.warnings()]

@@ -7,18 +7,25 @@ from pathlib import Path
 import pandas as pd
 
 from ...analyzers import Study, compare, plot_study, summarize
+from ...analyzers.formats import counted
+from ...analyzers.pages.plots import plot_fans
 from ...analyzers.statistics.comparisons import verdict_lines
+from ...analyzers.statistics.lasting import lasting, lasting_lines
 from ...common.errors import InputError
 from ...common.kinds import Kind
 from ...common.notices import Notice
 from ...common.options import Design, StudyOptions
+from ...common.rates import infer_bars_per_year
 from ...common.settings import FilePath
+from ...optimizers.wrappers import as_optimizer
+from ..backtest import needs_history
 from ..setup.data import MarketData
 from ..setup.draws import THESIS_LAST_PRICE, THESIS_STARTS, THESIS_TICKERS
 from ..setup.models import THESIS_MODELS, Model
+from ..storage.study_folder import stored_settings
 from ..study import run_study, save_study
 from .request import Request, command
-from .result import Drawn, Result, Table, cells, is_a_year
+from .result import Drawn, Result, Table, cells, figure, is_a_year
 
 _COLUMNS = {
     "Sharpe\nthesis": ("sharpe", ".4f"),
@@ -30,6 +37,12 @@ _COLUMNS = {
     "Failed": ("failed", "d"),
 }
 _YEARLY = {"Fees\na year": ("annual_cost", ".2%"), "Turnover\na year": ("annual_turnover", ".0%")}
+_WEALTH = {
+    "Ran\nout": "ran_out",
+    "Final wealth,\nworst 5%": "worst",
+    "Final wealth,\nmedian": "middle",
+    "Final wealth,\nbest 5%": "best",
+}
 
 
 class StudyResult(Result[Study]):
@@ -49,6 +62,11 @@ class StudyResult(Result[Study]):
     def comparisons(self) -> pd.DataFrame:
         """Paired differences between models, with intervals."""
         return compare(self.record)
+
+    @cached_property
+    def lasting(self) -> pd.DataFrame:
+        """How often and how soon each model's money ran out, and its range of final wealth."""
+        return lasting(self.record)
 
     def save(self, folder: FilePath, *, report: bool = True, overwrite: bool = False) -> Path:
         """Write the tables and, with ``report``, the page. ``out=folder`` can then extend it."""
@@ -70,22 +88,32 @@ class StudyResult(Result[Study]):
             for label, row in self.metrics.join(yearly).to_dict("index").items()
         ]
         count = self.metrics["experiments"].max()
+        verdict, lead = verdict_lines(self.record), len(lasting_lines(self.record))
         return [
-            f"Means over {count:,} experiments of {self.record.days} bars",
+            *verdict[:lead],
+            *[self._wealth()] * bool(self.record.paths),
+            f"Means over {counted(count, 'experiment')} of {self.record.days} bars",
             Table(["Model", *columns], rows),
-            *verdict_lines(self.record),
+            *verdict[lead:],
         ]
+
+    def _wealth(self) -> Table:
+        rows = [
+            [str(label), *(figure(row[key], ",.0f") for key in _WEALTH.values())]
+            for label, row in self.lasting.to_dict("index").items()
+        ]
+        return Table(["Model", *_WEALTH], rows)
 
     def warnings(self) -> list[str]:
         return super().warnings() + [
             f"Warning for {label}: notices {row['notices']:,}, failed plans "
             f"{row['failed_plans']:,}; see 'message' in the table of experiments."
             for label, row in self.metrics.to_dict("index").items()
-            if row["notices"] or row["failed"]
+            if row["notices"] > row["emptied"] or row["failed"]
         ]
 
     def _figure(self) -> Drawn:
-        return plot_study(self.record)
+        return plot_fans(self.record) if self.record.paths else plot_study(self.record)
 
 
 @command(StudyOptions)
@@ -107,13 +135,22 @@ def study(request: Request[StudyOptions]) -> StudyResult:
     options = request.options
     if options.scheduler and options.workers:
         raise InputError("Give --workers or --scheduler, not both.")
+    if options.years and "days" in request.given:
+        raise InputError("Give --days or --years, not both.")
     design, chosen = request.part(Design), request.models(THESIS_MODELS)
     folder = request.out("study", resumes=True)
     # A fixed end keeps a download the same from day to day, so that the study can be resumed.
-    fixed = design.last_start == THESIS_STARTS[1] and design.days <= 100
+    fixed = design.last_start == THESIS_STARTS[1] and design.days <= 100 and not options.years
     data = request.data(THESIS_LAST_PRICE if fixed else None)
     chosen = request.ready(chosen, data)
+    per_year = request.settings.bars_per_year or infer_bars_per_year(data.prices.dates)
+    if options.years:
+        design = replace(design, days=max(round(options.years * per_year), 2))
+    stored = stored_settings(folder, "study") if folder else {}
+    if not stored or stored.get("keep"):  # a study that was begun without goes on so
+        design = _keeping_weights(request, chosen, data, design)
     data = replace(data, notices=(*data.notices, *_partly_drawn(chosen, data, design)))
+    advice = request.advise(design.days / per_year)
     try:
         with request.progress("Experiments") as progress:
             record = run_study(
@@ -132,7 +169,26 @@ def study(request: Request[StudyOptions]) -> StudyResult:
     except KeyboardInterrupt:
         request.say(f"Stopped. Finished experiments are in {folder}; the same command resumes.")
         raise
-    return StudyResult(record, folder)
+    result = StudyResult(record, folder)
+    result.advice = advice
+    return result
+
+
+def _keeping_weights(
+    request: Request[StudyOptions], models: list[Model], data: MarketData, design: Design
+) -> Design:
+    """Put the assets of fixed weights into every experiment, unless the user chose the draws."""
+    fixed = [m for m in models if m.weighted and not as_optimizer(m.optimizer).replan_dates]
+    names = {name for model in fixed for name in model.weighted}
+    keep = [name for name in data.assets if name in names]
+    if not keep or request.given.keys() & {"min_assets", "max_assets", "keep"}:
+        return design
+    if len(fixed) < len(models):
+        most = min(max(design.max_assets, len(keep)), len(data.assets))
+        return replace(design, keep=keep, min_assets=min(design.min_assets, most), max_assets=most)
+    if not needs_history(models, request.settings) and "lookback" not in request.given:
+        request.settings = replace(request.settings, lookback=2, min_history=None)
+    return replace(design, keep=keep, min_assets=len(keep), max_assets=len(keep))
 
 
 def _partly_drawn(models: list[Model], data: MarketData, design: Design) -> list[Notice]:
@@ -145,5 +201,5 @@ def _partly_drawn(models: list[Model], data: MarketData, design: Design) -> list
             f"cash. To draw only dates, give --min-assets {count} --max-assets {count}.",
         )
         for model in models
-        if design.min_assets < count and model.weighted
+        if design.min_assets < count and set(model.weighted) - set(design.keep or ())
     ]

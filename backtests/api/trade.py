@@ -6,12 +6,15 @@ from pathlib import Path
 import pandas as pd
 
 from ...analyzers import plot_orders
+from ...analyzers.pages.settings import investors_rules
 from ...common.errors import InputError
 from ...common.options import TradeOptions
 from ...common.settings import FilePath
 from ...feeds.currencies import unit_of
+from ...optimizers.explanation import Explanation
 from ..setup.opening_account import read_account
 from ..trade import Orders, plan_orders, save_orders
+from .reasons import reasons
 from .request import Request, command
 from .result import Drawn, Result, Table, figure
 
@@ -49,6 +52,16 @@ class TradeResult(Result[Orders]):
         """Wealth, cash, and the window's return and risk: a row ``before`` and one ``after``."""
         return self.record.outlook.T
 
+    @property
+    def explanation(self) -> Explanation | None:
+        """Why the plan has its weights; None if everything is sold for a withdrawal."""
+        return self.record.explanation
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        """The limits that bind, each with what lifting it would change. See ``Explanation``."""
+        return self.explanation.binding if self.explanation else pd.DataFrame()
+
     def save(self, folder: FilePath, *, overwrite: bool = False) -> Path:
         """Write the orders, the positions and the outlook. Return the folder."""
         save_orders(self.record, folder, overwrite=overwrite)
@@ -84,10 +97,12 @@ class TradeResult(Result[Orders]):
             f"Orders for {', '.join(record.settings['models'])} at the closes of "
             f"{record.date:%Y-%m-%d}",
             Table(headings, orders, left=2) if orders else "No orders.",
+            *filter(None, [investors_rules(record.settings | {"deposit": 0}).strip()]),
             Table(["", "Before", "After"], outlook + weights),
             "Return and risk are those of these weights over the window, not a promise.",
             *[f"Before counts the {abs(paid):,.2f} that is {moved}."] * bool(paid),
             *[f"Left alone, and not counted: {alone}."] * bool(alone),
+            *(reasons(record.explanation) if record.explanation else ()),
         ]
 
     def _figure(self) -> Drawn:
@@ -109,18 +124,16 @@ def trade(request: Request[TradeOptions]) -> TradeResult:
             raise InputError(f"trade needs --{name}.")
     if not request.given.keys() & {"prices", "tickers"}:
         raise InputError("trade needs prices: give files or --tickers.")
-    folder, chosen = request.out("orders"), request.models((), "model")
-    if len(chosen) > 1:
-        raise InputError(f"trade follows one --model, not {len(chosen)}.")
+    folder, chosen = request.out("orders"), request.model("recommended")
     currency = options.currency and unit_of(options.currency)[0]
     held = read_account(options.holdings, options.spelling, options.cash, options.account, currency)
     data = request.data(exported=held.currencies)
-    if not chosen[0].needs_history:  # Then the window only serves the outlook.
+    if not chosen.needs_history:  # Then the window only serves the outlook.
         bars = max(min(request.settings.lookback, len(data.prices.close) - 1), 2)
         request.settings = replace(request.settings, lookback=request.given.get("lookback", bars))
     for note in held.notes:
         request.say(note)
-    (model,) = request.ready(chosen, data)
+    (model,) = request.ready([chosen], data)
     result = TradeResult(plan_orders(data, held, model, request.settings, options.deposit))
     if folder:
         result.save(folder, overwrite=options.overwrite)

@@ -1,5 +1,6 @@
 """``meanrisk.tune`` and its result."""
 
+import math
 import os
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...analyzers.pages.settings import spelt_out
 from ...analyzers.pages.tuning_findings import advice, checks, verdict
 from ...common.fields import declared
 from ...common.options import TuneOptions
@@ -16,12 +18,13 @@ from ..setup.models import Model
 from ..storage.folder import result_folder
 from ..storage.tuning_folder import CHOICE, write_tuning
 from ..tune import StoredTuning, run_tuning
+from ..tuning.grid import read_grid
 from .request import Request, command
 from .result import AccountsResult, Table, figure
 
 _USUAL = ("EW", "RP", "MINV", "recommended", "SP-MV-CA")
 _THIS_RUN_ONLY = ("prices", "tickers", "assets", "benchmark")
-_COLUMNS = {
+COLUMNS = {
     "Sharpe\nannual": ("sharpe_annual", ".2f"),
     "Return\na year": ("annual_return", "+.1%"),
     "Max\ndrawdown": ("max_drawdown", ".1%"),
@@ -77,7 +80,7 @@ class TuneResult(AccountsResult[StoredTuning]):
         rows = [
             [
                 run.label,
-                *(figure(accounts[run.label][key], spec) for key, spec in _COLUMNS.values()),
+                *(figure(accounts[run.label][key], spec) for key, spec in COLUMNS.values()),
             ]
             for run in record.trial.runs
         ]
@@ -85,7 +88,7 @@ class TuneResult(AccountsResult[StoredTuning]):
         return [
             f"Walking forward from {record.picks.index[0]:%Y-%m-%d} to "
             f"{record.excess.index[-1]:%Y-%m-%d}, at a fee of {record.settings.cost:.2%}",
-            Table(["Account", *_COLUMNS], rows),
+            Table(["Account", *COLUMNS], rows),
             *verdict(record, self.metrics),
             *(f"{name}: {value}. {sentence}" for name, value, sentence in checks(record)),
             advice(record),
@@ -105,6 +108,10 @@ def tune(request: Request[TuneOptions]) -> TuneResult:
     given = request.models(_USUAL)
     folder, data = request.out("tuning", resumes=True), request.data()
     source = _source(request.given, data.assets, data.others)
+    source |= {"cost_table": str(request.cost_file)} if request.cost_file else {}
+    if labels := spelt_out({"models": {model.label: vars(model) for model in given}}):
+        request.say(labels)
+    request.advise(math.inf, besides=read_grid(options.grid))
     try:
         with request.progress("Candidates") as progress:
             record = run_tuning(

@@ -146,9 +146,12 @@ def _taken_by(
     return {name: value for name, value in vars(settings).items() if hasattr(kind.params, name)}
 
 
-def restricted(model: Model, assets: Sequence[str], absent: Sequence[str]) -> BaseOptimizer:
+def restricted(
+    model: Model, assets: Sequence[str], absent: Sequence[str], cap: float | None = None
+) -> BaseOptimizer:
     """Return a model's optimizer for ``assets``, though it may name ``absent`` ones too."""
-    return as_optimizer(model.optimizer).on_assets([*assets, *absent]).without(absent)
+    optimizer = as_optimizer(model.optimizer).on_assets([*assets, *absent]).without(absent)
+    return optimizer.capped(cap) if cap else optimizer
 
 
 def check_terms(data: MarketData, models: list[Model], settings: Settings) -> None:
@@ -165,7 +168,7 @@ def check_terms(data: MarketData, models: list[Model], settings: Settings) -> No
     per_year = settings.bars_per_year or (infer_bars_per_year(close.index) if len(close) > 1 else 1)
     for model in models:
         try:
-            optimizer = restricted(model, data.assets, data.others)
+            optimizer = restricted(model, data.assets, data.others, settings.max_weight)
             optimizer.check_assets(data.assets)
             optimizer.check_units(returns, per_year)
             if optimizer.needs_benchmark and data.benchmark is None:

@@ -6,6 +6,7 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.kinds import Kind
 from ...common.listings import ready
+from ...common.names import match_assets
 from ...common.notices import Notice
 from ...common.options import DEFAULT_DAYS, Design
 from ...common.settings import Settings
@@ -38,6 +39,8 @@ class Draws:
         self.ready = ready(close, data.members, settings.lookback, settings.history)
         rows = np.arange(len(close))
         possible = (self.ready.sum(axis=1) >= design.min_assets) & (rows + design.days < len(rows))
+        self.kept = np.isin(self.assets, match_assets(design.keep or (), self.assets, "kept asset"))
+        possible &= self.ready[:, self.kept].all(axis=1)
         wanted = np.ones(len(rows), dtype=bool)
         if design.first_start is not None:
             wanted &= rows >= row_from(self.dates, design.first_start, "--first-start")
@@ -46,11 +49,12 @@ class Draws:
         covered = self._covered(data, self.dates[np.minimum(rows + design.days, len(rows) - 1)])
         self.starts = rows[possible & wanted & covered]
         if not len(self.starts):
+            kept = ", those to keep among them," * bool(design.keep)
             raise InputError(
-                f"No start date has {design.min_assets} assets with {settings.history:,} returns "
-                f"before it, {design.days} bars after it, and the benchmark and rates. Give more "
-                "history, widen the dates, or lower --lookback, --min-history, --days or "
-                "--min-assets."
+                f"No start date has {design.min_assets} assets{kept} with {settings.history:,} "
+                f"returns before it, {design.days} bars after it, and the benchmark and rates. "
+                "Give more history, widen the dates, or lower --lookback, --min-history, --days, "
+                "--years or --min-assets."
             )
         self.first, self.last = self.dates[self.starts[0]], self.dates[self.starts[-1]]
         self.notices: list[Notice] = []
@@ -86,7 +90,9 @@ class Draws:
         row = self.starts[rng.integers(len(self.starts))]
         ready = np.flatnonzero(self.ready[row])
         count = rng.integers(self.design.min_assets, min(self.design.max_assets, len(ready)) + 1)
-        chosen = np.sort(rng.permutation(ready)[:count])
+        order = rng.permutation(ready)
+        order = order[np.argsort(~self.kept[order], kind="stable")]
+        chosen = np.sort(order[: max(count, self.kept.sum())])
         return (
             self.dates[row],
             self.dates[row + self.design.days],

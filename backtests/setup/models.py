@@ -17,6 +17,7 @@ from ...optimizers import (
     FreeCashFlow,
     LedoitWolf,
     LiNg,
+    MaximumRatio,
     MeanAbsoluteDeviation,
     MeanCDaR,
     MeanCVaR,
@@ -24,6 +25,7 @@ from ...optimizers import (
     MeanRisk,
     MeanSemivariance,
     MeanVariance,
+    MinimumRisk,
     MinimumVariance,
     NoShortSales,
     RiskParity,
@@ -127,6 +129,8 @@ _BUILT_IN = {
         Model("MINV", MinimumVariance(), trim=False),
         Model("recommended", recommended(), trim=False),
         Model("RP", MeanVariance(objective=RiskParity(), covariance=LedoitWolf())),
+        Model("max-sharpe", MeanVariance(objective=MaximumRatio())),
+        Model("min-variance", MeanVariance(objective=MinimumRisk())),
         *(Model(label.format("SP"), kind(1)) for label, kind in _RISKS.items()),
         *(Model(label.format("MP"), kind(5)) for label, kind in _RISKS.items()),
         Model("LN", LiNg()),
@@ -136,6 +140,16 @@ _BUILT_IN = {
         Model("TC", TimeConsistent()),
         Model("TC-RISKY", TimeConsistent(cash=False)),
     )
+}
+_GUESSES = {
+    "EQUAL": "EW",
+    "EQUAL-WEIGHT": "EW",
+    "EQUAL-WEIGHTS": "EW",
+    "BUY-AND-HOLD": "BH",
+    "RISK-PARITY": "RP",
+    "MIN-VOLATILITY": "MIN-VARIANCE",
+    "MINIMUM-VARIANCE": "MIN-VARIANCE",
+    "MAXIMUM-SHARPE": "MAX-SHARPE",
 }
 _SUFFIXES: dict[str, Callable[[Model], Model]] = {
     COST_AWARE: Model.cost_aware,
@@ -158,7 +172,8 @@ def get_model(
     named, upper = named or {}, label.upper()
     if label in named:
         return named[label]
-    if found := next((model for key, model in _BUILT_IN.items() if key.upper() == upper), None):
+    plain = _GUESSES.get(plain := upper.replace("_", "-"), plain)
+    if found := next((model for key, model in _BUILT_IN.items() if key.upper() == plain), None):
         core = as_optimizer(found.core)
         return found.with_core(replace(core, seed=seed)) if hasattr(core, "seed") else found
     if (suffix := upper[-3:]) in _SUFFIXES and suffix not in (upper[-6:-3], upper[-9:-6]):

@@ -1,6 +1,7 @@
 """The account that today's orders start from."""
 
 import os
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,14 @@ import pandas as pd
 from ...common.errors import InputError
 from ...common.kinds import Kind
 from ...common.listings import DELIST_AFTER
+from ...common.names import by_exchange
 from ...common.notices import Notice
 from ...common.units import number
 from ...feeds import Holdings, ReadOptions, match_asset, match_assets, read_holdings
 from .data import MarketData
 from .dating import bar_days
 
+_ISIN = re.compile(r"\b[A-Z]{2}[A-Z\d]{9}\d\b")
 _A_MOVE, _A_SPLIT = 1.03, 1.4  # ratios of two prices for one share
 
 
@@ -54,6 +57,8 @@ def shares_held(data: MarketData, holdings: Holdings) -> pd.Series:
     except InputError as error:
         unpriced = ", ".join(name for name in given if match_asset(name, known) is None)
         remedy = f" Give prices for {unpriced}, or remove that from the holdings." * bool(unpriced)
+        if _ISIN.search(unpriced):
+            remedy = f" These are ISINs, so name their prices by ISIN too: {unpriced}."
         raise InputError(f"{error}{remedy}") from None
     for name in names:
         if name in data.others:
@@ -95,3 +100,11 @@ def compare_prices(data: MarketData, holdings: Holdings) -> list[Notice]:
         "are of the same date and currency."
     )
     return [Notice(Kind.PRICES_DIFFER, message)]
+
+
+def guessed_exchanges(data: MarketData, holdings: Holdings) -> list[Notice]:
+    """Say which holdings were found on an exchange that they do not name. BA is not BA.L."""
+    found = {name: match_asset(name, data.assets) or "" for name in holdings.shares}
+    pairs = [f"{name} as {asset}" for name, asset in found.items() if by_exchange(name, asset)]
+    message = f"Check that these holdings are rightly taken: {', '.join(pairs)}."
+    return [Notice(Kind.SIMILAR_NAMES, message)] * bool(pairs)

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError, no_file
-from ...common.fields import check_keys, declared
-from ...common.options import COMMANDS, options_of
+from ...common.fields import check_keys, declared, unaliased
+from ...common.options import ALIASES, COMMANDS, options_of
 from ...common.settings import FilePath, Place, Settings, Source
 from ...common.sizes import refuse_over
 from ...common.units import Years
@@ -88,7 +88,9 @@ def read_config(path: FilePath) -> Config:
     if not isinstance(sections.get("models", {}), dict):
         raise InputError(f"{path}: the list of models belongs under [run].")
     for name in sections.keys() & _SECTIONS:
-        sections[name] = check_keys(sections[name], _SECTIONS[name], f"[{name}] of {path}")
+        guesses = {guess: key for guess, key in ALIASES.items() if guess not in _SECTIONS[name]}
+        table = check_keys(sections[name], [*_SECTIONS[name], *guesses], f"[{name}] of {path}")
+        sections[name] = unaliased(table, guesses)
     return Config(path, sections)
 
 

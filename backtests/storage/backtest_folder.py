@@ -38,6 +38,7 @@ def save_backtest(
     takes less time than a process does to start, so ``workers`` is 1 by default.
     """
     facts = run_facts(backtest.settings, backtest.sources)
+    facts |= {name: getattr(backtest, name) for name in ("survivors", "without_currencies")}
     with result_folder(folder, "backtest", facts, overwrite) as draft:
         names: list[str] = []
         for run in backtest.runs:

@@ -33,7 +33,7 @@ class Store:
         self, kind: str, identity: Mapping[str, object], folder: Path | None = None
     ) -> None:
         self.kind, self._identity, self._folder, self._piece = kind, identity, folder, _PIECES[kind]
-        self.done: dict[int, object] = {}
+        self.done: dict[int, Any] = {}
         self.revisions: dict[int, int] = {}
         if folder is None:
             return
@@ -42,7 +42,7 @@ class Store:
         else:
             self.copy_to(folder)
         if self._log(folder).exists():
-            self._read(self._log(folder))
+            os.truncate(self._log(folder), self.read(folder))
 
     def complete(
         self,
@@ -73,8 +73,9 @@ class Store:
     def _log(self, folder: Path) -> Path:
         return folder / f"{self._piece}s.jsonl"
 
-    def _read(self, log: Path) -> None:
-        whole = 0
+    def read(self, folder: Path) -> int:
+        """Take in the pieces that are stored in a folder. Return the bytes of the whole ones."""
+        whole, log = 0, self._log(folder)
         with log.open("rb") as lines:
             for count, line in enumerate(lines, 1):
                 if not line.endswith(b"\n"):
@@ -89,7 +90,7 @@ class Store:
                         "again."
                     ) from None
                 whole += len(line)
-        os.truncate(log, whole)
+        return whole
 
     def _append(self, numbers: Iterable[int], folder: Path) -> None:
         with self._log(folder).open("ab") as log:
@@ -120,6 +121,14 @@ def open_store(folder: Path | None, kind: str, identity: Mapping[str, object]) -
         yield Store(kind, identity, folder)
     finally:
         lock.release()
+
+
+def stored_settings(folder: Path, kind: str) -> dict[str, Any]:
+    """Return the settings of the study or tuning in a ``folder``; none if it has no whole one."""
+    try:
+        return dict(json.loads((folder / f"{kind}.json").read_text(encoding="utf-8"))["settings"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
 
 
 def data_identity(data: MarketData, settings: Settings) -> dict[str, str]:

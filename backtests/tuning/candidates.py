@@ -22,7 +22,8 @@ from ..storage.describe import describe
 from .grid import Grid, as_text
 
 # The settings that can change within one account. The others describe the account itself.
-TRADING = ("lookback", "every", "trim", "band", "min_order", "whole_shares")
+_ALWAYS_STORED = ("lookback", "every", "trim", "band", "min_order", "whole_shares")
+TRADING = (*_ALWAYS_STORED, "drift", "relative_drift", "max_weight")
 Table = dict[str, Any]
 
 
@@ -53,6 +54,7 @@ class Candidate:
     def identity(self) -> Table:
         """Return what decides how this candidate trades, as plain JSON."""
         terms = {key: getattr(self.settings, key) for key in TRADING}
+        terms = {key: value for key, value in terms.items() if value or key in _ALWAYS_STORED}
         return describe({"model": self.model, **terms})
 
 

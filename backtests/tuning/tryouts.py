@@ -10,6 +10,7 @@ from ...analyzers.tuning import excess_returns
 from ...common.errors import InputError, MeanRiskError
 from ...common.listings import ready
 from ...common.settings import Day, Settings
+from ...common.units import withdraws
 from ..engine.outcomes import Row, attempt
 from ..engine.stage import Stage, check_terms
 from ..setup.data import MarketData
@@ -86,8 +87,11 @@ class Tryouts:
     def run(self, number: int) -> tuple[int, Row]:
         """Return a run's row. Nothing is withdrawn, so that it lasts as long as the history."""
         entry = [self.equal, *self.candidates.values()][number]
-        deposit = entry.settings.deposit
-        settings = replace(entry.settings, deposit=deposit * (deposit > 0))
+        settings, deposit = entry.settings, entry.settings.deposit
+        if isinstance(deposit, pd.Series):
+            settings = replace(settings, deposit=deposit.clip(lower=0.0))
+        elif withdraws(deposit):
+            settings = replace(settings, deposit=0.0, deposit_growth=0.0)
         stage = Stage.cut(self.data, self.first, self.last, settings)
         rates, _ = rates_on(self.data, stage.dates, settings.vary_rate, stage.risk_free)
         run, row = attempt(stage, entry.fresh_model(), rates)

@@ -17,6 +17,7 @@ from ..cells.labelled_columns import Sheet
 from ..files.formats import contents, load
 from ..files.raw_cells import Grid, from_rows
 from ..table import Holdings
+from .irregular_exports import irregular_rows
 from .position_tables import EXAMPLE, holds_positions, position_rows
 from .positions import Position, RowKind, read_positions
 from .scope import currency_of, main_currency, one_account, without_lots
@@ -43,7 +44,7 @@ def read_holdings(
     grid = _grid(Path(os.path.expanduser(path)), options)
     sheet = Sheet(grid.source, "", [], decimal=options.decimal, over_time=False, notes=grid.notes)
     sheet.customary = "." if grid.separator == "," else None
-    rows = without_lots(one_account(position_rows(grid), account, sheet))
+    rows = without_lots(one_account(irregular_rows(grid) or position_rows(grid), account, sheet))
     if grid.notices and not all(row["asset"].isascii() for row in rows):
         raise InputError(grid.notices[0].message)  # The names may be garbled.
     positions = read_positions(rows, sheet)
@@ -64,7 +65,9 @@ def _grid(path: Path, options: ReadOptions) -> Grid:
         frame = loaded.reset_index().astype(object)
         rows = [list(frame.columns), *frame.where(frame.notna(), "").to_numpy().tolist()]
         loaded = {"": from_rows(str(path), enumerate(rows), object)}
-    found = {name: grid for name, grid in loaded.items() if holds_positions(grid)}
+    found = {
+        name: grid for name, grid in loaded.items() if holds_positions(grid) or irregular_rows(grid)
+    }
     if not found:
         raise InputError(f"{path} has no columns of assets and shares. {EXAMPLE}")
     if len(found) > 1:

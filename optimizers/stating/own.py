@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints.nonpos import Inequality
 
 from ...common.errors import InputError
 from ..ledger import Path
@@ -39,6 +40,14 @@ class OwnRule(Rule):
 
     def misses(self, path: Path) -> np.ndarray:
         return np.array([self._distance(row) for row in path.weights])
+
+    def binds(self, path: Path, tolerance: float) -> bool:
+        if any(v is not self.weights for one in self.constraints for v in one.variables()):
+            return True  # only lifting them can tell
+        self.weights.value = path.weights[0]
+        sides = [one.expr for one in self.constraints if isinstance(one, Inequality)]
+        is_slack = all(np.max(np.asarray(side.value)) < -tolerance for side in sides)
+        return len(sides) < len(self.constraints) or not is_slack
 
     def _distance(self, row: np.ndarray) -> float:
         """Return how far some weight must move to meet the constraints, at any scale."""

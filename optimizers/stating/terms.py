@@ -188,6 +188,10 @@ class Rule(Term, ABC):
     def excess(self, path: Path) -> float:
         return float((self.misses(path) - (0.0 if self.room is None else self.room)).max())
 
+    def binds(self, path: Path, tolerance: float) -> bool:
+        """Tell whether ``path`` is within ``tolerance`` of breaking the limit."""
+        return self.excess(path) > -tolerance
+
     def sides(self) -> "list[Rule]":
         """Return the same limit as inequalities."""
         return [self]

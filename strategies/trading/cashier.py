@@ -1,36 +1,61 @@
 """Money paid into an account and taken out of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 
 import pandas as pd
 
 from ...common.dates import read_deposit
 from ...common.kinds import Kind
+from ...common.settings import check_growth
+from ...common.units import IN_A_YEAR, SCHEDULE, share_of_wealth
 from .calendar import Calendar
 from .executor import Executor
 from .schedule import DueDates, Schedule
 
 
 class Deposits:
-    """What falls due on each bar after the first: a regular amount, or dated ones."""
+    """What falls due on each bar after the first: an amount, a share of wealth, or dated amounts.
 
-    def __init__(self, deposit: object, every: int | str, calendar: Calendar) -> None:
-        self._given = read_deposit(deposit)
-        self._schedule = Schedule(every, calendar, "deposit_every")
+    A regular amount rises by ``growth`` after each year of payments.
+    """
+
+    def __init__(
+        self, deposit: object, every: int | str, growth: float, calendar: Calendar
+    ) -> None:
+        self._share = share_of_wealth(deposit)
+        self._given = read_deposit(deposit if self._share is None else self._share)
+        self._every, self._calendar = SCHEDULE.take(every, "deposit_every"), calendar
+        self._schedule = Schedule(self._every, calendar)
         self._dates = DueDates(self._given.index if isinstance(self._given, pd.Series) else ())
+        self._growth = growth
+        check_growth(deposit, growth)
         self._is_first = True
-        self._early = 0
+        self._early = self._paid = 0
 
-    def due(self, date: datetime) -> float:
+    def due(self, date: datetime, wealth: Callable[[], float]) -> float:
         """Ask once on each bar of the run."""
         is_first, self._is_first = self._is_first, False
         if not isinstance(self._given, pd.Series):
-            return self._given and self._given * (self._schedule.due(date) - is_first)
+            count = self._schedule.due(date) - is_first if self._given else 0
+            if count and self._share:
+                return wealth() * ((1 + self._share) ** count - 1)
+            return self._given * sum(self._next_factor() for _ in range(count))
         places = self._dates.due(date)
         if is_first:
             self._early = places.stop
         return 0.0 if is_first else float(self._given.to_numpy()[places].sum())
+
+    def _next_factor(self) -> float:
+        """Count one more payment, and return what the first has grown to by then."""
+        earlier, self._paid = self._paid, self._paid + 1
+        if not self._growth:
+            return 1.0
+        if isinstance(self._every, str):
+            years = earlier // IN_A_YEAR[self._every.removesuffix("-end")]
+        else:
+            years = earlier * self._every // round(self._calendar.bars_per_year())
+        return (1 + self._growth) ** years
 
     def wait(self, dates: Sequence[datetime]) -> int:
         """Return on how many of the coming ``dates`` nothing falls due."""

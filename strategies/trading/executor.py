@@ -122,7 +122,7 @@ class Executor:
         self._awaited = awaited = ~quoted
         if awaited.any():
             involved = (target.weights != 0) | (account.shares != 0)
-            awaited &= (target.assets | sizes.owing) & involved
+            awaited &= (target.assets | sizes.owing | self.rules.buy_only) & involved
         if awaited.any():
             names = quoted_names(self.history.names[awaited].tolist())
             self.note(Kind.ORDER_DEFERRED, f"No price on this bar for {names}.")

@@ -17,8 +17,8 @@ class Schedule:
     (they are not preloaded, and a holiday follows), the bar after it is due.
     """
 
-    def __init__(self, every: int | str, calendar: Calendar, name: str = "every") -> None:
-        self._every, self._calendar = SCHEDULE.take(every, name), calendar
+    def __init__(self, every: int | str, calendar: Calendar) -> None:
+        self._every, self._calendar = SCHEDULE.take(every, "every"), calendar
         self._bars = 0
         self._served: int | None = None
 

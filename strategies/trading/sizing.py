@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...common.fields import Checked
-from ...common.units import AMOUNT, BAND, SWITCH
+from ...common.units import AMOUNT, BAND, RELATIVE_DRIFT, SWITCH
 from ...optimizers.ledger import wealth_after_trade
 from .account import ROUNDING, Account
 
@@ -24,11 +24,31 @@ class OrderRules(Checked):
             the account nearer its target. A position that is closed goes entirely.
         band: Leave an asset alone while its weight is within this of its target.
         min_order: Send no order that is worth less than this amount.
+        drift: Rebalance only if some weight, or cash, is at least this far from its target.
+        relative_drift: Rebalance only if some weight is off by at least this share of its target.
+            Given both, either is enough.
+        buy_only: Sell only to pay a withdrawal. Cash buys the shortfalls, in proportion.
     """
 
     whole_shares: Annotated[bool, SWITCH] = False
     band: Annotated[float, BAND] = 0.0
     min_order: Annotated[float, AMOUNT] = 0.0
+    drift: Annotated[float, BAND] = 0.0
+    relative_drift: Annotated[float, RELATIVE_DRIFT] = 0.0
+    buy_only: Annotated[bool, SWITCH] = False
+
+    def has_drifted(self, weights: np.ndarray, target: np.ndarray, paid_in: float) -> bool:
+        """Tell whether ``weights`` are far enough from their ``target`` to be rebalanced.
+
+        The share of wealth just ``paid_in`` is not counted in cash, as it is traded anyway.
+        """
+        gaps, reach = np.abs(weights - target), 1 - _SLACK
+        cash = abs(target.sum() - weights.sum() / max(1 - paid_in, _SLACK))
+        absolute = self.drift and max(gaps.max(), cash) >= self.drift * reach
+        least = np.maximum(self.relative_drift * np.abs(target) * reach, _NEGLIGIBLE)
+        return bool(
+            absolute or (self.relative_drift and (gaps >= least).any()) or not weights.any()
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +121,8 @@ RULES = [
     {"leverage": 1.0},
     {"trim": False},
 ]
+INVESTORS = [{"drift": 0.02}, {"buy_only": True}, {"drift": 0.02, "buy_only": True}]
+PAIRS = [*combinations(RULES, 2), *product(INVESTORS[:2], RULES[:5])]
 LONG_SHORT = {"A": 0.7, "B": -0.2, "C": 0.4}
 MODELS = [
     "EW",
@@ -139,7 +141,7 @@ MODELS = [
 
 @pytest.mark.parametrize(
     ("seed", "rules"),
-    list(enumerate([*RULES, *({**one, **other} for one, other in combinations(RULES, 2))])),
+    list(enumerate([*RULES, *({**one, **other} for one, other in PAIRS), *INVESTORS])),
     ids=str,
 )
 def test_trade_agrees_with_the_backtest_under_each_rule_and_pair(seed, rules):

@@ -160,7 +160,7 @@ def test_each_model_gets_the_keys_that_it_has():
         ({"grid": {"lookback": []}}, "no value for lookback"),
         ({"grid": ["lookback"]}, "lookback=250,500"),
         ({"grid": ["band=1%", "band=2%"]}, "twice"),
-        ({"grid": {"every": [1, "day"]}}, "Candidate 'mine every=day'"),
+        ({"grid": {"every": [1, "hour"]}}, "Candidate 'mine every=hour'"),
         ({"grid": {"lookback": range(2, 50), "every": range(1, 6)}}, "240 candidates is over"),
         ({"grid": {"limits.upper": [0.5]}}, "lose the rest of this model's limits"),
         ({"warm_up": 9}, "Too little history to walk forward"),

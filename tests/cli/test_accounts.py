@@ -135,7 +135,7 @@ def test_a_benchmark_that_is_no_column_is_announced_before_its_download(cli, mon
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        (f"{QUICK} --every monthly", "'month'"),
+        (f"{QUICK} --every montly", "'month'"),
         (f"{QUICK} --deposit 1,000", "no amount like 1500"),
         (f"{QUICK} --deposit-every year", "goes with a --deposit"),
         (f"{QUICK} --short-fee 4", "ambiguous"),

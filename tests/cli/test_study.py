@@ -213,7 +213,7 @@ def test_a_study_stored_in_format_one_resumes(cli):
     assert (code, "earlier release" in out) == (0, False)
     cli(f"{line} --cost 0.1% --experiments 3 --out new", stored / "prices.csv")
     old, new = (pd.read_csv(f"{folder}/experiments.csv") for folder in ("old", "new"))
-    new.loc[new["experiment"] < 3, ["annual_cost", "annual_turnover"]] = np.nan
+    new.loc[new["experiment"] < 3, ["annual_cost", "annual_turnover", "final_wealth"]] = np.nan
     pd.testing.assert_frame_equal(old, new, rtol=1e-5)
     assert finished("old") == 3
 

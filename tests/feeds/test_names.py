@@ -30,7 +30,6 @@ def test_a_name_finds_its_asset(name, asset):
 @pytest.mark.parametrize(
     ("name", "asset"),
     [
-        ("BA", "BA.L"),
         ("BAL", "BA.L"),
         ("BRK", "BRK-B"),
         ("GOLD", "Gold price"),

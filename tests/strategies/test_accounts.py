@@ -294,7 +294,7 @@ def test_a_deposit_too_small_for_a_dear_share_buys_the_cheap_ones_that_are_misse
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: on_panel(PRICES, EqualWeight(), every="monthly"), "Did you mean 'month'"),
+        (lambda: on_panel(PRICES, EqualWeight(), every="montly"), "Did you mean 'month'"),
         (lambda: on_panel(PRICES, EqualWeight(), deposit_every=0), "deposit_every"),
         (lambda: on_panel(PRICES, EqualWeight(), deposit=pd.Series([5.0])), "by dates"),
         (lambda: on_panel(PRICES, EqualWeight(), min_fee=-1), "negative"),

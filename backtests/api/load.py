@@ -1,0 +1,136 @@
+"""``meanrisk.load``: a saved folder as a result."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...common.errors import InputError, no_file
+from ...common.settings import FilePath
+from ...common.units import PATH
+from ..optimize import Allocation
+from ..setup.models import twins
+from ..storage.explanations import read_explanation
+from ..storage.folder import FORMAT, MANIFEST
+from ..storage.reading import read_csv, read_notice, read_notice_table
+from ..storage.saved_accounts import read_backtest
+from ..storage.study_folder import Store
+from ..study import ABOUT, StoredStudy, paths_of, study_table
+from ..trade import Orders
+from .backtest import BacktestResult
+from .optimize import OptimizeResult
+from .saved import SavedFrontiers, SavedTuning
+from .study import StudyResult
+from .trade import TradeResult
+
+Facts = Mapping[str, Any]
+
+
+def load(folder: FilePath) -> Any:
+    """Open a ``folder`` that any command, or a result's ``save``, has written in any release.
+
+    The result has the tables of the one that was saved, prints a summary and plots. Nothing is
+    run, and the folder is not changed. A study or a tuning that was stopped has what it finished.
+    """
+    folder = Path(PATH.take(folder, "folder")).expanduser()
+    if not folder.exists():
+        raise no_file(folder)
+    folder = folder if folder.is_dir() else folder.parent
+    headers = [folder / name for name in ("study.json", "tuning.json", MANIFEST)]
+    if (header := next(filter(Path.exists, headers), None)) is None:
+        raise InputError(f"{folder} holds no result of meanrisk: it has no {MANIFEST}.")
+    try:
+        facts = json.loads(header.read_text(encoding="utf-8"))
+        if facts["format"] != FORMAT:
+            raise InputError(f"{header} has format {facts['format']}; upgrade meanrisk to open it.")
+        if lost := [name for name in facts.get("files", ()) if _is_lost(folder / name)]:
+            raise InputError(f"{folder} has lost {lost[0]}, so it cannot be opened whole.")
+        return _READERS[facts.get("kind", header.stem)](folder, facts)
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, StopIteration) as error:
+        raise InputError(f"{folder} is damaged, and cannot be opened: {error!r}") from error
+
+
+def _is_lost(path: Path) -> bool:
+    return path.suffix == ".csv" and not path.exists()
+
+
+def _backtest(folder: Path, facts: Facts) -> BacktestResult:
+    result = BacktestResult(read_backtest(folder, facts), folder)
+    if "signals.csv" in facts["files"]:
+        result.signals = read_csv(folder / "signals.csv", 2, index=4)
+    return result
+
+
+def _optimize(folder: Path, facts: Facts) -> OptimizeResult:
+    settings = {**facts["settings"], "data_sha256": facts["data_sha256"]}
+    notices = tuple(notice for _, notice in read_notice_table(folder))
+    date, explanation = pd.Timestamp(settings["date"]), read_explanation(folder, facts["goal"])
+    record = Allocation(date, explanation, None, notices, tuple(facts["sources"]), settings)
+    return OptimizeResult(record, folder)
+
+
+def _trade(folder: Path, facts: Facts) -> TradeResult:
+    settings = facts["settings"]
+    record = Orders(
+        date=pd.Timestamp(settings["date"]),
+        orders=read_csv(folder / "orders.csv", 2),
+        positions=read_csv(folder / "positions.csv", 1, index=1),
+        outlook=read_csv(folder / "outlook.csv", 1, index=1),
+        plan=None,
+        notices=tuple(map(read_notice, facts["notices"])),
+        sources=tuple(facts["sources"]),
+        settings=settings,
+        left_alone=tuple(facts.get("left_alone", ())),
+        deposit=facts.get("paid_in", settings.get("deposit", 0.0)),
+        explanation=read_explanation(folder, facts["goal"]) if "goal" in facts else None,
+    )
+    return TradeResult(record, folder)
+
+
+def _study(folder: Path, facts: Facts) -> StudyResult:
+    store = Store("study", settings := facts.get("settings", {}))
+    if settings:
+        store.read(folder)
+        rows = [row for number in sorted(store.done) for row in store.done[number]]
+        table, paths = study_table(rows), paths_of(rows)
+    else:  # it was saved from a table alone
+        text = ["assets", "model", "status", "message"]
+        table, paths = read_csv(folder / "experiments.csv", text, ["start", "end"]), {}
+    if table.empty:
+        raise InputError(f"The study in {folder} has finished no experiment. Run it again.")
+    if (folder / "about.json").exists():
+        about = json.loads((folder / "about.json").read_text(encoding="utf-8"))
+    else:
+        about = _inferred(table, settings)
+    notices = tuple(map(read_notice, about.get("notices", ())))
+    known = {name: about[name] for name in ABOUT if name in about}
+    record = StoredStudy(table=table, paths=paths, notices=notices, store=store, **known)
+    return StudyResult(record, folder)
+
+
+def _inferred(table: pd.DataFrame, settings: Facts) -> dict[str, Any]:
+    """Return what the header and the rows tell of a study that has no other account of itself."""
+    models = {one["label"]: one for one in settings.get("models", ())}
+    days = settings.get("days", 100)
+    years = (table["end"] - table["start"]).dt.days.mean() / 365.25
+    return {
+        "benchmark": next((one for one in table["model"] if models and one not in models), None),
+        "twins": {label: twins(label) for label in models},
+        "days": days,
+        "bars_per_year": settings.get("bars_per_year") or round(days / years),
+        "settings": {"every": 5, **settings, "models": models},
+    }
+
+
+_READERS = {
+    "backtest": _backtest,
+    "optimize": _optimize,
+    "trade": _trade,
+    "study": _study,
+    "frontier": SavedFrontiers,
+    "tuning": SavedTuning,
+}

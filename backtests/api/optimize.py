@@ -1,0 +1,100 @@
+"""``meanrisk.optimize`` and its result."""
+
+from bisect import bisect_left
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ...analyzers.formats import counted
+from ...analyzers.pages.plots import plot_weights
+from ...common.listings import ready
+from ...common.options import OptimizeOptions
+from ...common.settings import FilePath, Settings
+from ..optimize import Allocation, plan_weights, save_allocation
+from ..setup.data import MarketData
+from ..setup.period import window_end
+from .reasons import reasons
+from .request import Request, command
+from .result import Drawn, Result, Table
+
+_FEWEST_RETURNS = 20  # below these a window is shortened only on request
+
+
+class OptimizeResult(Result[Allocation]):
+    """A model's weights on one date, and why."""
+
+    @property
+    def weights(self) -> pd.Series:
+        """Fractions of wealth by asset. The rest is cash."""
+        return self.assets["weight"]
+
+    @property
+    def assets(self) -> pd.DataFrame:
+        """By asset: ``weight``, ``annual_return``, ``annual_volatility`` and ``risk_share``."""
+        return self.record.explanation.assets
+
+    @property
+    def metrics(self) -> pd.Series:
+        """The expected ``annual_return``, ``annual_volatility`` and ``sharpe``, and ``cash``."""
+        return self.record.explanation.metrics
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        """The limits that bind, each with what lifting it would change. See ``Explanation``."""
+        return self.record.explanation.binding
+
+    def save(self, folder: FilePath, *, overwrite: bool = False) -> Path:
+        """Write the tables. Return the folder."""
+        save_allocation(self.record, folder, overwrite=overwrite)
+        return self._saved(folder)
+
+    def summary(self) -> list[str | Table]:
+        facts = self.record.settings
+        fee = f", after a fee of {facts['cost']:.2%}" * bool(facts["cost"])
+        left_out = (
+            f"Left out for a shorter history: {counted(facts['too_young'], 'asset')}. A smaller "
+            "--min-history lets them in."
+        )
+        return [
+            f"Weights for {', '.join(facts['models'])} on {self.record.date:%Y-%m-%d}, from "
+            f"{facts['returns']:,} returns, with cash at {facts['risk_free']:.2%}{fee}",
+            *[left_out] * bool(facts["too_young"]),
+            *reasons(self.record.explanation),
+        ]
+
+    def _figure(self) -> Drawn:
+        return plot_weights(self.assets)
+
+
+@command(OptimizeOptions)
+def optimize(request: Request[OptimizeOptions]) -> OptimizeResult:
+    """Find a model's weights for the last date, or for ``end``, with no account.
+
+    Args:
+        prices: As for ``backtest``.
+        model: A label, an optimizer, a function from returns to weights, or weights. By default
+            it is "recommended".
+    """
+    request.fall_back_on({"cost": 0.0})
+    options, folder, chosen = request.options, request.out("weights"), request.model("recommended")
+    data = request.data()
+    if not request.given.keys() & {"lookback", "min_history"}:
+        returns = max(_usual_history(data, window_end(data, 2, options.end)), _FEWEST_RETURNS)
+        request.settings = replace(request.settings, lookback=returns)
+    (model,) = request.ready([chosen], data)
+    result = OptimizeResult(plan_weights(data, model, request.settings, end=options.end))
+    if folder:
+        result.save(folder, overwrite=options.overwrite)
+    return result
+
+
+def _usual_history(data: MarketData, last: int) -> int:
+    """Return the longest window that three in four of the assets with a price on a row fill."""
+    close, members = data.prices.close.iloc[: last + 1], data.members
+    priced = int(ready(close, members, 2, 0, last).sum())
+
+    def is_too_long(returns: int) -> bool:
+        return ready(close, members, returns, returns, last).sum() < 0.75 * priced
+
+    return bisect_left(range(1, min(last, Settings.lookback) + 1), True, key=is_too_long)

@@ -1,0 +1,102 @@
+"""A model's weights on one date, from the same strategy that the backtest runs."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ..analyzers import write_csv
+from ..common.fields import declared
+from ..common.kinds import Kind
+from ..common.listings import ready
+from ..common.notices import Notice, not_used
+from ..common.rates import per_bar
+from ..common.settings import Day, FilePath, Needs, Settings
+from ..optimizers import MeanRisk, Plan
+from ..optimizers.explanation import Explanation, explain
+from ..optimizers.market import read_market
+from ..optimizers.wrappers import as_optimizer
+from .backtest import data_notices, describe_model
+from .engine.stage import Stage, check_terms
+from .engine.today import decide, last_window, staleness
+from .setup.data import MarketSource, as_data
+from .setup.models import Model, get_models
+from .setup.period import rates_on, window_end
+from .storage.describe import describe
+from .storage.explanations import write_explanation
+from .storage.folder import notice_table, result_folder, run_facts
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """The weights that a model would buy at the closes of ``date``, starting from cash.
+
+    Attributes:
+        explanation: The weights, their expected return and risk, and the limits that bind.
+        plan: The optimizer's whole plan. A result that was loaded from a folder has none.
+        notices, sources, settings: As in ``Backtest``.
+    """
+
+    date: pd.Timestamp
+    explanation: Explanation
+    plan: Plan | None
+    notices: tuple[Notice, ...]
+    sources: tuple[str, ...]
+    settings: dict[str, Any]
+
+
+def plan_weights(
+    data: MarketSource,
+    model: str | Model,
+    settings: Settings | None = None,
+    *,
+    end: Day | None = None,
+) -> Allocation:
+    """Return what a ``model`` would buy on the last date up to ``end``, and why.
+
+    ``data`` and ``settings`` are those of ``run_backtest``.
+    """
+    data, settings = as_data(data), settings or Settings()
+    (given,) = get_models([model], settings.seed)
+    chosen, notices = _without_account(given)
+    check_terms(data, [chosen], settings)
+    stage = Stage.latest(data, window_end(data, settings.history, end), settings)
+    rates, stale = rates_on(data, stage.dates, False, stage.risk_free)
+    decision, (window, _) = decide(stage, chosen, None, settings.cash, 0.0), last_window(stage)
+    rate = float(rates.iloc[0])
+    market = read_market(window, None, per_bar(rate, stage.bars_per_year), 0.0)
+    notices += [*stale, *data_notices(data, stage.prices.dates[0], stage.start)]
+    notices += staleness(stage) if end is None else []
+    own = [name for name, item in declared(Settings).items() if not item.mark(Needs)]
+    facts = {"date": stage.start, "risk_free": rate, **{key: getattr(settings, key) for key in own}}
+    facts |= {"bars_per_year": stage.bars_per_year, "returns": len(window)}
+    close = stage.prices.close
+    priced = close.columns[ready(close, data.members, 2, 0, len(close) - 1)[0]]
+    facts["too_young"] = len(priced.difference(window.columns))
+    facts |= {"models": {given.label: describe_model(given)}, "data_sha256": data.digest()}
+    return Allocation(
+        date=stage.start,
+        explanation=explain(decision.target, market, decision.solved),
+        plan=decision.plan,
+        notices=(*notices, *(one for one in decision.notices if one.kind != Kind.DELISTED)),
+        sources=data.sources,
+        settings=describe(facts),
+    )
+
+
+def save_allocation(allocation: Allocation, folder: FilePath, *, overwrite: bool = False) -> None:
+    """Write an ``allocation`` to a ``folder``, which must be empty unless ``overwrite``."""
+    facts = run_facts(allocation.settings, allocation.sources)
+    facts["goal"] = allocation.explanation.goal
+    with result_folder(folder, "optimize", facts, overwrite) as draft:
+        write_explanation(allocation.explanation, draft)
+        write_csv(notice_table(("", one) for one in allocation.notices), draft / "notices.csv")
+
+
+def _without_account(model: Model) -> tuple[Model, list[Notice]]:
+    own = as_optimizer(model.optimizer)
+    if not isinstance(core := own.core, MeanRisk) or core.limits.turnover is None:
+        return model, []
+    core = replace(core, limits=replace(core.limits, turnover=None, free_entry=False))
+    notice = not_used("The turnover limit", "there are no holdings to start from, as in trade")
+    return replace(model, optimizer=own.with_core(core)), [notice]

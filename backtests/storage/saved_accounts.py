@@ -1,0 +1,63 @@
+"""A backtest's record, from its folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...analyzers import Backtest, ModelRun
+from .reading import read_csv, read_notice_table
+
+
+def read_backtest(folder: Path, facts: Mapping[str, Any]) -> Backtest:
+    """Return the record of which ``facts`` are the manifest. The first folders have no costs."""
+    wealth, market, flows = (
+        by_date(folder / f"{name}.csv") for name in ("wealth", "market", "flows")
+    )
+    weights, plans, costs = (
+        _by_model(folder / f"{name}.csv") for name in ("weights", "plans", "costs")
+    )
+    trades, notices = read_trades(folder), read_notice_table(folder)
+    none = next(iter(weights.values())).iloc[:0]
+    runs = [
+        ModelRun(
+            label,
+            wealth[label].dropna(),
+            weights[label],
+            trades.loc[trades["model"] == label].drop(columns="model").reset_index(drop=True),
+            plans.get(label, none),
+            tuple(notice for owner, notice in notices if owner == label),
+            flows[label].loc[flows[label] != 0] if label in flows else None,
+            costs.get(label),
+        )
+        for label in map(str, wealth)
+    ]
+    return Backtest(
+        runs=tuple(runs),
+        benchmark=market.iloc[:, 1] if market.shape[1] > 1 else None,
+        risk_free=market.iloc[:, 0],
+        bars_per_year=facts["settings"]["bars_per_year"],
+        sources=tuple(facts["sources"]),
+        settings={**facts["settings"], "data_sha256": facts["data_sha256"]},
+        notices=tuple(notice for owner, notice in notices if not owner),
+        survivors=facts.get("survivors", ""),
+        without_currencies=facts.get("without_currencies", {}),
+    )
+
+
+def by_date(path: Path) -> pd.DataFrame:
+    if path.name == "flows.csv" and not path.exists():
+        return pd.DataFrame()
+    return read_csv(path, dates=["Date"], index=1)
+
+
+def read_trades(folder: Path) -> pd.DataFrame:
+    return read_csv(folder / "trades.csv", ["model", "asset"], ["date"])
+
+
+def _by_model(path: Path) -> dict[str, pd.DataFrame]:
+    if path.name == "costs.csv" and not path.exists():
+        return {}
+    table = read_csv(path, 1, ["Date"], index=2).astype(float)
+    return {str(label): part.droplevel(0) for label, part in table.groupby(level=0, sort=False)}
