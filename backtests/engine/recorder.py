@@ -41,7 +41,7 @@ class PanelRecorder(bt.Analyzer):
         self._bars += zip(rows, values.tolist(), repeat(self._broker.shares))
 
     def model_run(self, label: str, close: pd.DataFrame) -> ModelRun:
-        journal, assets = self.strategy.rebalancer.journal, pd.Index(close.columns.tolist())
+        journal, assets = self.strategy.rebalancer.journal, self._history.names
         rows = [row for row, _, _ in self._bars]
         dates = _index(close.index[rows])
         values = np.array([value for _, value, _ in self._bars], dtype=float)

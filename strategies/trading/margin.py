@@ -28,8 +28,8 @@ class MarginWatch:
         if self._is_called and not was_called:
             gross = float(np.abs(values).sum())
             message = (
-                f"Equity is {account.wealth / gross // 1e-3 * 1e-3:.1%} of the positions, under the "
-                f"{needed / gross:.0%} that brokers require. A real one would have called for "
+                f"Equity is {account.wealth / gross // 1e-3 * 1e-3:.1%} of the positions, under "
+                f"the {needed / gross:.0%} that brokers require. A real one would have called for "
                 "money or sold, and this run goes on as if not. Borrow less, or trade more often."
             )
             self._venue.journal.note(Kind.MARGIN_CALL, message)
