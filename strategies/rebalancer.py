@@ -159,11 +159,12 @@ class Rebalancer:
         holdings = (holdings / max(1.0, np.abs(holdings).sum() / _MOST_HELD)).round(12)
         if (own := as_optimizer(optimizer)) is not self._matched:
             own = self._matched = own.on_assets(self.assets)
-        kept = {self.journal.assets[at]: held.item(at) for at in self._kept.nonzero()[0].tolist()}
+        names: Sequence[Hashable] = self.journal.assets
+        kept = {names[at]: held.item(at) for at in self._kept.nonzero()[0].tolist()}
         if kept:
             own = own.beside(kept)
         if len(places) < len(self.assets):
-            own = own.without(set(self.journal.assets).difference(returns.columns.tolist()))
+            own = own.without(set(names).difference(returns.columns.tolist()))
         try:
             answer = own.plan(
                 returns,

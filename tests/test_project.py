@@ -70,6 +70,15 @@ def test_nothing_heavy_is_imported_early(code, absent):
     assert not set(absent) & set(loaded)
 
 
+def test_a_command_spares_cvxpy_the_statistics_which_still_load_when_asked():
+    code = (
+        "import sys; from meanrisk.cli.imports import load_cvxpy; load_cvxpy();"
+        "import meanrisk.cli.terminal; print('scipy.stats' in sys.modules);"
+        "print(sys.modules['cvxpy.atoms.quantum_rel_entr'].entropy([1, 1], base=2))"
+    )
+    assert python("-c", code).split() == ["False", "1.0"]
+
+
 @pytest.mark.parametrize(
     ("example", "output", "pattern"),
     [

@@ -13,7 +13,6 @@ from typing import Self
 import numpy as np
 from cachetools import LRUCache, cached
 from scipy import special
-from scipy.stats import qmc
 
 _EDGE, _TINY = 1e-12, 1e-290
 _SCORES = np.linspace(-5.0, 5.0, 129)
@@ -75,4 +74,6 @@ def fixed_noise(names: tuple[str, ...], size: int, seed: int, even: bool) -> Noi
     rng = np.random.default_rng([seed, even])
     if not even:
         return Noise.of(own, rng.random((size, 2)))
+    from scipy.stats import qmc  # slow to load, and only copulas need it
+
     return Noise.of(own, qmc.Sobol(2, rng=rng).random_base2((size - 1).bit_length())[:size])

@@ -11,8 +11,8 @@ from ..stating.covariance import FEW
 from ..stating.problem import Problem
 from ..stating.region import SPECK, Region
 from . import solvers
-from .dense import interior
-from .dense.program import suits
+from .dense import interior, pivoting
+from .dense.program import Program, suits
 from .pricing import is_priced, narrow, reduced_costs
 from .solvers import Answer, InfeasibleError
 
@@ -48,7 +48,9 @@ class WorkingSet:
         self.costs: np.ndarray | None = None  # the latest reduced costs
         self.swaps = _SWAPS
         self.may_be_dense = solver == "CLARABEL" and len(self.assets) > FEW and suits(problem)
-        if self.may_be_dense and self._is_crowded(self._surely_held(guess)):
+        held = self._surely_held(guess) if self.may_be_dense else 0
+        self.may_pivot = held > FEW and pivoting.suits(problem)
+        if self.may_be_dense and self._is_crowded(held):
             self.assets = np.flatnonzero(region.is_open)
         elif self.is_priced and (first := _first_period(problem)):
             self._start_from(WorkingSet(first, region, solver, market, guess))
@@ -60,6 +62,12 @@ class WorkingSet:
 
     def solve(self) -> Answer:
         """Return the optimum on all assets. The problem's risk is refined until it is exact."""
+        if self.may_pivot:
+            everything = np.flatnonzero(self.region.is_open)
+            if answer := pivoting.solve(Program(narrow(self.problem, everything))):
+                self.assets = everything
+                return replace(answer, solution=self._widen(answer.solution))
+            self.may_pivot = False
         for _ in range(_MOST_SOLVES):
             if self.may_be_dense and self._is_crowded(len(self.assets)):
                 self.assets = np.flatnonzero(self.region.is_open)

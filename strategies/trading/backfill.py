@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 _FEWEST_TO_REGRESS = 20
 _RETURNS_PER_REGRESSOR = 10
@@ -103,10 +104,10 @@ def _factors(overlap: np.ndarray, older: np.ndarray) -> np.ndarray:
         rests = centred - np.outer(market, betas)
         spreads = np.maximum(rests.std(axis=0), 1e-6)
         rests /= spreads
-        if len(rests) < len(betas):
-            weights = rests.T @ np.linalg.eigh(rests @ rests.T)[1][:, -count:]
-        else:
-            weights = np.linalg.eigh(rests.T @ rests)[1][:, -count:]
+        gram = rests @ rests.T if (is_wide := len(rests) < len(betas)) else rests.T @ rests
+        largest = (len(gram) - count, len(gram) - 1)
+        weights = linalg.eigh(gram, subset_by_index=largest, check_finite=False)[1]
+        weights = rests.T @ weights if is_wide else weights
         weights /= spreads[:, None]
         factors[older, 1:] = weights - np.outer(average, betas @ weights)
     return factors

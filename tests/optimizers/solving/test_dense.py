@@ -20,7 +20,7 @@ from meanrisk.optimizers import (
     recommended,
 )
 from meanrisk.optimizers.solving import working_set
-from meanrisk.optimizers.solving.dense import interior
+from meanrisk.optimizers.solving.dense import interior, pivoting
 
 
 @pytest.fixture
@@ -34,6 +34,7 @@ def answers(monkeypatch):
 
     monkeypatch.setattr(working_set.WorkingSet, "_is_crowded", lambda *_: True)
     monkeypatch.setattr(interior, "solve", listed)
+    monkeypatch.setattr(pivoting, "suits", lambda _: False)
     return found
 
 
@@ -115,3 +116,52 @@ def test_a_conflict_is_still_named(answers):
     with pytest.raises(ConflictingLimitsError, match=r"group 'first'.*turnover"):
         MeanVariance(objective=RiskAversion(5), limits=limits).plan(factor_returns(30), 1 / 30)
     assert answers == [False]
+
+
+def test_pivoting_agrees_with_plain_cvxpy_or_gives_way(monkeypatch):
+    found, solve = [], pivoting.solve
+    monkeypatch.setattr(pivoting, "solve", lambda p: found.append(solve(p)) or found[-1])
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        assets, short = int(rng.integers(30, 60)), seed % 2 == 1
+        returns = factor_returns(assets, seed, rows=int(rng.choice([25, 120])))
+        mean, omega = rng.normal(5e-4, 6e-4, assets), rng.uniform(2, 30)
+        held = rng.dirichlet(np.ones(assets)) * (seed % 7 > 0) if seed % 3 else 1 / assets
+        cost = rng.uniform(0, 0.003, assets) * (seed % 5 > 0)
+        lower, upper, turnover = (
+            -0.2 if short else 0.005,
+            rng.choice([0.1, 1]),
+            rng.choice([1.1, 2]),
+        )
+        limits = Limits(
+            lower, upper, [Group("g", returns.columns[:8], lower=0.25)], turnover, leverage=1.5
+        )
+
+        def plain(u, worth, trades, wealth, limits=limits):
+            each = [
+                u >= limits.lower * worth,
+                u <= limits.upper * worth,
+                cp.sum(u[:8]) >= worth / 4,
+            ]
+            return [*each, cp.norm1(u) <= 1.5 * worth, cp.norm1(trades) <= limits.turnover * wealth]
+
+        model = MeanVariance(objective=RiskAversion(omega), mean=mean, payback=4, limits=limits)
+        plan = model.plan(returns, held, 5e-5, cost)
+        best, _ = reference.solve(
+            reference.variance(returns.to_numpy()), mean, None, held=held + 0 * mean, rate=5e-5,
+            cost=cost, payback=4, short=short, limits=plain, omega=omega,
+        )  # fmt: skip
+        earned = plan.wealth[-1] - 1 + 0.75 * plan.costs[0]
+        assert plan.risk - earned / omega == pytest.approx(best, rel=1e-6), seed
+    assert len(found) >= 40 and np.mean([answer is not None for answer in found]) > 0.6
+
+
+def test_pivoting_finds_the_plan_of_the_other_routes(monkeypatch):
+    returns, held = factor_returns(80), np.random.default_rng(0).dirichlet(np.full(80, 30))
+    with monkeypatch.context() as patch:
+        patch.setattr(working_set, "solvers", None)
+        patch.setattr(working_set, "interior", None)
+        pivoted = recommended().plan(returns, held, 5e-5, 0.001)
+    monkeypatch.setattr(pivoting, "_MOST_ROUNDS", 1)
+    usual = recommended().plan(returns, held, 5e-5, 0.001)
+    assert pivoted.weights.to_numpy() == pytest.approx(usual.weights.to_numpy(), abs=1e-6)
