@@ -25,6 +25,10 @@ class Metrics:
 
     Returns are time-weighted: money paid in or out is no part of them.
 
+    There is no Sharpe ratio with fewer than two returns, or if they vary by less than 1e-9. A
+    ruined run's annual return is -100%. The sale that pays for a withdrawal is charged to what
+    remains.
+
     Attributes:
         bars: The number of returns, ``n``.
         ruined: Wealth reached zero or less. Such a run has no Sharpe ratio.

@@ -1,4 +1,8 @@
-"""A time-weighted curve by year, over trailing and rolling spans, and by drawdown."""
+"""A time-weighted curve by year, over trailing and rolling spans, and by drawdown.
+
+Rolling windows are three years in runs of ten or more. Otherwise they are a year, six months or a
+month: the longest that fits into the run twice and has 12 bars.
+"""
 
 import math
 from typing import Any

@@ -2,6 +2,10 @@
 
 They hold plain lists and no reference to a feed, so results pickle under ``optstrategy``. Bars on
 which the strategy has an attribute ``counts_bar`` that is False are skipped; fills never are.
+
+There is one record per date. Dates are naive, in the feed's ``tz`` if it has one, and daily and
+longer bars are dated at midnight. A fill is dated by the bar whose price it got, and each partial
+fill is one row. A NaN close is valued at the latest real one, and futures at their notional value.
 """
 
 from typing import Any

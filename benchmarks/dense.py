@@ -170,6 +170,15 @@ def parity() -> Runners:
     return {name: partial(one.plan, returns, 1 / 500, cost=0.001) for name, one in models.items()}
 
 
+def own_penalty() -> Runners:
+    returns, model = window(500), MeanVariance(objective=RiskAversion(10))
+    own = replace(model, penalty=lambda weights, _: 1e-5 * cp.sum_squares(weights))
+    return {
+        "meanrisk": partial(own.plan, returns),
+        "ours, without it": partial(model.plan, returns),
+    }
+
+
 ROWS: dict[str, Callable[[], Runners]] = {
     "neutral book, 74 stocks, 8 periods": partial(neutral, 74, 8),
     "neutral book, 500 assets, 5 periods": partial(neutral, 500, 5),
@@ -190,6 +199,7 @@ ROWS: dict[str, Callable[[], Runners]] = {
     "a turnover limit, 500 assets": turnover,
     "least variance with free short sales, 500 assets": free_shorts,
     "risk parity that weighs fees, 500 assets": parity,
+    "a penalty of one's own, 500 assets": own_penalty,
 }
 
 

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import harness  # first: it limits the threads
@@ -191,6 +192,11 @@ def since(earlier: Any, prices: pd.DataFrame) -> Iterator[Row]:
             earlier, "optimizers", lambda m: roll(getattr(m, kind)(horizon), frames)
         )
 
+    sizes = {10: windows(ten), 100: windows(harness.factor_prices(100, 1253), 6)}
+    for size, frames in (sizes | {500: windows(harness.factor_prices(500, 1253), 3)}).items():
+        for kind, horizon in product(("MeanVariance", "MeanCVaR"), (1, 5)):
+            work = f"{kind}({horizon}), {size} assets, against the earlier release"
+            yield work, len(frames), partial(plans, kind, horizon, frames)
     yield "R-MP-MV plan, 500 assets", 1, partial(plans, "WassersteinMeanVariance", 5, many)
     yield "R-SP-MC plan, 500 assets", 1, partial(plans, "WorstCaseCVaR", 1, many)
     experiment = lambda m: m.run_backtest(ten, days=100, workers=1)  # noqa: E731

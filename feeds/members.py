@@ -25,6 +25,9 @@ def read_members(
 
     It has the columns ticker, start and end; or a date and a list of tickers on each row; or a date
     and a flag for each asset. ``options`` say how a file is written.
+
+    An end is the last day in. If most ends are another name's start, it is the first day out, and
+    the run says so.
     """
     if not isinstance(source, str | os.PathLike):
         return as_members(source)

@@ -45,6 +45,16 @@ def read_table(
 
     Returns are compounded to an index that is 100 one bar before the first of them. ``returns``
     states their unit, as in ``options``.
+
+    A close wins over a price, last or NAV. Opens and volumes go on the adjusted basis, so that
+    volume times close is the money traded; a file with no raw close keeps its volumes. Names stay
+    text, so NA and 0700 are tickers. A file with no header must have one price, or open, high, low
+    and close. One asset in several files is joined, with a notice if they share no date.
+
+    Returns are simple unless their column is called ``log_return``. Bare numbers are read in the
+    only unit in which they move like an investment. An asset earns nothing in a gap, and a return
+    of -100% ends it at a billionth of its worth. In Kenneth French's files -99.99 and -999 are
+    missing.
     """
     options = options or ReadOptions()
     options = replace(options, returns=returns or options.returns)

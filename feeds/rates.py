@@ -38,6 +38,11 @@ def read_rates(
 
     A column RF, as in Kenneth French's files, is the return of cash over the bar that ends on its
     date. It becomes the annual rate that compounds to it, dated at that bar's start.
+
+    Daily returns add up over monthly bars, and monthly ones are spread over daily bars;
+    ``rates_for_bars`` does so for a Cerebro of your own. With no factors beside it, RF is a yield
+    if it would otherwise earn over 25% a year. Discount yields are used as quoted. A lone column of
+    prices under 20 cannot be told from yields.
     """
     unit = Source(rate_unit=unit).rate_unit
     options = options or ReadOptions()

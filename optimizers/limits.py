@@ -55,6 +55,10 @@ class Group(Part):
 class Limits(Part):
     """What every period of a plan must respect, in fractions of wealth.
 
+    Without a ``leverage``, short sales are bounded only by the rule that one period's fees stay
+    under 40% of wealth. Tracking error is by the sample covariance, and the weight of a reference
+    asset with no window goes to the others. One choice of assets serves all periods of a plan.
+
     Attributes:
         lower, upper: Bounds on each weight: one number, or a mapping for some assets. A negative
             lower bound allows a short sale of that size.

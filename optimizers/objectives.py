@@ -219,7 +219,10 @@ class MaximumRatio(Objective):
 
 
 def midpoint_target(planner: Planner) -> float:
-    """Return the worst-case mean halfway between equal weights and the best long portfolio."""
+    """Return the worst-case mean halfway between equal weights and the best long portfolio.
+
+    If that is out of reach, a plan aims inside the best return by 1e-8 to 1e-4 of the largest mean.
+    """
     mean, haircuts = planner.mean.sum(axis=0) / len(planner.mean), planner.fit.haircuts
     low = mean.sum() / len(mean)
     if not haircuts:

@@ -33,6 +33,10 @@ class RiskParity(Objective):
 
     ``budgets`` are relative sizes, by name or in order, and equal by default. An asset with a
     budget of 0 is not held.
+
+    Where a limit binds, the shares are no longer exact. An asset whose price never moves is
+    refused, and a run goes on without it. If some long mix has no risk, as a money fund may have no
+    CVaR, the plan fails.
     """
 
     invests_fully = True

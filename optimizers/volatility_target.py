@@ -38,6 +38,11 @@ class VolatilityTarget(Wrapper):
     part of the account, before the scaling. A plan's ``diagnostics`` have the ``scale`` and the
     ``unscaled`` plan.
 
+    So one that weighs fees does not spend the cash that was set aside, and a notice says when the
+    whole breaks a limit. The scale changes only with a new plan, and its trades are not weighed
+    against fees. Around ``BuyAndHold`` it scales the shares that are held, and never rebalances
+    them.
+
     Attributes:
         optimizer: Anything with ``plan``, a function from returns to weights, an estimator, or
             weights.

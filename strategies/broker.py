@@ -25,6 +25,10 @@ class RiskFreeBroker(bt.BackBroker):
     ``(1 + rate) ** (1 / bars_per_year) - 1``. It counts as return, not as a deposit. While a
     ``RebalanceStrategy`` waits for its first window, no interest is paid.
 
+    Short proceeds earn the cash rate. State ``bars_per_year`` for seven-day feeds that are not
+    preloaded, whose first week looks like five days. It is one figure, so if the calendar changes
+    midway, interest is right in total and not by date.
+
     Params:
         rate: An annual fraction, or a Series of them by date (``read_rates`` gives one).
         vary: Follow dated rates. By default the rate of the start date holds throughout.

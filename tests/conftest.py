@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -20,6 +21,18 @@ class RootIsNoPackage:
     def pytest_collect_directory(self, path, parent):
         if path == Path(__file__).parents[1]:
             return pytest.Dir.from_parent(parent, path=path)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--sample", type=int, help="run only every so many cases of each test")
+
+
+def pytest_collection_modifyitems(config, items):
+    if step := config.getoption("--sample"):
+        seen = Counter()
+        names = [item.nodeid.partition("[")[0] for item in items]
+        places = [seen.update([name]) or seen[name] - 1 for name in names]
+        items[:] = [item for item, place in zip(items, places, strict=True) if place % step == 0]
 
 
 def pytest_configure(config):

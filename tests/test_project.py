@@ -4,6 +4,7 @@ import ast
 import inspect
 import pickle
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -84,8 +85,6 @@ def test_a_command_spares_cvxpy_the_statistics_which_still_load_when_asked():
     [
         ("our_strategy", "plot.png", r"Final value [\d,.]+, with 0 notices\n(beta .*%\n){2}"),
         ("our_optimizer", "sheet.html", r"Final value (?!10,000.00)"),
-        ("markowitz_at_seventy", None, r"(?s)synthetic and look ahead.*1  synthetic forecasts"),
-        ("signal_to_book", None, r"In book, no score or forecast is shown"),
         ("your_optimizer", None, r"mine +-?0\.\d+"),
     ],
 )
@@ -93,6 +92,23 @@ def test_examples_run(example, output, pattern, tmp_path):
     printed = python(ROOT / "examples" / f"{example}.py", *filter(None, [output]), cwd=tmp_path)
     assert re.search(pattern, printed), printed
     assert output is None or (tmp_path / output).stat().st_size > 20_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "bars", "pattern"),
+    [
+        ("markowitz_at_seventy", 25, r"(?s)synthetic and look ahead.*\d  synthetic forecasts"),
+        ("signal_to_book", 150, r"In book, no score or forecast is shown"),
+    ],
+)
+def test_the_examples_of_signals_run(example, bars, pattern, tmp_path, monkeypatch, capsys):
+    prices, path = random_prices(0, 750, 12), ROOT / "examples" / f"{example}.py"
+    monkeypatch.chdir(tmp_path)
+    prices.to_csv("p.csv")
+    monkeypatch.setattr(sys, "argv", [example, "p.csv", f"{prices.index[-bars]:%Y-%m-%d}"])
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(pattern, capsys.readouterr().out)
 
 
 def test_the_readme_examples_run(tmp_path):

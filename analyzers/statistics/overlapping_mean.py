@@ -4,6 +4,11 @@ The values, in order of start date, are projected on a few slow cosine waves. Ea
 varies about as much as the mean does, however neighbours are correlated, so their mean square
 estimates the mean's variance and the ratio follows Student's t. The overlap is known, so the part
 of that variance which the waves miss is computed and put back.
+
+With ``K_ij`` the share of time that runs i and j have in common, the n values d are projected on
+the q slowest cosines ``w_j``. q is half the stretches, at most 60, and the degrees of freedom. The
+variance of the mean is ``c mean((w_j'd)^2) / n``, where ``c = max(1, (sum(K) / n) / mean(w_j'K
+w_j))`` is about 1.1.
 """
 
 import math

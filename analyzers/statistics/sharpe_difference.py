@@ -2,6 +2,10 @@
 
 This is Ledoit and Wolf's studentised circular block bootstrap. All pairs share each resample, and
 the largest statistic of a resample is the yardstick, which corrects for their number.
+
+Blocks have ``n^(1/3)`` bars, and 1,999 resamples come from a fixed seed. Standard errors are by the
+delta method on the blocks: all overlapping ones for the observed difference, where Ledoit and Wolf
+use a prewhitened kernel and calibrate the block length.
 """
 
 from collections.abc import Sequence

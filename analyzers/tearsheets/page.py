@@ -37,6 +37,19 @@ def write_tearsheet(
 
     The same input gives the same bytes. Whatever cannot be computed is named on the page.
 
+    It differs from ``quantstats.reports.html`` where that would mislead:
+
+    - Input is never taken for prices, leading days with no return are kept, and the risk-free rate
+      is that of each date.
+    - Trailing spans begin at the last close up to their start, and are left out of shorter runs.
+    - A drawdown lasts from its peak to its recovery, and a run in cash has undefined ratios.
+    - VaR and CVaR from a normal fit are labelled so. Alpha is of excess returns, and it and the
+      information ratio are annual.
+    - Time in market, recovery factor, risk of ruin, and the Ulcer performance, serenity,
+      risk-adjusted, profit and Treynor ratios are left out.
+
+    Best and worst months and years include a partial first and last one.
+
     Args:
         wealth: Account values by date, the initial one first.
         benchmark: Prices or values by date, read as of each date of ``wealth``.

@@ -1,4 +1,9 @@
-"""Run one function on many items: here, on local processes, or on a Dask cluster."""
+"""Run one function on many items: here, on local processes, or on a Dask cluster.
+
+A Dask cluster gets the prices and a user's model file once, but not what that imports, and needs no
+shared disk. Another kind of processor may round differently. After a minute without workers a run
+stops, and can be resumed.
+"""
 
 import logging
 import os

@@ -16,6 +16,10 @@ class Variants(Tracing):
 
     A model that sets ``cash`` keeps it. With short sales, one that has no leverage limit gets the
     run's. Fees are those of buying each portfolio from cash.
+
+    A model that sets ``cash`` keeps it unless ``cash_asset`` is given. Its own lower bounds hold
+    with short sales too, and without a cap on leverage it gets the run's. A dynamic policy heeds no
+    switch.
     """
 
     @property

@@ -37,6 +37,10 @@ def read_holdings(
     of either. Money-market funds and pending activity are cash. Options, bonds and whatever is in
     another currency are named in ``left_alone``. ``options`` say how the file is written. With a
     ``currency`` that prices are converted to, all shares count, and the cash in that one.
+
+    That other currency is any but the account's own if it holds shares in it, and else any but the
+    commonest. Several rows of one ticker are one position. A money-market fund that is no sweep
+    must be sold before its cash can be spent.
     """
     if cash is not None and not isfinite(cash):
         raise InputError(f"--cash must be an amount, not {cash}.")

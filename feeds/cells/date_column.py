@@ -1,4 +1,11 @@
-"""A column of dates: one order for all of them, and the local day that the file shows."""
+"""A column of dates: one order for all of them, and the local day that the file shows.
+
+The order is the one that fits every row, or that gives over a year of evenly spaced months. With
+points between the parts, the day comes first unless some row rules that out. A month or a quarter
+is its last day, and a two-digit year the latest that is not after next year. A zone is dropped,
+never converted, and so is the time of day unless most days have several bars. UTC stamps on Sunday
+to Thursday evenings move to the next day.
+"""
 
 import calendar
 import re

@@ -1,6 +1,10 @@
 """Numbers as people write them: 1,234.5, 1.234,5, $ 12, (3), 4% and many ways of "none".
 
 A column is worked on as one string with a cell a line, which is far faster than cell by cell.
+
+The decimal mark comes from any number that can be read only one way. Failing that, it is a comma in
+a semicolon file, and otherwise a point unless the day comes first. A spreadsheet's error is missing
+among prices, with a notice unless it is #N/A, and refused among weights, deposits and forecasts.
 """
 
 import re

@@ -1,4 +1,9 @@
-"""CRSP's stock files: total returns by PERMNO, with codes, delistings and changing tickers."""
+"""CRSP's stock files: total returns by PERMNO, with codes, delistings and changing tickers.
+
+RET is compounded with DLRET, and DlyRet already holds the delisting. A security is named by its
+last ticker, and earlier holders of a reused one like "AAA (10001)". A delisting with no return gets
+a notice.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,15 @@
-"""Applying dividends and splits to closes that lack them, and to no others."""
+"""Applying dividends and splits to closes that lack them, and to no others.
+
+A bar earns ``(close + dividend) * split / previous close - 1``, and earlier prices are rescaled so
+that the last one stays real.
+
+- Beside an adjusted close, neither column is applied.
+- A split is applied if the close jumps with it. Those under 20% follow the others.
+- Dividends are added, unless the closes are yfinance's or already have the splits, or most rows
+  have one, which may be a yearly figure. Those cases get a notice.
+- The prices overrule an assumption when their moves on the dividends' dates make the other reading
+  1,000 times as likely.
+"""
 
 from dataclasses import dataclass, field, replace
 

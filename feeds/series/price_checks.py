@@ -1,4 +1,8 @@
-"""What cannot be a price, and what probably is not."""
+"""What cannot be a price, and what probably is not.
+
+A move near 2/3, 1/n or n times, or beyond fivefold, is a suspected split, though a crash can be one
+too.
+"""
 
 from dataclasses import replace
 from datetime import datetime

@@ -45,6 +45,11 @@ def download_prices(
     ``cache`` is a folder: by default MEANRISK_CACHE, or else the user's cache folder. ``session``
     is an HTTP session for yfinance, which keeps it for the whole process. If any ticker fails,
     ``DownloadError`` names it and nothing is cached.
+
+    Today's bar is left out until an hour after the session. The cache is used if it reaches ``end``
+    or was current 15 minutes ago; one of format 1 has no volumes or currency until it is replaced.
+    A rate limit or a fault of the service gets two more tries, after 1 and 3 seconds. With no
+    network, an older cache is used, with a notice of how far it reaches.
     """
     names = _tickers(tickers)
     for name in names:

@@ -27,6 +27,11 @@ class CopulaeFamily:
 
     The class is made with ``dim=``. Inverting Kendall's tau is the default, since that package's
     maximum likelihood is slow for elliptical copulas and fails for Archimedean ones.
+
+    A failure drops the family, and rows that hold NaN are redrawn, both with a notice. The package
+    takes a seed and no random numbers, so its scenarios are less steady from window to window. It
+    draws from NumPy's global generator, which is put back after each call but not guarded against
+    other threads.
     """
 
     copula: str | type

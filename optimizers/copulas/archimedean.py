@@ -4,6 +4,9 @@ With generator psi, the density is |psi^(d)(t)| prod |psi^-1'(u_j)| at t = sum p
 derivatives are polynomials whose coefficients come from recursions with positive terms only, in
 log space, so nothing cancels or overflows. Samples are psi(E / V), with E exponential and V the
 frailty whose Laplace transform is psi (Marshall and Olkin). V rises with the first shared number.
+
+Theta is fitted by maximum likelihood, up to a Kendall's tau of 0.95: 38 for Clayton, 20 for Gumbel
+and 80 for Frank, which may be negative for two assets.
 """
 
 import math

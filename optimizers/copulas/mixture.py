@@ -41,6 +41,15 @@ class CopulaMixture(Checked):
     compares how assets move together, overall and in each tail. If none passes, the best is kept.
     Scenarios have each asset's empirical distribution. The random numbers follow from ``seed`` and
     the assets' names alone, so a small change in the window is a small change in the scenarios.
+
+    A ``level`` of 0 keeps all. ``size`` is at most 200,000, and 100 million scenarios times assets.
+    Renaming an asset is like a new seed. These windows get a notice:
+
+    - With no positive dependence, Clayton and Gumbel are dropped, and Frank from three assets up.
+    - With no more rows than assets, Gaussian and Student-t are dropped.
+    - Under 50 rows for "dependence", or half the assets plus one for "hotelling", families are kept
+      untested.
+    - With one asset, or no family that can be fitted, the window's own rows are the set "window".
     """
 
     families: Sequence[str | CopulaeFamily] = tuple(_FAMILIES)

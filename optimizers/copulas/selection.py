@@ -43,6 +43,9 @@ def dependence(window: Window, copula: Copula, seed: int) -> float | None:
     ties. Fitting has matched the strength of dependence, and that takes one degree of freedom from
     the F distribution. Student-t's second parameter, which these measures see only in part, takes
     between none and one (Chernoff and Lehmann); a half gives the right level in simulation.
+
+    It draws 40 samples and treats rows as independent. At level 0.05 it rejected each true family
+    in 1% to 8.5% of 200 simulated windows of 500 rows by 5 assets.
     """
     rows, dimension = window.uniforms.shape
     if rows < _FEWEST_ROWS:

@@ -20,6 +20,12 @@ class FreeCashFlowPolicy(GoalPolicy):
     ``mean`` and ``variance`` are Li and Ng's, and leave out the withdrawals. Each withdrawal
     changes the goal, so pass the one from the last ``revise`` back in. ``wealth`` is the amount
     still invested, before that period's withdrawal.
+
+    At an excess e it withdraws ``2 e (1 - Pi_t)`` and raises the goal by ``2 rho_t e Pi_t``, where
+    ``rho_t`` is the growth of cash to the end and ``Pi_t`` the product of ``1 - B`` from t.
+    ``total_mean`` and ``total_variance`` include the withdrawals, kept at the risk-free rate, and
+    take ``Moments`` as normal. Withdrawals only add to wealth, but their size is random, so the
+    total varies more.
     """
 
     overshoots: np.ndarray = field(repr=False)

@@ -47,6 +47,16 @@ def li_ng_policy(
 
     ``returns`` is ``Moments`` or a table of equally likely scenarios, for all periods or for each.
     Without ``risk_free`` (net, per period) all wealth is in the risky assets.
+
+    The policy steers to the goal ``G = E x_T + 1 / (2 risk_aversion)``. With ``g = 1 + rate``, and
+    the ``variance`` v and ``reward`` s of ``Funds``, its stake is as follows. Products run over the
+    later periods.
+
+        B = s / (1 + s)    A1 = g / (1 + s)    A2 = v + g A1
+        z_t = (G prod(A1 / A2) - g x) / (1 + s)
+
+    These equal the paper's constants, and ``constants`` has them all. The covariance of scenarios
+    divides by their number. ``risk_free`` may be a list by period.
     """
     return li_ng_of(Outlook.read(returns, horizon, risk_free, wealth))
 

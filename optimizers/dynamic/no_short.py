@@ -40,6 +40,11 @@ def no_short_sales_policy(
     Backwards from ``C_T = 1``, ``K_t >= 0`` minimises ``C_t = E w (1 - P'K)^2``, with P the excess
     returns, and w equal to ``C_(t+1)`` where ``P'K < 1`` and to 1 elsewhere. That depends on the
     whole distribution: ``Moments`` count as normal.
+
+    It holds ``K_t max(G / rho_(t+1) - (1 + rate) x, 0)``, so only cash above its goal G, and
+    ``residuals`` has the ``C_t``. The paper assumes that every mean is above the risk-free rate.
+    Where one is not, the stated mean and variance still hold, but a policy that bought that asset
+    to lose money on purpose could have less variance.
     """
     outlook = Outlook.read(returns, horizon, risk_free, wealth)
     rates = read_rates(risk_free, horizon)

@@ -52,6 +52,11 @@ class Feedback:
 class DynamicOptimizer(BaseOptimizer, ABC):
     """A policy for ``horizon`` bars from a wealth of 1. It ignores costs and holdings.
 
+    A target off the frontier moves to its start, with a notice; with a cash asset that is all cash.
+    Fees count as losses, which LN, FCF and NS answer with more risk: on 100 windows of 5 to 15 US
+    stocks, a loss of 1% raised LN's exposure by a median of 11%. FCF keeps its withdrawals as cash.
+    Five days seldom reach its goal, a median of 10% up, so it mostly repeats LN.
+
     Attributes:
         target: The mean return per bar: terminal wealth is to average ``(1 + target)^horizon``.
             The default is halfway between the average and the best asset's mean.

@@ -33,6 +33,16 @@ def time_consistent_policy(
 
     The arguments are those of ``li_ng_policy``. With k the risk tolerance, the least cost from any
     period on is ``alpha x^2 - 2 k beta x`` plus a constant; both follow by backward induction.
+
+    From ``alpha = beta = 0``, with ``g = 1 + rate`` and the ``variance`` v and ``reward`` s of
+    ``Funds``:
+
+        D = 1 + alpha + alpha s
+        z_t = (k (1 + beta) - alpha g x) / D
+        alpha, beta = (1 + alpha) (v + alpha g^2 / D),  (1 + alpha) (1 + beta) g / D
+
+    With cash ``alpha`` stays 0, and the amounts do not depend on wealth. The thesis's omega is ``1
+    / risk_aversion``. The ``frontier`` that this policy traces is never better than Li and Ng's.
     """
     outlook = Outlook.read(returns, horizon, risk_free, wealth)
     funds = outlook.funds()

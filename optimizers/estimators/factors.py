@@ -27,6 +27,8 @@ class FactorCovariance(Factored):
     ``factors`` is a number of principal components of the window's correlations, or a table of
     factor returns by date, on which each asset is regressed. Only the table's rows for the
     window's bars are read. Bars that it lacks count towards the variances alone.
+
+    It must cover 80% of the bars. Bars longer than a week may be dated up to four days apart.
     """
 
     factors: Any

@@ -27,6 +27,9 @@ class BlackLitterman(Part):
     The prior is ``r + risk_aversion S w``. A view ``p'm = q`` has the variance
     ``p'Sp (1 - confidence) / confidence`` on the prior's scale, so ``tau`` cancels.
 
+    An absolute view includes the cash rate, and one on an asset without a window waits for it. Only
+    the mean changes: without views, ``RiskAversion(1.25)`` holds the market.
+
     Attributes:
         views: Returns per bar by name. ``"A"`` is what A earns, and ``"A - B"`` or ``("A", "B")``
             by how much it beats B.

@@ -13,6 +13,16 @@ from ...common.notices import Notice
 class FrontierPoint:
     """One plan. Return and risk are per bar, and per unit of the wealth that is left after fees.
 
+    With ``y_t`` the wealth after period t's trade, ``G_t`` its expected gain and ``c_t`` its fee:
+
+        expected_return = min_t (G_t - c_t / payback) / y_t
+        risk = (sum_t risk(u_t) / sum_t y_t^d)^(1/d)      d = 2 for a variance, else 1
+
+    So mixing in cash moves a portfolio along a straight line, and at equal net return fees never
+    improve a frontier. With fees, several periods look better than one only because the entry fee
+    is charged to the first. Worst-case CVaR has the window's mean. A dynamic policy over T bars has
+    ``(E x_T - 1) / T`` and ``sqrt(Var x_T / T)``, before fees, withdrawals and any cap on leverage.
+
     Attributes:
         expected_return: Net of fees, and at the worst mean where the model is robust in it.
         risk: In the units of a return, so a variance appears as its square root.
@@ -37,6 +47,10 @@ class FrontierPoint:
 @dataclass(frozen=True, eq=False)
 class Frontier:
     """The least risk at each return.
+
+    With cash it is straight up to the tangency, or passes above that if a bound binds there. There
+    is no tangency if nothing beats cash, if the ratio rises without end, if some portfolio has no
+    risk, or if the limits rule out full investment. Policies with cash have neither mark.
 
     Attributes:
         measure: The name of the risk.

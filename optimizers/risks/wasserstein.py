@@ -23,6 +23,11 @@ _RESAMPLES = 500
 class WassersteinMeanVariance(MeanRisk):
     """The risk of a period is ``sqrt(u' S u) + rho |u|_2``, and its gain falls by ``rho |u|_2``.
 
+    ``rho`` is the thesis's ``sqrt(theta)``, for which it gives no steps. The default is the median,
+    over 500 resamples of the rows, of the root mean square change in the assets' means. That is a
+    typical error and no guarantee: a radius that covers the whole mean vector often leaves only
+    cash.
+
     Attributes:
         radius: ``rho``, the order-2 Wasserstein distance in per-bar returns. By default it is
             bootstrapped from each window.

@@ -3,6 +3,10 @@
 Every step solves the convex problem within narrower bounds. Rounding and swaps find a good choice;
 then HiGHS, or branch and bound, tries to find the best and to prove it. The work is counted in
 solves, so that a plan repeats; the clock only guards against problems that are slow to solve.
+
+HiGHS gets linear problems with long positions and at most 150 assets times periods, for up to 3
+seconds. A search makes at most about 500 solves, and starts none after 10 seconds once it has a
+plan. The gap that it reports is to a loose bound, so the true loss is usually much smaller.
 """
 
 import heapq

@@ -1,4 +1,10 @@
-"""State the problem of one window, and believe an answer only once its books are real."""
+"""State the problem of one window, and believe an answer only once its books are real.
+
+Without cash, or at a negative rate, a solver can lower risk by paying a fee that no trade incurs.
+The fee is then fixed at what the trades really cost, and the problem solved again until the two
+agree. Such a plan never trades merely to shrink wealth, as the exact non-convex optimum would; in
+the tests its risk is within 0.1% of that.
+"""
 
 from dataclasses import dataclass
 

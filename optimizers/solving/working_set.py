@@ -1,4 +1,9 @@
-"""Solve on the assets that matter, and prove that the others are idle."""
+"""Solve on the assets that matter, and prove that the others are idle.
+
+The duals of a solve price a unit of every other asset in every period. The most helpful join the
+set and idle ones leave, until none would save 1e-7 of the objective. A solver's proof that a set
+has no plan is priced alike, so the set grows or the proof holds for all.
+"""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -90,6 +90,10 @@ class Risk(Term, ABC):
     """The risk of holdings, summed over the periods. A new one needs ``state`` and ``value``.
 
     ``unit`` is a typical value of one period's risk. The solver sees the risk divided by it.
+
+    With ``on``, the risk must grow as a power of the holdings' scale, and wherever it has a kink,
+    holdings must enter through one of its constraints. Follow CVXPY's rules for parameters (DPP),
+    or the problem is compiled anew for each solve.
     """
 
     is_draft: ClassVar[bool] = False  # a quick stand-in, refined once its assets are settled

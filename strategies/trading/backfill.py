@@ -4,6 +4,10 @@ Each is a regression's fitted value plus one of its residuals (Stambaugh 1997; P
 regression is of the asset's first ``min_history`` returns, and is renewed only when its history has
 doubled. The residual depends on the date alone. So between renewals the fills stay as they are, and
 a model has nothing in them to trade on.
+
+With ten returns for each of at most 20 older assets, the regression is on those, and gives
+Stambaugh's estimates. With fewer, but at least 20, it is on their average and up to four principal
+components; its beta leans to 1, and it gets no return of its own. Under 20 it is a typical asset.
 """
 
 import zlib

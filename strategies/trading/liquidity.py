@@ -1,4 +1,8 @@
-"""How far an order moves a price: the square-root law, from recent volumes and volatility."""
+"""How far an order moves a price: the square-root law, from recent volumes and volatility.
+
+Both are measured over the last quarter, and at least 12 bars. An asset without recent volumes gets
+the impact of the thinnest, with a notice.
+"""
 
 import numpy as np
 

@@ -1,4 +1,17 @@
-"""Real Backtrader orders, and the corrections that make its broker fill them as they were sized."""
+"""Real Backtrader orders, and the corrections that make its broker fill them as they were sized.
+
+Other orders in the same Cerebro are untouched. Ours differ from Backtrader's in these ways:
+
+- Slippage is not clipped to the bar's range if the fill is booked on the next bar, or the feed has
+  no range.
+- A filler sees the volume of the bar whose price they get. Closing a delisted or ruined position
+  ignores it.
+- Reversing a position pays once under ``Commission``. Under other schemes Backtrader charges twice,
+  and both charges are reserved for.
+- A sale may leave cash negative, to pay off a debt.
+
+Without preloading the next date is unknown, so a week's interest on shorts is kept in cash.
+"""
 
 import math
 from collections.abc import Callable, Sequence

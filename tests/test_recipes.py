@@ -1,0 +1,76 @@
+"""The recipes, the manual's own risk and the notebook run as they are written."""
+
+import re
+from pathlib import Path
+
+import cvxpy as cp
+import nbformat
+import pandas as pd
+import pytest
+from markets import random_prices, random_returns
+from matplotlib import pyplot
+from nbclient import NotebookClient
+
+from meanrisk.optimizers import MinimumRisk
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)
+
+
+@pytest.mark.slow
+def test_each_recipe_runs(cli, capsys):
+    import backtrader.plot  # noqa: F401 (it asks for a window, which the next line undoes)
+
+    pyplot.switch_backend("Agg")
+    prices = random_prices(0, 1270, 8).set_axis(
+        ["AAPL", "JPM", "XOM", "PG", "KO", "HD", "GE", "MRK"], axis=1
+    )
+    prices.set_axis(pd.bdate_range(end="2012-12-31", periods=1270)).to_csv("prices.csv")
+    printed, names = "", {}
+    for language, block in blocks("recipes.md"):
+        if language == "csv":
+            Path("account.csv").write_text(block)
+        elif language == "python":
+            assert len([line for line in block.splitlines() if line]) <= 5, block
+            exec(block, names := names if "cerebro.run" in block else {})
+            printed += capsys.readouterr().out
+        else:
+            quicker = ["--experiments=3", "--years=2", "--workers=1"] * (" study " in block)
+            code, out, error = cli(block.removeprefix("meanrisk"), *quicker)
+            assert (code, error, block.count("\n")) == (0, "", 1)
+            printed += out
+    for words in (
+        "15.00%",
+        "volatility of 12.00%",
+        "exposure 'beta'",
+        "The money lasted",
+        "EW today",
+    ):
+        assert words in printed, words
+    assert pyplot.gcf().axes[0].has_data()
+    pyplot.close("all")
+    assert "Is the signal any good?" in Path("signal/report.html").read_text(encoding="utf-8")
+    assert not pd.read_csv("orders/orders.csv").empty
+
+
+def test_the_manuals_own_risk_is_the_least_worst_loss():
+    exec(blocks("architecture.md")[-1][1], names := {"__name__": "__main__"})
+    returns, w = random_returns(), cp.Variable(4, nonneg=True)
+    plan = names["MeanWorstLoss"](objective=MinimumRisk()).plan(returns, cost=0)
+    least = cp.Problem(cp.Minimize(cp.max(-returns.to_numpy() @ w)), [cp.sum(w) == 1]).solve()
+    assert plan.risk == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_notebook_shows_each_result_once(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    book = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
+    cells = [cell for cell in book.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in cells)
+    NotebookClient(book, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [[max(set(one.data) - {"text/plain"}) for one in cell.outputs] for cell in cells[1:]]
+    assert shown == [["image/png" if ".plot()" in c.source else "text/html"] for c in cells[1:]]
+    assert not list(tmp_path.iterdir())
