@@ -63,15 +63,22 @@ class TargetReturn(Objective):
 
     def pursue(self, planner: Planner) -> Outcome:
         target = midpoint_target(planner) if self.target is None else float(self.target)
+        goal = Requirement(planner.requirement(target))
+        # With one mean for all, the midpoint is at the edge, where other solvers take minutes.
+        is_flat = planner.mean.shape[1] > 1 and np.ptp(planner.mean) < _AT_EDGE * planner.unit
+        is_edge = is_flat and self.target is None
         try:
-            return Outcome(planner.solve(Requirement(planner.requirement(target))), target)
+            path = planner.settle(goal, planner.chosen) if is_edge else planner.solve(goal)
+            return Outcome(path, target)
         except UnboundedError:
             raise _unbounded() from None
         except SolverError as error:
             best = planner.best_return()
             far_inside = target < best - _MARGINS[-1] * planner.unit
             if far_inside and not isinstance(error, InfeasibleError):
-                raise
+                if not is_edge:
+                    raise
+                return Outcome(planner.solve(goal), target)
         if self.target is None:
             return self._cap(planner, target, best)
         margin = _MARGINS[0] * planner.unit

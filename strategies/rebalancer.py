@@ -159,8 +159,10 @@ class Rebalancer:
         holdings = (holdings / max(1.0, np.abs(holdings).sum() / _MOST_HELD)).round(12)
         if (own := as_optimizer(optimizer)) is not self._matched:
             own = self._matched = own.on_assets(self.assets)
-        names: Sequence[Hashable] = self.journal.assets
-        kept = {names[at]: held.item(at) for at in self._kept.nonzero()[0].tolist()}
+        names = self.journal.assets
+        kept: dict[Hashable, float] = {
+            names[at]: held.item(at) for at in self._kept.nonzero()[0].tolist()
+        }
         if kept:
             own = own.beside(kept)
         if len(places) < len(self.assets):

@@ -47,7 +47,7 @@ def test_each_recipe_runs(cli, capsys):
         "volatility of 12.00%",
         "exposure 'beta'",
         "The money lasted",
-        "EW today",
+        "yesterday",
     ):
         assert words in printed, words
     assert pyplot.gcf().axes[0].has_data()

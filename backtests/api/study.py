@@ -149,6 +149,8 @@ def study(request: Request[StudyOptions]) -> StudyResult:
     stored = stored_settings(folder, "study") if folder else {}
     if not stored or stored.get("keep"):  # a study that was begun without goes on so
         design = _keeping_weights(request, chosen, data, design)
+    if design.keep and len(keep := list(design.keep)) >= design.max_assets and not options.keep:
+        data = data.select(keep)
     data = replace(data, notices=(*data.notices, *_partly_drawn(chosen, data, design)))
     advice = request.advise(design.days / per_year)
     try:

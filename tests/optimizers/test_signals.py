@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from markets import planted
+from markets import planted, random_returns
 from scipy import stats
 
 from meanrisk.optimizers import (
@@ -15,9 +15,11 @@ from meanrisk.optimizers import (
     Reversal,
     RiskAversion,
     Signals,
+    SolverError,
 )
 from meanrisk.optimizers.estimators.scores import normal_ranks
 from meanrisk.optimizers.market import Background
+from meanrisk.optimizers.solving import solvers
 
 
 def relative(forecasts):
@@ -170,3 +172,17 @@ def test_a_plan_tells_what_is_unproven_missing_or_old():
 def test_scores_that_cannot_be_used_are_refused(scores, message):
     with pytest.raises(InputError, match=message):
         Signals(scores)(reverting())
+
+
+def test_a_forecast_with_no_view_is_not_handed_to_the_slow_solvers(monkeypatch):
+    tried, solve = [], solvers.solve
+
+    def failing_first(problem, solver):
+        tried.append(solver)
+        if len(tried) == 1:
+            raise SolverError("stalled")
+        return solve(problem, solver)
+
+    monkeypatch.setattr(solvers, "solve", failing_first)
+    plan = MeanVariance(mean=np.full(4, 5e-4), payback=252).plan(random_returns(), cost=0.01)
+    assert (set(tried), plan.status) == ({"CLARABEL"}, "capped")
