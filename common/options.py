@@ -171,7 +171,10 @@ class FrontierOptions(Tracing, PageOptions):
 
 @dataclass(frozen=True)
 class OptimizeOptions(Options):
-    """Find a model's weights for today, and see why. With no data, it runs on a sample."""
+    """Find a model's weights for today, and see why. With no data, it runs on a sample.
+
+    There is no fee unless you give a cost, and short prices shorten the window.
+    """
 
     name, does = "optimize", 0
     why = "It gives weights for one date, with no account. For orders, use trade."
