@@ -3,12 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analyzers import write_csv
 from ..common.fields import declared
 from ..common.kinds import Kind
 from ..common.listings import ready
+from ..common.members import Members
 from ..common.notices import Notice, not_used
 from ..common.rates import per_bar
 from ..common.settings import Day, FilePath, Needs, Settings
@@ -70,8 +72,7 @@ def plan_weights(
     own = [name for name, item in declared(Settings).items() if not item.mark(Needs)]
     facts = {"date": stage.start, "risk_free": rate, **{key: getattr(settings, key) for key in own}}
     facts |= {"bars_per_year": stage.bars_per_year, "returns": len(window)}
-    close = stage.prices.close
-    priced = close.columns[ready(close, data.members, 2, 0, len(close) - 1)[0]]
+    priced = stage.prices.close.columns[lately_ready(stage.prices.close, data.members, 0)]
     facts["too_young"] = len(priced.difference(window.columns))
     facts |= {"models": {given.label: describe_model(given)}, "data_sha256": data.digest()}
     return Allocation(
@@ -82,6 +83,12 @@ def plan_weights(
         sources=data.sources,
         settings=describe(facts),
     )
+
+
+def lately_ready(close: pd.DataFrame, members: Members | None, returns: int) -> np.ndarray:
+    """Tell which assets have so many ``returns`` and a recent price: the last row may be thin."""
+    first = int(close.index.searchsorted(close.index[-1] - pd.Timedelta(days=4)))
+    return np.asarray(ready(close, members, max(returns, 2), returns, first).any(axis=0))
 
 
 def save_allocation(allocation: Allocation, folder: FilePath, *, overwrite: bool = False) -> None:

@@ -11,7 +11,7 @@ from ...analyzers.pages.plots import plot_weights
 from ...common.listings import ready
 from ...common.options import OptimizeOptions
 from ...common.settings import FilePath, Settings
-from ..optimize import Allocation, plan_weights, save_allocation
+from ..optimize import Allocation, lately_ready, plan_weights, save_allocation
 from ..setup.data import MarketData
 from ..setup.period import window_end
 from .reasons import reasons
@@ -90,11 +90,12 @@ def optimize(request: Request[OptimizeOptions]) -> OptimizeResult:
 
 
 def _usual_history(data: MarketData, last: int) -> int:
-    """Return the longest window that three in four of the assets with a price on a row fill."""
+    """Return the longest window that three in four of the assets with a recent price fill."""
     close, members = data.prices.close.iloc[: last + 1], data.members
-    priced = int(ready(close, members, 2, 0, last).sum())
+    priced = int(lately_ready(close, members, 0).sum())
 
     def is_too_long(returns: int) -> bool:
-        return ready(close, members, returns, returns, last).sum() < 0.75 * priced
+        today = ready(close, members, returns, returns, last)
+        return not today.any() or lately_ready(close, members, returns).sum() < 0.75 * priced
 
     return bisect_left(range(1, min(last, Settings.lookback) + 1), True, key=is_too_long)

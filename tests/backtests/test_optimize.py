@@ -94,9 +94,9 @@ def test_they_are_the_weights_that_a_backtest_buys_and_trade_explains(label):
 
 def test_a_short_file_sets_the_window_and_a_newcomer_is_counted():
     prices = PRICES.assign(F=PRICES["F"][200:])
-    prices.iloc[:3, :4] = np.nan
+    prices.iloc[:3, :4] = prices.iloc[-1, [0, 5]] = np.nan
     text = repr(meanrisk.optimize(prices))
-    assert "from 297 returns" in text
+    assert "from 296 returns" in text  # those of A, which lacks three first prices and the last
     assert "Left out for a shorter history: 1 asset." in text
     assert meanrisk.optimize(prices, min_history=60, lookback=250).weights["F"] > 0
 
