@@ -189,11 +189,12 @@ def _money(run: ModelRun, stage: Stage, job: _StudyJob) -> dict[str, Any]:
     """Return when a run's money was gone and, if the amounts are of interest, its path."""
     dates, found = stage.dates, dict[str, Any]()
     ends = [n.date for n in run.notices if n.kind in (Kind.ACCOUNT_EMPTY, Kind.RUIN) and n.date]
-    wealth = run.wealth.reindex(dates, fill_value=0.0).clip(lower=0.0)
     if ends:
         found |= {"ran_out": (ends[0] - dates[0]).days / 365.25, "final_wealth": 0.0}
-        wealth.loc[ends[0] :] = 0.0
     if job.draws.design.keep or not np.array_equal(job.settings.deposit, 0):
+        wealth = run.wealth.reindex(dates, fill_value=0.0).clip(lower=0.0)
+        if ends:
+            wealth.loc[ends[0] :] = 0.0
         steps = np.linspace(0, len(dates) - 1, min(_STEPS, job.draws.design.days) + 1).round()
         found["path"] = [float(f"{value:.6g}") for value in wealth.to_numpy()[steps.astype(int)]]
     return found

@@ -26,30 +26,37 @@ def when_it_trades(settings: Mapping[str, Any]) -> str:
     usual, *others = sorted(groups, key=lambda schedule: -len(groups[schedule]))
     fill = "the next open" if settings.get("fill") == "open" else "the close"
     own = "".join(f" {listed(groups[schedule])}: {schedule}." for schedule in others)
-    return f"Trades {usual}, at {fill}.{own}{investors_rules(settings)}"
+    return " ".join(
+        [f"Trades {usual}, at {fill}.{own}", *investors_rules(settings), *_payments(settings)]
+    )
 
 
-def investors_rules(settings: Mapping[str, Any]) -> str:
-    """Say which rules on drift, sales, caps and deposits hold. Each sentence follows a space."""
+def investors_rules(settings: Mapping[str, Any]) -> list[str]:
+    """Return a sentence for each rule on drift, sales and caps that holds."""
     gaps = [
         f"{100 * size:g}{unit}"
         for name, unit in (("drift", " points"), ("relative_drift", "% of its target"))
         if (size := settings.get(name))
     ]
-    text = f" Rebalances only if a weight is off by {' or by '.join(gaps)}." * bool(gaps)
-    text += " Sells only to pay a withdrawal." * bool(settings.get("buy_only"))
+    lines = [f"Rebalances only if a weight is off by {' or by '.join(gaps)}."] if gaps else []
+    if settings.get("buy_only"):
+        lines.append("Sells only to pay a withdrawal.")
     if cap := settings.get("max_weight"):
-        text += f" No optimizer plans over {100 * cap:g}% in one asset."
+        lines.append(f"No optimizer plans over {100 * cap:g}% in one asset.")
+    return lines
+
+
+def _payments(settings: Mapping[str, Any]) -> list[str]:
     deposit, every = settings.get("deposit"), settings.get("deposit_every")
     if not isinstance(deposit, int | float | str) or not deposit or not every:
-        return text
+        return []
     share, growth = share_of_wealth(deposit), settings.get("deposit_growth")
     size = (
         f"{100 * abs(share):g}% of wealth" if share is not None else f"{abs(float(deposit)):,.10g}"
     )
     often = f"each {every}" if isinstance(every, str) else f"every {counted(every, 'bar')}"
     rise = f", changing by {100 * growth:+g}% a year" if growth else ""
-    return f"{text} {'Takes out' if withdraws(deposit) else 'Pays in'} {size} {often}{rise}."
+    return [f"{'Takes out' if withdraws(deposit) else 'Pays in'} {size} {often}{rise}."]
 
 
 def spelt_out(settings: Mapping[str, Any]) -> str:

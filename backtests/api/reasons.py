@@ -2,10 +2,8 @@
 
 import math
 
-import pandas as pd
-
 from ...optimizers.explanation import Explanation
-from .result import Table, figure
+from .result import Table, figure, named_rows
 
 _MOST_ASSETS = 30
 _ASSETS = {
@@ -27,7 +25,7 @@ def reasons(explanation: Explanation) -> list[str | Table]:
     """Return the goal, the largest weights, what to expect of them, and what the limits cost."""
     held, metrics = explanation.assets.query("weight != 0"), explanation.metrics
     held = held.sort_values("weight", key=lambda w: -w.abs().round(6), kind="stable")
-    rows = _rows(held.iloc[:_MOST_ASSETS], _ASSETS)
+    rows = named_rows(held.iloc[:_MOST_ASSETS], _ASSETS)
     if len(rest := held.iloc[_MOST_ASSETS:]):
         sums = [figure(rest[key].sum(), spec) for key, spec in list(_ASSETS.values())[:2]]
         rows.append([f"{len(rest):,} more", *sums, "", ""])
@@ -45,14 +43,7 @@ def reasons(explanation: Explanation) -> list[str | Table]:
         )
     if len(explanation.binding):
         parts.append("These limits bind. Lifting one alone would change the plan by:")
-        parts.append(Table(["Limit", *_CHANGES], _rows(explanation.binding, _CHANGES)))
+        parts.append(Table(["Limit", *_CHANGES], named_rows(explanation.binding, _CHANGES)))
     elif explanation.goal:
         parts.append("No limit binds.")
     return parts
-
-
-def _rows(table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> list[list[str]]:
-    return [
-        [str(name), *(figure(row[key], spec) for key, spec in columns.values())]
-        for name, row in table.to_dict("index").items()
-    ]

@@ -110,7 +110,7 @@ class Request(Generic[Given]):
         self._benchmark_is_idle = self._kind.does < Needs.SIMULATION and not needs
         return chosen
 
-    def model(self, default: str) -> Model:
+    def model(self, default: str = "") -> Model:
         """Return the one model asked for; else the file's only one; else ``default``."""
         if "model" not in self.given:
             self.given["model"] = list(self.config.models(self.settings.seed)) or default

@@ -173,5 +173,13 @@ def cells(row: Mapping[Any, Any], columns: Mapping[str, tuple[str, str]]) -> lis
     return ["" if key in untraded else figure(row[key], spec) for key, spec in columns.values()]
 
 
+def named_rows(table: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> list[list[str]]:
+    """Return each row's name and its figures, given each column's key and format."""
+    return [
+        [str(name), *(figure(row[key], spec) for key, spec in columns.values())]
+        for name, row in table.to_dict("index").items()
+    ]
+
+
 def figure(value: float, spec: str) -> str:
     return format(value, spec) if math.isfinite(value) else "undefined"

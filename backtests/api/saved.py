@@ -1,6 +1,5 @@
 """Frontiers and tunings that were saved. Their folders hold their tables, and not their records."""
 
-import math
 import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from ..storage.reading import read_csv, read_notice, read_notice_table
 from ..storage.saved_accounts import by_date, read_trades
 from ..storage.study_folder import Store
 from ..storage.tuning_folder import CHOICE
-from .result import Drawn, Result, Table, figure
+from .result import Drawn, Result, Table, figure, named_rows
 from .tune import COLUMNS
 
 
@@ -118,16 +117,8 @@ class SavedTuning(_Saved):
 
     def summary(self) -> list[str | Table]:
         table = self.metrics if self._is_whole else self.candidates
-        rows = [
-            [
-                str(label),
-                *(
-                    figure(math.nan if row[key] is None else row[key], spec)
-                    for key, spec in COLUMNS.values()
-                ),
-            ]
-            for label, row in table.to_dict("index").items()
-        ]
+        figures = table.reindex(columns=[key for key, _ in COLUMNS.values()]).astype(float)
+        rows = named_rows(figures, COLUMNS)
         if not self._is_whole:
             opening = "This tuning was stopped, and the same command resumes it. Finished so far:"
             return [opening, Table(["Candidate", *COLUMNS], rows)]

@@ -25,7 +25,7 @@ from ..setup.models import THESIS_MODELS, Model
 from ..storage.study_folder import stored_settings
 from ..study import run_study, save_study
 from .request import Request, command
-from .result import Drawn, Result, Table, cells, figure, is_a_year
+from .result import Drawn, Result, Table, cells, is_a_year, named_rows
 
 _COLUMNS = {
     "Sharpe\nthesis": ("sharpe", ".4f"),
@@ -38,10 +38,10 @@ _COLUMNS = {
 }
 _YEARLY = {"Fees\na year": ("annual_cost", ".2%"), "Turnover\na year": ("annual_turnover", ".0%")}
 _WEALTH = {
-    "Ran\nout": "ran_out",
-    "Final wealth,\nworst 5%": "worst",
-    "Final wealth,\nmedian": "middle",
-    "Final wealth,\nbest 5%": "best",
+    "Ran\nout": ("ran_out", ",.0f"),
+    "Final wealth,\nworst 5%": ("worst", ",.0f"),
+    "Final wealth,\nmedian": ("middle", ",.0f"),
+    "Final wealth,\nbest 5%": ("best", ",.0f"),
 }
 
 
@@ -91,18 +91,12 @@ class StudyResult(Result[Study]):
         verdict, lead = verdict_lines(self.record), len(lasting_lines(self.record))
         return [
             *verdict[:lead],
-            *[self._wealth()] * bool(self.record.paths),
+            *[Table(["Model", *_WEALTH], named_rows(self.lasting, _WEALTH))]
+            * bool(self.record.paths),
             f"Means over {counted(count, 'experiment')} of {self.record.days} bars",
             Table(["Model", *columns], rows),
             *verdict[lead:],
         ]
-
-    def _wealth(self) -> Table:
-        rows = [
-            [str(label), *(figure(row[key], ",.0f") for key in _WEALTH.values())]
-            for label, row in self.lasting.to_dict("index").items()
-        ]
-        return Table(["Model", *_WEALTH], rows)
 
     def warnings(self) -> list[str]:
         return super().warnings() + [

@@ -97,7 +97,7 @@ class TradeResult(Result[Orders]):
             f"Orders for {', '.join(record.settings['models'])} at the closes of "
             f"{record.date:%Y-%m-%d}",
             Table(headings, orders, left=2) if orders else "No orders.",
-            *filter(None, [investors_rules(record.settings | {"deposit": 0}).strip()]),
+            *filter(None, [" ".join(investors_rules(record.settings))]),
             Table(["", "Before", "After"], outlook + weights),
             "Return and risk are those of these weights over the window, not a promise.",
             *[f"Before counts the {abs(paid):,.2f} that is {moved}."] * bool(paid),
@@ -124,7 +124,7 @@ def trade(request: Request[TradeOptions]) -> TradeResult:
             raise InputError(f"trade needs --{name}.")
     if not request.given.keys() & {"prices", "tickers"}:
         raise InputError("trade needs prices: give files or --tickers.")
-    folder, chosen = request.out("orders"), request.model("recommended")
+    folder, chosen = request.out("orders"), request.model()
     currency = options.currency and unit_of(options.currency)[0]
     held = read_account(options.holdings, options.spelling, options.cash, options.account, currency)
     data = request.data(exported=held.currencies)

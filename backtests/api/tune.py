@@ -20,7 +20,7 @@ from ..storage.tuning_folder import CHOICE, write_tuning
 from ..tune import StoredTuning, run_tuning
 from ..tuning.grid import read_grid
 from .request import Request, command
-from .result import AccountsResult, Table, figure
+from .result import AccountsResult, Table, named_rows
 
 _USUAL = ("EW", "RP", "MINV", "recommended", "SP-MV-CA")
 _THIS_RUN_ONLY = ("prices", "tickers", "assets", "benchmark")
@@ -76,14 +76,8 @@ class TuneResult(AccountsResult[StoredTuning]):
         return self._saved(folder)
 
     def summary(self) -> list[str | Table]:
-        record, accounts = self.record, self.metrics.to_dict("index")
-        rows = [
-            [
-                run.label,
-                *(figure(accounts[run.label][key], spec) for key, spec in COLUMNS.values()),
-            ]
-            for run in record.trial.runs
-        ]
+        record = self.record
+        rows = named_rows(self.metrics.loc[[run.label for run in record.trial.runs]], COLUMNS)
         filed = self.folder and record.toml
         return [
             f"Walking forward from {record.picks.index[0]:%Y-%m-%d} to "

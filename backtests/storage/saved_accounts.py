@@ -12,12 +12,10 @@ from .reading import read_csv, read_notice_table
 
 def read_backtest(folder: Path, facts: Mapping[str, Any]) -> Backtest:
     """Return the record of which ``facts`` are the manifest. The first folders have no costs."""
-    wealth, market, flows = (
-        by_date(folder / f"{name}.csv") for name in ("wealth", "market", "flows")
-    )
-    weights, plans, costs = (
-        _by_model(folder / f"{name}.csv") for name in ("weights", "plans", "costs")
-    )
+    wealth, market = by_date(folder / "wealth.csv"), by_date(folder / "market.csv")
+    weights, plans = _by_model(folder / "weights.csv"), _by_model(folder / "plans.csv")
+    flows = by_date(path) if (path := folder / "flows.csv").exists() else pd.DataFrame()
+    costs = _by_model(path) if (path := folder / "costs.csv").exists() else {}
     trades, notices = read_trades(folder), read_notice_table(folder)
     none = next(iter(weights.values())).iloc[:0]
     runs = [
@@ -47,8 +45,6 @@ def read_backtest(folder: Path, facts: Mapping[str, Any]) -> Backtest:
 
 
 def by_date(path: Path) -> pd.DataFrame:
-    if path.name == "flows.csv" and not path.exists():
-        return pd.DataFrame()
     return read_csv(path, dates=["Date"], index=1)
 
 
@@ -57,7 +53,5 @@ def read_trades(folder: Path) -> pd.DataFrame:
 
 
 def _by_model(path: Path) -> dict[str, pd.DataFrame]:
-    if path.name == "costs.csv" and not path.exists():
-        return {}
     table = read_csv(path, 1, ["Date"], index=2).astype(float)
     return {str(label): part.droplevel(0) for label, part in table.groupby(level=0, sort=False)}

@@ -59,7 +59,7 @@ class Pivots:
         self.kinks = np.where(has[1:, None], [self.held, 0 * self.held], -np.inf)
         self.active, self.duals = program.is_exact.copy(), np.zeros(len(program.constants))
         self.q, self.holdings = np.array([1.0, 0.0]), self.held.clip(*self.bounds)
-        self.rest, self.pulls, self.sides = np.zeros((3, 2, len(self.held)))
+        self.rest, self.curved_at_rest, self.sides = np.zeros((3, 2, len(self.held)))
         self.free = ~(np.vstack([self.bounds, self.kinks]) == self.holdings).any(axis=0)
         self._put(np.flatnonzero(~self.free), self.holdings[~self.free])
         self.sides, self.most = np.sign(self.holdings - self.kinks), _FIRST_FREED
@@ -70,7 +70,7 @@ class Pivots:
         count, bent, shares = len(free), program.hessian[free], self.rest[0]
         slopes = self.terms[:, 0] + (self.terms[:, 1:] * self.sides).sum(axis=1)
         saved = self.terms[:, 1] @ (self.sides[0] * self.held)
-        by_worth, fixed = self.pulls[0], self.pulls[1] + slopes[-1]
+        by_worth, fixed = self.curved_at_rest[0], self.curved_at_rest[1] + slopes[-1]
         constants, at_rest = program.constants - saved[:-1], slopes[rows] @ self.rest.T
         matrix, last = np.zeros((count + 2 + len(rows),) * 2), count + 2
         matrix[last:, :count], matrix[last:, count:last] = (
@@ -92,7 +92,7 @@ class Pivots:
         self.duals[rows] = found[last:]
         self.holdings = shares * self.q[0] + self.rest[1]
         self.holdings[free] = found[:count]
-        self.curved = by_worth * self.q[0] + self.pulls[1] + found[:count] @ bent
+        self.curved = by_worth * self.q[0] + self.curved_at_rest[1] + found[:count] @ bent
         totals = slopes @ self.holdings
         self.over, self.linear = (
             totals[:-1] + program.scalars @ self.q + constants,
@@ -149,7 +149,7 @@ class Pivots:
         is_bound = bounds * self.q[0] == amounts
         shares = np.where(is_bound[0], bounds[0], np.where(is_bound[1], bounds[1], 0.0))
         rest = np.array([shares, amounts * ~is_bound.any(axis=0)])
-        self.pulls += (rest - self.rest[:, places]) @ self.program.hessian[places]
+        self.curved_at_rest += (rest - self.rest[:, places]) @ self.program.hessian[places]
         self.rest[:, places] = rest
 
     def answer(self) -> Answer | None:
