@@ -39,13 +39,14 @@ def tabulate_costs(
         stamps, amounts = np.transpose([(at, paid) for at, own, paid in charges if own == kind])
         parts[kind] = pd.Series(amounts, to_dates(stamps, intraday))
     for paid in parts.values():
-        dates = dates.union(pd.DatetimeIndex(paid.index.unique())).rename("Date")
+        if not (own := pd.DatetimeIndex(paid.index.unique())).isin(dates).all():
+            dates = dates.union(own)
     sums = {
         k: np.bincount(dates.searchsorted(paid.index), paid, len(dates))
         for k, paid in parts.items()
     }
     kept = {kind: paid for kind, paid in sums.items() if kind == COMMISSION or paid.any()}
-    return pd.DataFrame(kept, dates, dtype=float)
+    return pd.DataFrame(kept, dates.rename("Date"), dtype=float)
 
 
 def costs_by_kind(run: ModelRun) -> pd.DataFrame:

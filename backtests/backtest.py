@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analyzers import Backtest, ModelRun, survivors
@@ -58,6 +59,7 @@ def run_backtest(
         runs[run.label] = run
         if progress:
             progress(len(runs), len(chosen))
+    close = data.prices.close.loc[dates[0] : dates[-1]]
     facts = {
         "assets": data.assets,
         "start": dates[0],
@@ -77,8 +79,8 @@ def run_backtest(
         sources=data.sources,
         settings=describe(facts),
         notices=(*data_notices(data, stage.prices.dates[0], dates[-1]), *notices),
-        survivors="" if data.prices.from_returns else survivors(data.prices.close.loc[dates]),
-        coverage=_coverage(data, dates),
+        survivors="" if data.prices.from_returns else survivors(close),
+        coverage=_coverage(data, close),
         without_currencies=_without_currencies(
             [runs[m.label] for m in chosen], data.prices.exchange
         ),
@@ -114,12 +116,13 @@ def data_notices(data: MarketData, first: pd.Timestamp, last: pd.Timestamp) -> l
     return [notice for notice in notices if notice.date is None or first <= notice.date <= last]
 
 
-def _coverage(data: MarketData, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    counts = data.prices.close.reindex(dates).notna().sum(axis=1).to_frame("priced")
+def _coverage(data: MarketData, close: pd.DataFrame) -> pd.DataFrame:
+    dates = pd.DatetimeIndex(close.index)
+    counts = {"priced": (~np.isnan(close.to_numpy())).sum(axis=1)}
     if data.members is not None:
         names = sorted(set(data.members.spells["asset"]) - set(data.others))
         counts["members"] = data.members.flags(dates, names).sum(axis=1)
-    return counts
+    return pd.DataFrame(counts, dates)
 
 
 def _without_currencies(runs: Iterable[ModelRun], rates: pd.DataFrame | None) -> dict[str, float]:

@@ -23,7 +23,9 @@ def digest(*parts: object) -> str:
             part = part.to_numpy()
         if isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
             for rows in np.array_split(np.atleast_1d(part), 1 + part.size // _BLOCK):
-                sha.update(np.nan_to_num(rows.astype("<f8"), nan=-np.inf).tobytes())
+                rows = np.ascontiguousarray(rows, dtype="<f8")
+                rows = rows if np.isfinite(rows).all() else np.nan_to_num(rows, nan=-np.inf)
+                sha.update(rows.data)
         else:
             sha.update(repr(part).encode())
     return sha.hexdigest()

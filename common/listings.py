@@ -68,7 +68,9 @@ class Listings:
     @property
     def ages(self) -> np.ndarray:
         """The bars since each listing began; -1 before the first."""
-        return np.where(self.first < 0, -1, len(self._bars) - 1 - self.first)
+        ages = len(self._bars) - 1 - self.first
+        ages[self.first < 0] = -1
+        return ages
 
     def members(self, bar: float | None = None) -> np.ndarray:
         """Tell who is in the universe on a ``bar``, by default the latest."""

@@ -191,9 +191,13 @@ class RebalanceStrategy(bt.Strategy):
     def _window(self) -> pd.DataFrame | None:
         desk, p = self.rebalancer, self.p
         if self._optimizer.needs_history:
-            return desk.window(p.lookback, p.min_history)
+            return desk.window(p.lookback, p.min_history, short=self._reads_no_returns())
         is_time = desk.history.count > (p.min_history or LOOKBACK.take(p.lookback, "lookback"))
-        return desk.window(2, 0) if is_time else None
+        return desk.window(2, 0, short=True) if is_time else None
+
+    def _reads_no_returns(self) -> bool:
+        """Anyone may read the expected wealth in ``plan``, and that needs the returns."""
+        return False
 
     def _stop(self) -> None:
         note = self.rebalancer.journal.note

@@ -81,6 +81,7 @@ class Rebalancer:
         self._attached = False
         self._target: np.ndarray | None = None
         self._flow = 0.0
+        self._placed = self.assets, np.empty(0, dtype=int)  # the latest answer of ``places``
         self._matched: BaseOptimizer | None = None
         #: True while the strategy is on a new bar for which every traded feed has reported.
         self.is_new_bar = False
@@ -127,12 +128,15 @@ class Rebalancer:
         """The part of wealth that is not in positions which the latest window left as they are."""
         return 1.0 - float(self.weights @ self._kept) if self._kept.any() else 1.0
 
-    def window(self, lookback: int = 1000, min_history: int | None = None) -> pd.DataFrame | None:
+    def window(
+        self, lookback: int = 1000, min_history: int | None = None, *, short: bool = False
+    ) -> pd.DataFrame | None:
         """Return the last ``lookback`` returns of the members that have ``min_history`` of them.
 
         That is by default the lookback. With less, young assets' earlier returns are estimated;
         with 0, for weights that read no returns, they are 0. A halted asset is left out, and its
         position stays as it is: ``plan`` and ``rebalance`` then divide the rest of the wealth.
+        A ``short`` window has the same assets and two rows of zeros, for a rule that reads none.
         Return None until one asset qualifies, and on ticks that are not a new bar.
         """
         lookback = LOOKBACK.take(lookback, "lookback")
@@ -141,7 +145,7 @@ class Rebalancer:
             return None
         halted = self._universe.halted() & (least > 0)
         self._kept = halted & (self._venue.shares() != 0) if halted.any() else halted
-        return self._universe.window(lookback, least, halted)
+        return self._universe.window(lookback, least, halted, not short)
 
     @property
     def is_stuck(self) -> bool:
@@ -167,12 +171,13 @@ class Rebalancer:
             own = own.beside(kept)
         if len(places) < len(self.assets):
             own = own.without(set(names).difference(returns.columns.tolist()))
+        is_usual = type(own).plan is BaseOptimizer.plan  # which needs no names
         try:
             answer = own.plan(
                 returns,
-                holdings=pd.Series(holdings, returns.columns, copy=False),
+                holdings=holdings if is_usual else pd.Series(holdings, returns.columns, copy=False),
                 risk_free=self._venue.cash_rate(),
-                cost=self._cost_for(own, account, returns.columns),
+                cost=self._cost_for(own, account, places),
             )
         except RisklessAssetError as error:
             message = f"{quoted(error.assets)} can bear no risk, and so is not held."
@@ -182,12 +187,13 @@ class Rebalancer:
         self.places(plan.weights.columns)
         for notice in plan.notices:
             self.journal.note(notice.kind, notice.message)
-        self.journal.plans[to_date(self.history.bar)] = plan.weights
+        date = to_date(self.history.bar)
+        self.journal.plans[date] = plan.weights
         if isinstance(scores := plan.diagnostics.get("scores"), pd.DataFrame):
-            self.journal.scores[to_date(self.history.bar)] = scores
+            self.journal.scores[date] = scores
         if kept:
             rest = pd.DataFrame(kept, plan.weights.index)
-            self.journal.plans[to_date(self.history.bar)] = (plan.weights * free).join(rest)
+            self.journal.plans[date] = (plan.weights * free).join(rest)
             message = (
                 f"The plan leaves {1 - free:.1%} in {quoted(list(kept))}, for want of a price."
             )
@@ -256,22 +262,24 @@ class Rebalancer:
         """Return the position of each of ``names`` in ``assets``."""
         if names is self.assets or names.equals(self.assets):
             return np.arange(len(names))
-        places = self.assets.get_indexer(names)
-        if (places < 0).any():
-            raise unknown("asset", names[places < 0][0], self.assets)
-        return places
+        if names is not self._placed[0]:
+            places = self.assets.get_indexer(names)
+            if (places < 0).any():
+                raise unknown("asset", names[places < 0][0], self.assets)
+            self._placed = names, places
+        return self._placed[1].copy()
 
     @property
     def _barred(self) -> np.ndarray:
         return self._universe.delisted | self._universe.outside
 
-    def _cost_for(self, optimizer: BaseOptimizer, account: Account, assets: pd.Index) -> Cost:
+    def _cost_for(self, optimizer: BaseOptimizer, account: Account, places: np.ndarray) -> Cost:
         """Return the rates; or the cost model, if there is more and the optimizer takes it."""
-        places = self.places(assets)
 
         def chosen(values: np.ndarray) -> float | pd.Series:
             values = values[places]
-            return float(values[0]) if values.min() == values.max() else pd.Series(values, assets)
+            is_one = values.min() == values.max()
+            return float(values[0]) if is_one else pd.Series(values, self.assets[places])
 
         if optimizer.takes_cost_model and self._venue.has_more_than_rates:
             costs, parts = self._venue.plan_costs(account), ("rate", "impact", "short_fee")

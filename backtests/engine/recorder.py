@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
-from itertools import repeat
 from typing import cast
 
 import backtrader as bt
@@ -27,28 +26,23 @@ class PanelRecorder(bt.Analyzer):
     strategy: RebalanceStrategy  # pyright: ignore[reportIncompatibleVariableOverride]
 
     def start(self) -> None:
-        self._bars: list[tuple[int, float, np.ndarray]] = []
+        # Stretches of bars with the same shares: where they end, their values and those shares.
+        self._stretches: list[tuple[int, Sequence[float] | np.ndarray, np.ndarray]] = []
         self._history = self.strategy.rebalancer.history
         self._broker = cast(PanelBroker, self.strategy.broker)
 
     def next(self) -> None:
         if self.strategy.counts_bar:
-            self._bars.append((self._history.count - 1, self._broker._value, self._broker.shares))
+            self.add([self._broker._value])
 
-    def add(self, values: np.ndarray) -> None:
+    def add(self, values: Sequence[float] | np.ndarray) -> None:
         """Note the ``values`` of the last bars, which passed without a trade."""
-        rows = range(self._history.count - len(values), self._history.count)
-        self._bars += zip(rows, values.tolist(), repeat(self._broker.shares))
+        self._stretches.append((self._history.count, values, self._broker.shares))
 
     def model_run(self, label: str, close: pd.DataFrame) -> ModelRun:
         journal, assets = self.strategy.rebalancer.journal, self._history.names
-        rows = [row for row, _, _ in self._bars]
+        rows, values, weights = self._holdings()
         dates = _index(close.index[rows])
-        values = np.array([value for _, value, _ in self._bars], dtype=float)
-        weights = np.reshape([shares for _, _, shares in self._bars], (len(rows), len(assets)))
-        for first in range(0, len(rows), 500):  # in parts, to spare memory
-            weights[first : first + 500] *= self._history.table()[rows[first : first + 500]]
-        weights[np.isnan(weights)] = 0.0
         weights /= np.where(values > 0, values, np.nan)[:, None]
         trades, flows = order_table(self._broker.filled, journal.assets), None
         if journal.flows:
@@ -66,6 +60,18 @@ class PanelRecorder(bt.Analyzer):
             self._costs(journal.assets, trades, dates),
             judge_signal(journal.scores, self._priced(close)) if journal.scores else None,
         )
+
+    def _holdings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the rows that count, the wealth on each, and the value of each position."""
+        closes, stretches = self._history.table(), self._stretches
+        values = np.concatenate([[], *(values for _, values, _ in stretches)])
+        rows, held = np.empty(len(values), dtype=int), np.empty((len(values), closes.shape[1]))
+        done = 0
+        for end, own, shares in stretches:
+            part, first = slice(done, done := done + len(own)), end - len(own)
+            rows[part], held[part] = range(first, end), closes[first:end] * shares
+        held[np.isnan(held)] = 0.0
+        return rows, values, held
 
     def _priced(self, close: pd.DataFrame) -> pd.DataFrame:
         """Return the closes that the run has seen, carried over gaps."""
@@ -94,9 +100,9 @@ def order_table(baskets: Sequence[Basket], assets: Sequence[str]) -> pd.DataFram
     """Return a row for each order, with the columns of ``ModelRun.trades``."""
     shares, prices = _joined(baskets, "shares"), _joined(baskets, "prices")
     names = pd.Index(assets).take(_joined(baskets, "places").astype(int))
-    columns = {"shares": shares, "price": prices, "value": shares * prices}
-    fees = _joined(baskets, "fees")
-    return pd.DataFrame({"date": _dates(baskets), "asset": names, **columns, "fee": fees})
+    columns = {"date": _dates(baskets), "asset": names, "shares": shares, "price": prices}
+    columns |= {"value": shares * prices, "fee": _joined(baskets, "fees")}
+    return pd.DataFrame(columns, copy=False)
 
 
 def _plans(journal: Journal, assets: pd.Index) -> pd.DataFrame:
@@ -113,8 +119,8 @@ def _joined(baskets: Sequence[Basket], name: str) -> np.ndarray:
 
 def _dates(baskets: Sequence[Basket]) -> pd.DatetimeIndex:
     counts = [len(basket.places) for basket in baskets]
-    return _index(_index([basket.date for basket in baskets]).to_numpy().repeat(counts))
+    return _index([basket.date for basket in baskets]).repeat(counts)
 
 
-def _index(dates: Sequence[datetime] | pd.Index | np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(np.asarray(dates, dtype="datetime64[ns]"), name="Date")
+def _index(dates: list[datetime] | pd.Index) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(pd.DatetimeIndex(dates).to_numpy("datetime64[ns]"), name="Date")

@@ -8,6 +8,7 @@ import pandas as pd
 from ...analyzers import ModelRun
 from ...common.errors import MeanRiskError
 from ...common.settings import Settings
+from ...optimizers import EqualWeight
 from ...strategies import RebalanceStrategy
 from ...strategies.trading.schedule import DueDates
 from ...strategies.venues.panel import PanelBroker
@@ -34,6 +35,10 @@ class _Switching(RebalanceStrategy):
             for _, params in self.p.switches[self._switches.due(self.rebalancer.date)]:
                 self.adopt(**params)
         super().next()
+
+    def _reads_no_returns(self) -> bool:
+        """Only the weights of these plans are kept."""
+        return type(self._optimizer) is EqualWeight and self._optimizer.horizon == 1
 
     def _oncepost(self, dt: float) -> None:
         """Take a bar. The panel has no indicators, observers, orders or trades of Backtrader's."""

@@ -12,10 +12,9 @@ from contextlib import suppress
 from typing import Any
 
 import loky
-from threadpoolctl import threadpool_limits
 
 from ...common.errors import InputError, MeanRiskError
-from .workers import WORKER_DIED, Done, Item, Shared, call, local_pool, pack, run_each
+from .workers import WORKER_DIED, Done, Item, Shared, call, local_pool, one_thread, pack, run_each
 
 _GRACE = 2.0  # seconds of work before any worker is started
 
@@ -40,7 +39,7 @@ def share_out(
         return
     helpers = _Helpers(job, waiting, count)
     try:
-        with threadpool_limits(1):
+        with one_thread():
             while mine := helpers.take():
                 yield function(shared, *mine)
         yield from (future.result() for future in helpers.taken)

@@ -16,7 +16,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from itertools import islice
 from multiprocessing import get_context
@@ -24,7 +24,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 import loky
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ...common.errors import InputError, MeanRiskError
 from ...common.units import Count
@@ -60,8 +60,19 @@ def run_each(
     elif count > 1:
         yield from _on_processes(pack(function, shared), items, count)
     elif items:
-        with threadpool_limits(1):
+        with one_thread():
             yield from (function(shared, item) for item in items)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep linear algebra to one thread: from now on, or until the end of a ``with``."""
+    return _libraries(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _libraries(_imported: int) -> ThreadpoolController:
+    """The search takes as long as several plans, so it is repeated only after an import."""
+    return ThreadpoolController()
 
 
 def pack(function: Callable[[Shared, Item], Done], shared: Shared) -> bytes:
@@ -75,7 +86,7 @@ def pack(function: Callable[[Shared, Item], Done], shared: Shared) -> bytes:
 @lru_cache(maxsize=1)
 def _unpack(job: bytes) -> Any:
     unpacked = pickle.loads(job)
-    threadpool_limits(1)
+    one_thread()
     return unpacked
 
 

@@ -200,7 +200,8 @@ def local_days(dates: Dates) -> Dates:
 
 def without_times(values: np.ndarray) -> np.ndarray:
     """Drop the time of day, unless most days have several bars."""
-    if not (values.view(np.int64) % (86_400 * 10**9)).any():
+    ticks, day = values.view(np.int64), 86_400 * 10**9
+    if (ticks // day * day == ticks).all():  # several times faster than a remainder
         return values
     days = values.astype(DAY).astype(STAMP)
     counts = np.unique(np.unique(values).astype(DAY), return_counts=True)[1]

@@ -109,7 +109,7 @@ def _joined(parts: list[Quotes], rows: Quotes, notices: list[Notice]) -> Quotes:
 def _calendar(dates: list[np.ndarray]) -> np.ndarray:
     """Return every date once, in order. Most assets add none to those of the longest."""
     calendar = np.unique(max(dates, key=len))
-    for own in dates:
+    for own in {id(own): own for own in dates}.values():
         if not np.array_equal(own, calendar):
             new = own[calendar.take(np.searchsorted(calendar, own), mode="clip") != own]
             calendar = np.union1d(calendar, new) if len(new) else calendar

@@ -58,11 +58,13 @@ def stacked(parts: Sequence[Quotes]) -> Quotes:
 
 def ordered(quotes: Quotes) -> Quotes:
     """Drop the gaps, sort by date and merge repeats. A date with two values is an error."""
-    rows = np.flatnonzero(~np.isnan(quotes.close))
-    if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
-        rows = slice(rows[0], rows[-1] + 1)  # A view: a wide table is not held twice.
-    quotes = quotes.take(rows)
-    quotes.dates = without_times(quotes.dates)
+    if (gaps := np.isnan(quotes.close)).any():
+        rows = np.flatnonzero(~gaps)
+        if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+            rows = slice(rows[0], rows[-1] + 1)  # A view: a wide table is not held twice.
+        quotes = quotes.take(rows)
+    if (dates := without_times(quotes.dates)) is not quotes.dates:
+        quotes = replace(quotes, dates=dates)
     if (quotes.dates[1:] > quotes.dates[:-1]).all():
         return quotes
     quotes = quotes.take(np.argsort(quotes.dates, kind="stable"))

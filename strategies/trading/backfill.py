@@ -13,10 +13,12 @@ components; its beta leans to 1, and it gets no return of its own. Under 20 it i
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+_blas: Any = linalg.blas
 _FEWEST_TO_REGRESS = 20
 _RETURNS_PER_REGRESSOR = 10
 _MOST_REGRESSORS = 20
@@ -27,9 +29,8 @@ _WORST = -0.99
 
 @dataclass(frozen=True)
 class _Regression:
-    """Fills are ``returns @ factors @ slopes`` plus the row of ``rests`` for their distance."""
+    """Fills are ``returns @ slopes`` plus the row of ``rests`` for their distance."""
 
-    factors: np.ndarray
     slopes: np.ndarray
     rests: np.ndarray
 
@@ -47,21 +48,48 @@ class Backfill:
         ``ages`` say how many of the last rows are each asset's own, and ``priced`` on which it had
         a price. The other rows must be finite, and are overwritten.
         """
+        rows = len(returns)
+        young = np.flatnonzero((ages >= min_history) & (ages < rows))
+        young = young[np.argsort(-ages[young], kind="stable")]
+        if not (fits := self._renewed(returns, priced, ages, young, min_history)):
+            return
+        # The old assets' part of all fills is one product. The young ones' needs their own fills.
+        slopes = np.hstack([fit.slopes for fit in fits])
+        among, slopes[young] = slopes[young], 0.0
+        of_old, own = returns[: rows - ages[young[-1]]] @ slopes, returns[:, young]
+        group = slice(0)
+        for fit in fits:
+            older, group = slice(group.stop), slice(group.stop, group.stop + len(fit.rests.T))
+            missing = rows - int(ages[young[group.start]])
+            fills = of_old[:missing, group] + own[:missing, older] @ among[older, group]
+            fills += fit.rests[np.arange(missing)[::-1] % len(fit.rests)]
+            own[:missing, group] = np.maximum(fills, _WORST)
+        returns[:, young] = own
+
+    def _renewed(
+        self,
+        returns: np.ndarray,
+        priced: np.ndarray,
+        ages: np.ndarray,
+        places: np.ndarray,
+        min_history: int,
+    ) -> list[_Regression]:
+        """Return a regression for each age of the assets at ``places``, the oldest first."""
         rows, fits = len(returns), {}
-        for age in np.unique(ages[(ages >= min_history) & (ages < rows)])[::-1].tolist():
-            young, missing = ages == age, rows - age
+        gappy = np.flatnonzero(~priced.all(axis=0))
+        priced = priced[:, gappy]
+        for age in np.unique(ages[places])[::-1].tolist():
+            young, older, missing = ages == age, ages > age, rows - age
             used = min_history * 2 ** int(np.log2(age / min_history))
             overlap = slice(missing, missing + used)
-            older = (ages > age) & (2 * np.count_nonzero(priced[overlap], axis=0) >= used)
+            older[gappy] &= 2 * np.count_nonzero(priced[overlap], axis=0) >= used
             key = (young.tobytes(), older.tobytes(), used)
             fit = self._fits.get(key)
             if fit is None or (used < _FEWEST_TO_REGRESS and len(fit.rests) < missing):
                 fit = self._fit(returns[overlap], young, older, missing)
             fits[key] = fit
-            rests = fit.rests[np.arange(missing)[::-1] % len(fit.rests)]
-            fills = returns[:missing] @ fit.factors @ fit.slopes + rests
-            returns[:missing, young] = np.maximum(fills, _WORST)
         self._fits = fits
+        return list(fits.values())
 
     def _fit(
         self, overlap: np.ndarray, young: np.ndarray, older: np.ndarray, missing: int
@@ -81,7 +109,8 @@ class Backfill:
             slopes[0] = 1 + (slopes[0] - 1) * signal / np.maximum(signal + noise, 1e-300)
         rests = (own - own.mean(axis=0) - values @ slopes) * np.sqrt((count - 1) / freedom)
         # Among many newcomers some began with luck, so there an asset earns what its factors did.
-        return _Regression(factors, slopes, rests + (own.mean(axis=0) - means @ slopes) * is_exact)
+        rests += (own.mean(axis=0) - means @ slopes) * is_exact
+        return _Regression(factors @ slopes, rests)
 
     def _typical(
         self, overlap: np.ndarray, young: np.ndarray, older: np.ndarray, missing: int
@@ -93,7 +122,7 @@ class Backfill:
         spread = np.sqrt((strays**2).sum() / max(strays.size - len(strays) * older.any(), 1))
         seeds = (zlib.crc32(str(self._names[p]).encode()) for p in np.flatnonzero(young).tolist())
         noise = [np.random.default_rng(seed).standard_normal(missing) for seed in seeds]
-        return _Regression(market, np.ones((1, len(noise))), spread * np.transpose(noise))
+        return _Regression(market.repeat(len(noise), axis=1), spread * np.transpose(noise))
 
 
 def _factors(overlap: np.ndarray, older: np.ndarray) -> np.ndarray:
@@ -102,12 +131,13 @@ def _factors(overlap: np.ndarray, older: np.ndarray) -> np.ndarray:
     factors = np.zeros((len(older), 1 + count))
     factors[older, 0] = average = np.full(older.sum(), 1 / older.sum())
     if count:
-        centred = overlap[:, older] - overlap[:, older].mean(axis=0)
-        market = centred @ average
-        betas = market @ centred / max(market @ market, 1e-300)
-        rests = centred - np.outer(market, betas)
-        spreads = np.maximum(rests.std(axis=0), 1e-6)
-        rests /= spreads
+        rests = overlap[:, older]
+        rests -= rests.mean(axis=0)
+        market = rests @ average
+        betas = market @ rests / max(market @ market, 1e-300)
+        rests = _blas.dger(-1.0, market, betas, a=rests, overwrite_a=True)
+        spreads = np.maximum(np.sqrt(np.einsum("ij,ij->j", rests, rests) / len(rests)), 1e-6)
+        rests *= 1 / spreads
         gram = rests @ rests.T if (is_wide := len(rests) < len(betas)) else rests.T @ rests
         largest = (len(gram) - count, len(gram) - 1)
         weights = linalg.eigh(gram, subset_by_index=largest, check_finite=False)[1]

@@ -118,12 +118,11 @@ class History:
         self._bars = to_stamps(pd.DatetimeIndex(closes.index))
         if not self.calendar.intraday:
             self._bars = self._bars // 1
-        self._closes = np.array(closes.to_numpy(dtype=float), order="C")
-        self._quoted = ~np.isnan(self._closes)
+        self._quoted = np.ascontiguousarray(~np.isnan(closes.to_numpy(dtype=float)))
         full = np.asarray(self._quoted.all(axis=1))
         self._dates, self._full = to_dates(self._bars, self.calendar.intraday), full.tolist()
-        for row in np.flatnonzero(~full[1:]) + 1:
-            np.copyto(self._closes[row], self._closes[row - 1], where=~self._quoted[row])
+        # Each asset's closes lie together, as optimizers want their windows.
+        self._closes = np.asfortranarray((closes if full.all() else closes.ffill()), dtype=float)
         if self._volumes is not None:
             known = closes * 0.0 if volumes is None else volumes.reindex_like(closes)
             self._volumes = np.array(known.to_numpy(dtype=float), order="C")

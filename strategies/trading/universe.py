@@ -42,34 +42,48 @@ class Universe:
             return np.zeros_like(self.delisted)
         return self.listings.halted(~self.delisted)
 
-    def window(self, lookback: int, min_history: int, barred: np.ndarray) -> pd.DataFrame | None:
+    def window(
+        self, lookback: int, min_history: int, barred: np.ndarray, is_read: bool
+    ) -> pd.DataFrame | None:
         """Return the returns of the listed members that are known and not ``barred``.
 
-        With a ``min_history`` of 0 no return is read, and those that are missing are 0.
+        A window that is not read has two rows of zeros.
         """
         listings, history = self.listings, self._history
         known, ages = listings.known(lookback, min_history), listings.ages
         chosen = known & ~(self.delisted | self.outside | barred)
-        if not chosen.any():
+        if not chosen.any() or history.count < 3:
             return None
         rows = min(lookback, max(int(ages[chosen].max()), 2), history.count - 1)
-        if rows < 2:
-            return None
-        self._tell(known, lookback, min_history)
-        returns = history.returns(rows)
-        if ages[chosen].min() < rows:
-            returns[np.arange(rows, 0, -1)[:, None] > ages] = 0.0
+        self._tell_who_is_known(known, lookback, min_history)
+        if (listings.returns < ages).any():
+            self._tell_of_slow_assets(known)
             if min_history:
-                priced = history.prices_seen()[1][-rows:]
-                self._backfill.fill(returns, priced, ages, min_history)
-        if min_history:
-            self._tell_of_gaps(chosen, rows)
+                self._tell_of_gaps(chosen, rows)
+        if not is_read:
+            return history.labelled(np.zeros((2, len(chosen))), chosen)
+        returns, young = history.returns(rows), chosen & (ages < rows)
+        if has_young := young.any():
+            self._complete(returns, ages, min_history, young)
         window = history.labelled(returns, chosen)
-        own = pd.Series(ages[chosen], window.columns) if ages[chosen].min() < rows else None
+        own = pd.Series(ages[chosen], window.columns) if has_young else None
         benchmark = self._benchmark(window.index)
         if own is not None or benchmark is not None:
             window.attrs["background"] = Background(benchmark, own)
         return window
+
+    def _complete(
+        self, returns: np.ndarray, ages: np.ndarray, min_history: int, young: np.ndarray
+    ) -> None:
+        """Fill in the returns before each listing began."""
+        rows = len(returns)
+        for place in np.flatnonzero(ages < rows).tolist():
+            returns[: rows - ages[place], place] = 0.0
+        if min_history:
+            self._backfill.fill(returns, self._history.prices_seen()[1][-rows:], ages, min_history)
+            for _, name in self._named(young):
+                message = f"'{name}' is young; its earlier returns are estimated from older assets."
+                self._note(Kind.HISTORY_ESTIMATED, message, once=True)
 
     def _benchmark(self, dates: pd.Index) -> pd.Series | None:
         """Return its returns over the last bars, from its latest close on each."""
@@ -121,8 +135,8 @@ class Universe:
             first = next(iter(journal.plans), journal.date)
             journal.notices += self._members.doubts(assets, first, journal.date)
 
-    def _tell(self, known: np.ndarray, lookback: int, min_history: int) -> None:
-        listings, told = self._listings, ~(self.delisted | self.outside)
+    def _tell_who_is_known(self, known: np.ndarray, lookback: int, min_history: int) -> None:
+        told = ~(self.delisted | self.outside)
         before, self._known = np.ones_like(known) if self._known is None else self._known, known
         enough = f"full window of {lookback} returns"
         if min_history != lookback:
@@ -133,6 +147,9 @@ class Universe:
                 self._note(Kind.ASSET_JOINED, f"'{name}' now has a {enough}.")
             else:
                 self._note(Kind.ASSET_LEFT_OUT, f"'{name}' has no {enough}.")
+
+    def _tell_of_slow_assets(self, known: np.ndarray) -> None:
+        listings, told = self._listings, ~(self.delisted | self.outside)
         seen = listings.last - listings.first
         slow = known & told & (seen >= _SLOW_AFTER) & (listings.returns < _SLOW_SHARE * seen)
         for place, name in self._named(slow):
@@ -153,9 +170,6 @@ class Universe:
         for _, name in self._named(gappy):
             message = f"'{name}' lacks some dates; windows carry its last close over."
             self._note(Kind.GAPS_FILLED, message)
-        for _, name in self._named(chosen & (ages < rows)):
-            message = f"'{name}' is young; its earlier returns are estimated from older assets."
-            self._note(Kind.HISTORY_ESTIMATED, message, once=True)
 
     def _named(self, mask: np.ndarray) -> Iterator[tuple[int, str]]:
-        return ((place, self._names[place]) for place in np.flatnonzero(mask).tolist())
+        return ((place, self._names[place]) for place in mask.nonzero()[0].tolist())

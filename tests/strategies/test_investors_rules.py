@@ -158,3 +158,13 @@ def test_buying_only_waits_for_a_price_and_sells_nothing_short():
 def test_bad_rules_are_refused(keywords, message):
     with pytest.raises(InputError, match=message):
         meanrisk.backtest(FLAT, **{"models": WANTED, **keywords})
+
+
+@pytest.mark.parametrize("model", ["EW", {"A": 0.5, "B": 0.5}])
+def test_fixed_weights_are_kept_through_months_in_which_an_asset_doubles(model):
+    growth = np.array([[1, 1], [1.1, 0.9], [0.9, 1.1], [1, 0.9], [2.2, 1], [2.3, 0.9], [1, 1.1]])
+    months = pd.date_range("2020-01-31", periods=7, freq="ME")
+    prices = pd.DataFrame(growth.cumprod(axis=0), months, ["A", "B"])
+    terms = {"every": "month", "cost": 0, "lookback": 3, "start": months[3], "cash": 1}
+    result = meanrisk.backtest(prices, {"mix": model}, **terms)
+    assert result.wealth["mix"].iloc[-1] == pytest.approx(growth[4:].mean(axis=1).prod())
