@@ -49,7 +49,7 @@ class Members:
         """Return these spells with names spelt as in ``assets``, of which one must be a member."""
         known = tuple(map(str, assets))
         own, exact = self.spells["asset"], set(known)
-        spelt = {n: n if n in exact else match_asset(n, known) or n for n in own.unique()}
+        spelt = {n: n if n in exact else match_asset(n, known) or n for n in own.unique().tolist()}
         if exact.isdisjoint(spelt.values()):
             raise InputError(
                 f"No member has prices: the list has {quoted(list(spelt))}, and the prices "

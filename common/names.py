@@ -90,6 +90,7 @@ def _caseless(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
+@lru_cache(maxsize=8192)
 def _unmarked(name: str) -> str:
     """Only classes A and B lose their mark: a suffix such as .L or .T names an exchange."""
     marked = re.sub(r"[-./_ ]+", ".", _caseless(name))

@@ -96,7 +96,9 @@ def forecast_facts(estimator: Mean, mean: np.ndarray, market: Market) -> dict[st
     """Return what a report needs to judge a user's signal: its ``scores`` and forecast by asset."""
     if isinstance(estimator, Signals):
         facts = estimator.facts(market)
-        return facts | {"scores": facts["scores"].assign(**{FORECAST: mean[0]})}
+        scores = facts["scores"]
+        both = np.column_stack([scores.to_numpy(), mean[0]])
+        return facts | {"scores": pd.DataFrame(both, scores.index, [*scores.columns, FORECAST])}
     if isinstance(estimator, DatedForecasts):
         return {"scores": pd.DataFrame({FORECAST: mean[0]}, market.assets)}
     return {}

@@ -2,24 +2,39 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...common.errors import InputError
 from ...common.fields import Checked
 from ...common.rates import in_bars
 from ...common.units import Span, Years
 from ..market import Market, floats, read_market
+from .ranks import normal_ranks
 
 _OLDEST = np.timedelta64(400, "D")  # an asset's score is carried over later rows for this long
 _YEAR, _MONTH = Years(1), Years(1 / 12)
 
 
+class Trailing(Checked):
+    """A score from each asset's return over some of its last bars."""
+
+    def __call__(self, returns: pd.DataFrame) -> pd.DataFrame:
+        year = returns.attrs.get("bars_per_year")
+        year = year or read_market(returns.iloc[:, :1].fillna(0.0), None, 0.0, 0.0).bars_per_year
+        scores = self.of_levels(log_levels(returns.to_numpy()), year)
+        return pd.DataFrame(scores, returns.index, returns.columns, copy=False)
+
+    def of_levels(self, levels: np.ndarray, bars_per_year: float) -> np.ndarray:
+        """Return the scores after each bar, from the ``levels`` and the ``bars_per_year``."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class Momentum(Checked):
+class Momentum(Trailing):
     """Scores each asset by its return over a ``span``, less the latest ``skip`` of it.
 
     Both are bars or ``Years``: by default a year and a month.
@@ -28,89 +43,63 @@ class Momentum(Checked):
     span: Annotated[float, Span(above=0)] = _YEAR
     skip: Annotated[float, Span(least=0)] = _MONTH
 
-    def __call__(self, returns: pd.DataFrame) -> pd.DataFrame:
-        return _log_returns(returns, self.span, self.skip)
+    def of_levels(self, levels: np.ndarray, bars_per_year: float) -> np.ndarray:
+        return _changes(levels, bars_per_year, self.span, self.skip)
 
 
 @dataclass(frozen=True)
-class Reversal(Checked):
+class Reversal(Trailing):
     """Scores each asset by its loss over a ``span`` of bars or ``Years``: by default a month."""
 
     span: Annotated[float, Span(above=0)] = _MONTH
 
-    def __call__(self, returns: pd.DataFrame) -> pd.DataFrame:
-        return _log_returns(returns, self.span, 0, -1.0)
+    def of_levels(self, levels: np.ndarray, bars_per_year: float) -> np.ndarray:
+        changes = _changes(levels, bars_per_year, self.span, 0)
+        return np.negative(changes, out=changes)
 
 
-def _log_returns(
-    returns: pd.DataFrame, span: float, skip: float, sign: float = 1.0
-) -> pd.DataFrame:
-    year = returns.attrs.get("bars_per_year")
-    year = year or read_market(returns.iloc[:, :1].fillna(0.0), None, 0.0, 0.0).bars_per_year
+def log_levels(returns: np.ndarray) -> np.ndarray:
+    """Return the summed log returns before each bar, and after the last. NaN precedes a gap."""
+    levels = np.zeros((len(returns) + 1, returns.shape[1]), np.float32)
+    logs = levels[1:]
+    np.log1p(np.maximum(returns, -0.999, out=logs), out=logs)
+    unknown = np.isnan(logs)
+    logs[unknown] = 0.0
+    for before, after in pairwise(levels):  # several times faster than cumsum down the rows
+        after += before
+    levels[:-1][unknown] = np.nan
+    return levels
+
+
+def _changes(levels: np.ndarray, year: float, span: float, skip: float) -> np.ndarray:
     span, skip = max(round(in_bars(span, year)), 1), round(in_bars(skip, year))
-    if not skip < span < len(returns):
+    if not skip < span < (bars := len(levels) - 1):
         raise InputError(
             f"A score over {span} bars that skips {skip} needs a longer span than it skips, and a "
-            f"longer window than its span; the window has {len(returns)}. Raise the lookback."
+            f"longer window than its span; the window has {bars}. Raise the lookback."
         )
-    logs = np.array(returns.to_numpy(), np.float32, order="C")
-    unknown = np.isnan(np.log1p(logs.clip(-0.999, out=logs), out=logs))
-    logs[unknown] = 0.0
-    sums = np.zeros((len(logs) + 1, logs.shape[1]), np.float32)
-    for row, log in enumerate(sign * logs):  # several times faster than cumsum down the rows
-        np.add(sums[row], log, out=sums[row + 1])
-    sums[:-1][unknown] = np.nan
-    scores = np.full(logs.shape, np.nan, np.float32)
-    np.subtract(sums[span - skip : len(sums) - skip], sums[:-span], out=scores[span - 1 :])
-    return pd.DataFrame(scores, returns.index, returns.columns, copy=False)
-
-
-def normal_ranks(values: np.ndarray) -> np.ndarray:
-    """Return each row's ranks as quantiles of a normal distribution. Ties share one; gaps are 0."""
-    rows, width = values.shape
-    values, gaps = np.array(values, order="C"), np.isnan(values)
-    values[gaps], counts = np.inf, width - np.count_nonzero(gaps, axis=1)
-    order, ordered = _sorted(values)
-    order += width * np.arange(rows)[:, None]
-    sizes, which = np.unique(counts, return_inverse=True)
-    shares = (np.arange(width) + 0.625) / (sizes[:, None] + 0.25)
-    ranked = special.ndtri(np.where(np.arange(width) < sizes[:, None], shares, 0.5))
-    ranked = ranked.astype(np.float32)[which]
-    is_new = np.ones(values.shape, dtype=bool)
-    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_new[:, 1:])
-    is_new |= np.arange(width) >= counts[:, None]
-    if len(repeats := np.flatnonzero(~is_new)):
-        tied, flat = np.union1d(repeats, repeats - 1), ranked.reshape(-1)
-        run = is_new.ravel()[tied].cumsum() - 1
-        shared = (np.bincount(run, flat[tied]) / np.bincount(run))[run]
-        flat[tied] = shared * (np.abs(shared) > 1e-6)
-    scores = np.empty(values.size, np.float32)
-    scores[order] = ranked
-    return scores.reshape(values.shape)
-
-
-def _sorted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's order, and its values in that order."""
-    if values.dtype != np.float32:
-        order = np.argsort(values, axis=1)
-        return order, np.take_along_axis(values, order, axis=1)
-    # A short float leaves room in a long one for its place, and sorting is faster than argsort.
-    packed = values.clip(-3e38, 3e38).astype(float)
-    packed.view(np.int64)[:] |= np.arange(values.shape[1])
-    packed.sort(axis=1)
-    return packed.view(np.int64) & 0xFFFFF, packed.astype(np.float32)
+    scores = np.empty((bars, levels.shape[1]), np.float32)
+    scores[: span - 1] = np.nan
+    np.subtract(levels[span - skip : len(levels) - skip], levels[:-span], out=scores[span - 1 :])
+    return scores
 
 
 @dataclass(frozen=True, eq=False)
 class Standard:
     """Standard scores as known at each bar's close, bars by assets, and 0 where there is none.
 
-    ``ages`` are the bars since each was dated, or None if all are new on every bar.
+    ``ages`` are the bars since each was dated, or None if all are new on every bar. Those that
+    were ranked among just these assets are ``centred``.
     """
 
     values: np.ndarray
     is_known: np.ndarray
     ages: np.ndarray | None = None
+    centred: bool = False
+
+    @classmethod
+    def of(cls, scores: np.ndarray) -> "Standard":
+        return cls(normal_ranks(scores), np.ascontiguousarray(~np.isnan(scores)), centred=True)
 
 
 class ScoreTable:
@@ -156,8 +145,7 @@ def of_function(
     answer = function(frame)
     if np.ndim(answer) == 2:
         values = _table(answer, frame, name)
-        if not isinstance(function, Momentum | Reversal):
-            _refuse_peeking(function, frame, values, name)
+        _refuse_peeking(function, frame, values, name)
     else:
         values = np.full(frame.shape, np.nan)
         values[-1] = _row(answer, frame.columns, name)
@@ -166,21 +154,17 @@ def of_function(
                 values[bars - 1] = _row(function(frame.iloc[:bars]), frame.columns, name)
             except (LookupError, ValueError):  # it needs a longer past
                 break
-    is_known = np.ascontiguousarray(np.isfinite(values))
-    first = int(is_known.any(axis=1).argmax())
-    ranks = np.zeros(values.shape, np.float32)
-    ranks[first:] = normal_ranks(np.where(is_known, values, np.nan)[first:])
-    return Standard(ranks, is_known)
+    return Standard.of(np.where(np.isfinite(values), values, np.nan))
 
 
 def _table(answer: Any, frame: pd.DataFrame, name: str) -> np.ndarray:
-    if isinstance(answer, pd.DataFrame):
-        if not (answer.index.equals(frame.index) and answer.columns.equals(frame.columns)):
-            if not answer.index.isin(frame.index).all() or set(answer).isdisjoint(frame):
-                raise InputError(f"The score '{name}' must have the returns' dates and assets.")
-            answer = answer.reindex_like(frame)
-        if (values := answer.to_numpy()).dtype == np.float32:
-            return values
+    is_labelled = isinstance(answer, pd.DataFrame)
+    if is_labelled and not (
+        answer.index.equals(frame.index) and answer.columns.equals(frame.columns)
+    ):
+        if not answer.index.isin(frame.index).all() or set(answer).isdisjoint(frame):
+            raise InputError(f"The score '{name}' must have the returns' dates and assets.")
+        answer = answer.reindex_like(frame)
     values = floats(answer, f"The score '{name}'")
     if values.shape != frame.shape:
         raise InputError(f"The score '{name}' has shape {values.shape}, the returns {frame.shape}.")

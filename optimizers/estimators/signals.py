@@ -4,8 +4,8 @@ import operator
 import os
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Annotated, Any, Self
+from functools import cache, cached_property
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,13 @@ from ...common.text import quoted
 from ...common.units import RETURN, Annual, Number
 from ..market import HORIZON, Market, Returns, read_market
 from ..parts import Part
-from .scores import Momentum, Reversal, ScoreTable, Standard, of_function
+from .scores import Momentum, Reversal, ScoreTable, Standard, Trailing, log_levels, of_function
 from .worth import Lesson, learn
 
 Score = pd.DataFrame | Callable[[pd.DataFrame], Any] | str
 READY_MADE = {"momentum": Momentum, "reversal": Reversal}
 _MOST_SCORES = 20
+_WORTH = pd.Index(["standard_errors", "slope"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,10 @@ class Signals(Part):
             raise InputError(f"Signals takes 1 to {_MOST_SCORES} scores, none named '{FORECAST}'.")
         return {str(name): _read(score, str(name)) for name, score in given.items()}
 
+    @cached_property
+    def _names(self) -> pd.Index:
+        return pd.Index(list(self._named))
+
     def __call__(self, returns: Returns, horizon: int = 20) -> pd.DataFrame:
         """Return the forecasts after a window of ``returns``: ``horizon`` periods by assets."""
         market = read_market(returns, None, 0.0, 0.0)
@@ -73,15 +78,15 @@ class Signals(Part):
 
     def by_period(self, market: Market, horizon: int) -> np.ndarray:
         """Return the forecasts in a ``market`` for each of ``horizon`` periods."""
-        rows = market.rows
-        if rows.shape[1] < 2:
+        if market.rows.shape[1] < 2:
             raise InputError("Signals ranks assets against each other, so it needs at least two.")
-        if (ages := market.background.ages) is not None:
-            own = ages.reindex(market.assets, fill_value=len(rows)).to_numpy()
-            rows = np.where(np.arange(len(rows), 0, -1)[:, None] > own, np.nan, rows)
-        scores = {name: _standard(score, rows, market, name) for name, score in self._named.items()}
+        returns = _own_returns(market, np.float32, "C")
+        levels = cache(lambda: log_levels(returns))
+        scores = {
+            name: _standard(score, levels, market, name) for name, score in self._named.items()
+        }
         lessons = dict(
-            zip(scores, learn(list(scores.values()), rows, horizon, self.proof), strict=True)
+            zip(scores, learn(list(scores.values()), returns, horizon, self.proof), strict=True)
         )
         market.memo[self] = lessons, {name: one.is_known[-1] for name, one in scores.items()}
         base = market.rows.mean() if self.base is None else market.per_bar(self.base)
@@ -90,12 +95,11 @@ class Signals(Part):
     def facts(self, market: Market) -> dict[str, pd.DataFrame]:
         """Return today's standard ``scores`` in a ``market``, and the ``worth`` of each."""
         lessons: dict[str, Lesson] = market.memo[self][0]
-        worth = {name: (one.proof, one.slopes[0]) for name, one in lessons.items()}
+        today = np.transpose([one.today for one in lessons.values()])
+        worth = np.array([(one.proof, one.slopes[0]) for one in lessons.values()])
         return {
-            "scores": pd.DataFrame(
-                {name: one.today for name, one in lessons.items()}, market.assets
-            ),
-            "worth": pd.DataFrame(worth, ["standard_errors", "slope"]).T,
+            "scores": pd.DataFrame(today, market.assets, self._names, copy=False),
+            "worth": pd.DataFrame(worth, self._names, _WORTH, copy=False),
         }
 
     def notices(self, market: Market) -> tuple[Notice, ...]:
@@ -134,7 +138,7 @@ class Signals(Part):
 
 
 def _name(score: object) -> str:
-    if isinstance(score, str | Momentum | Reversal):
+    if isinstance(score, str | Trailing):
         return score if isinstance(score, str) else type(score).__name__.lower()
     name = getattr(score, "__name__", "") if callable(score) else ""
     return name if name.isidentifier() else "score"
@@ -151,16 +155,28 @@ def _read(score: object, name: str) -> object:
     return score if callable(score) else ScoreTable(dated_table(score, f"The score '{name}'"))
 
 
-def _standard(score: Any, rows: np.ndarray, market: Market, name: str) -> Standard:
+def _own_returns(market: Market, kind: type, order: Literal["C", "F"]) -> np.ndarray:
+    """Return a copy of the window with NaN in place of estimated returns."""
+    returns = np.array(market.rows, kind, order=order)
+    if (ages := market.background.ages) is not None:
+        if not ages.index.equals(market.assets):
+            ages = ages.reindex(market.assets, fill_value=len(returns))
+        for place, missing in enumerate((len(returns) - ages.to_numpy()).tolist()):
+            if missing > 0:
+                returns[:missing, place] = np.nan
+    return returns
+
+
+def _standard(score: Any, levels: Callable[[], np.ndarray], market: Market, name: str) -> Standard:
+    if type(score).__call__ is Trailing.__call__:
+        return Standard.of(score.of_levels(levels(), market.bars_per_year))
     if isinstance(score, ScoreTable):
         if (score.assets.get_indexer(market.columns) < 0).all():
             raise InputError(
                 f"The score '{name}' has no value for {quoted(market.assets.tolist())}."
             )
         return score.in_market(market, name)
-    frame = pd.DataFrame(
-        rows, market.dates, market.assets, copy=not isinstance(score, Momentum | Reversal)
-    )
+    frame = pd.DataFrame(_own_returns(market, float, "F"), market.dates, market.assets, copy=False)
     frame.attrs["bars_per_year"] = market.bars_per_year
     return of_function(score, frame, name)
 

@@ -40,9 +40,7 @@ def learn(
 
     A slope counts for nothing unless its proof clears the ``hurdle``.
     """
-    returns = np.array(returns, np.float32, order="C")
     is_real = ~np.isnan(returns)
-    returns[~is_real] = 0.0
     returns = _relative(returns, is_real)
     aged = [_aged(score, returns, is_real) for score in scores]
     values = [one for one, _ in aged]
@@ -63,18 +61,18 @@ def learn(
 
 
 def _by_bar(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", first, second).astype(float)
+    return np.vecdot(first, second).astype(float)
 
 
 def _relative(values: np.ndarray, is_known: np.ndarray) -> np.ndarray:
     """Return each bar's known values less their mean."""
     if is_known.all():
         return values - values.mean(axis=1, keepdims=True)
-    values = values * is_known
-    values -= (values.sum(axis=1) / np.maximum(np.count_nonzero(is_known, axis=1), 1))[
-        :, None
-    ].astype(np.float32)
-    values *= is_known
+    values, unknown = values.copy(), ~is_known
+    values[unknown] = 0.0
+    counts = np.maximum(is_known.sum(axis=1, dtype=np.int32), 1)
+    values -= (values.sum(axis=1) / counts)[:, None].astype(np.float32)
+    values[unknown] = 0.0
     return values
 
 
@@ -121,6 +119,8 @@ def _aged(
 
     They fade as fast as they change from one date to the next, unless returns show another pace.
     """
+    if score.centred and (score.is_known <= is_real).all():
+        return score.values, None
     is_known, ages = score.is_known & is_real, score.ages
     values = _relative(score.values, is_known)
     if ages is None:
