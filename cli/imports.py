@@ -1,30 +1,37 @@
-"""Load CVXPY without ``scipy.stats``, which takes as long again and serves it for one function."""
+"""Load CVXPY without the parts of SciPy that take as long again, and that it seldom needs."""
 
 import sys
 from importlib import import_module
 from types import ModuleType
 
-_NAME = "scipy.stats"
-
 
 def load_cvxpy() -> None:
-    if _NAME in sys.modules:
-        return
-    stand_in = sys.modules[_NAME] = ModuleType(_NAME)
-
-    def real(name: str) -> object:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        if sys.modules.get(_NAME) is stand_in:
-            del sys.modules[_NAME]
-        return getattr(import_module(_NAME), name)
-
-    def entropy(*args: object, **kwargs: object) -> object:
-        return import_module(_NAME).entropy(*args, **kwargs)
-
-    vars(stand_in).update(__getattr__=real, entropy=entropy)
+    absent = [name for name in ("scipy.stats", "scipy.optimize") if name not in sys.modules]
+    sys.modules.update(stand_ins := {name: _stand_in(name) for name in absent})
     try:
         import_module("cvxpy")
     finally:
-        if sys.modules.get(_NAME) is stand_in:
-            del sys.modules[_NAME]
+        for stand_in in stand_ins.values():
+            _withdraw(stand_in)
+
+
+def _stand_in(name: str) -> ModuleType:
+    """Return a module that imports the real one when it is asked for something."""
+    module = ModuleType(name)
+
+    def real(attribute: str) -> object:
+        if attribute.startswith("__"):
+            raise AttributeError(attribute)
+        _withdraw(module)
+        return getattr(import_module(name), attribute)
+
+    def entropy(*args: object, **kwargs: object) -> object:  # CVXPY imports this one by name
+        return import_module(name).entropy(*args, **kwargs)
+
+    vars(module).update(__getattr__=real, entropy=entropy)
+    return module
+
+
+def _withdraw(stand_in: ModuleType) -> None:
+    if sys.modules.get(stand_in.__name__) is stand_in:
+        del sys.modules[stand_in.__name__]

@@ -14,7 +14,7 @@ from ..common.notices import Notice
 from ..common.units import PROPORTION, Annual, Fraction, PerBar, Years
 from .costs import ByAsset
 from .estimators import estimate_mean
-from .estimators.decay import HALFLIFE, halflife_in_bars
+from .estimators.decay import HALFLIFE, halflife_in_bars, running_means
 from .ledger import follow
 from .limits import Limits
 from .market import Cost, Market, Rate, Returns, by_asset, read_market, with_benchmark
@@ -95,10 +95,10 @@ class VolatilityTarget(Wrapper):
     def _scales(self, market: Market, weights: np.ndarray) -> np.ndarray:
         """Return the scale that these weights would have had after each bar of the window."""
         gains = market.rows @ weights
-        squares = pd.Series((gains - gains.mean()) ** 2)
+        squares = (gains - gains.mean()) ** 2
         usual = max(market.bars(_A_MONTH), _FEWEST_BARS)
         halflife = usual if self.halflife is None else halflife_in_bars(self.halflife, market)
-        recent = np.sqrt(squares.ewm(halflife=halflife).mean().to_numpy())
+        recent = np.sqrt(running_means(squares, halflife))
         given = Annual(self.annual_target) if self.annual_target else self.target
         target = market.per_bar(given, is_risk=True) if given else float(squares.mean()) ** 0.5
         wild = recent > target * (1 + 1e-9) + 1e-14
@@ -167,6 +167,8 @@ def _exposure(optimizer: BaseOptimizer, returns: Returns, market: Market) -> flo
 
 
 def _weights(plan: Plan, market: Market) -> np.ndarray:
+    if plan.weights.columns.equals(market.assets):
+        return plan.weights.to_numpy(dtype=float, copy=True)
     rows = (plan.weights.iloc[period] for period in range(len(plan.weights)))
     return np.array([by_asset(row, market.assets, "weights", missing=0.0) for row in rows])
 

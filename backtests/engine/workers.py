@@ -12,14 +12,12 @@ import signal
 import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ProcessPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
+from contextlib import AbstractContextManager
 from functools import lru_cache
 from itertools import islice
-from multiprocessing import get_context
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -96,7 +94,7 @@ def call(job: bytes, item: Any) -> Any:
         return function(shared, item)
 
 
-def _follow_parent(parent: int) -> None:
+def follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when the parent does, however that happens."""
 
     def watch() -> None:
@@ -111,28 +109,8 @@ def _follow_parent(parent: int) -> None:
 def local_pool(count: int) -> loky.ProcessPoolExecutor:
     """Return ``count`` processes, which later calls reuse."""
     return loky.get_reusable_executor(
-        count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        count, initializer=follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
-
-
-@contextmanager
-def spare_process(prepare: Callable[[], object]) -> Iterator[Callable[[], Executor | None]]:
-    """Start a copy of this process, which runs ``prepare``. Give a function that returns it then.
-
-    A copy need not load the libraries again. Where none can be made safely, there is none.
-    """
-    if sys.platform != "linux" or loky.cpu_count() < 2 or threading.active_count() > 1:
-        yield lambda: None
-        return
-    with warnings.catch_warnings(action="ignore"):  # of the idle threads of linear algebra
-        pool = ProcessPoolExecutor(1, get_context("fork"), _follow_parent, (os.getpid(),))
-        prepared = pool.submit(prepare)
-    try:
-        yield lambda: pool if prepared.done() and prepared.exception() is None else None
-    finally:
-        for process in list((pool._processes or {}).values()):
-            process.kill()
-        pool.shutdown()
 
 
 def _on_processes(job: bytes, items: Sequence[object], count: int) -> Iterator[Any]:

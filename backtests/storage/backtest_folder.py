@@ -1,8 +1,8 @@
 """A backtest on disk."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
-from contextlib import contextmanager
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from urllib.parse import quote
@@ -12,14 +12,14 @@ from ...analyzers.pages.shell import prepare_pages
 from ...analyzers.tearsheets import quantstats_copy
 from ...common.errors import MeanRiskError
 from ...common.settings import FilePath
-from ..engine.workers import WORKER_DIED, Progress, run_each, spare_process
+from ..engine.spare import Spare
+from ..engine.workers import WORKER_DIED, Progress, run_each
 from .folder import result_folder, run_facts, write_tables
 from .tables import AccountTables
 
 _TABLES = ("wealth", "costs", "weights", "plans", "trades", "metrics", "market", "notices")
-_HEAD_START = 3  # pages that the helper draws before this process could have loaded Matplotlib
 _Job = tuple[Backtest, Path, list[str], dict[str, str]]
-_HELPER: ContextVar[Callable[[], Executor | None]] = ContextVar("helper", default=lambda: None)
+_HELPER: ContextVar[Spare | None] = ContextVar("helper", default=None)
 
 
 def save_backtest(
@@ -45,35 +45,33 @@ def save_backtest(
             names.append(safe_file_name(run.label, names))
         sheets = [f"tearsheets/{name}.html" for name in names]
         links = {run.label: quote(s) for run, s in zip(backtest.runs, sheets, strict=True)}
-        job, places = (
-            (backtest, draft.absolute(), sheets, links),
-            range(-1, len(sheets))[: None if report else 0],
-        )
-        # The helper draws the report and its share of the rest, while this process writes tables.
-        share = (
-            max(len(places) // 2 + 1, _HEAD_START) if (helper := _HELPER.get()()) and report else 0
-        )
-        theirs = helper and share and helper.submit(_pages, job, places[:share])
-        tables = AccountTables(backtest)
-        others = [name for name in ("flows", "signals") if len(getattr(tables, name))]
-        write_tables(tables, draft, *_TABLES, *others)
-        for done, _ in enumerate(run_each(_page, job, places[share:], workers or 1), 1):
-            if progress:
-                progress(done, len(places))
-        if theirs:
-            try:
-                theirs.result()
-            except BrokenExecutor as error:
-                raise MeanRiskError(WORKER_DIED) from error
-            if progress:
-                progress(len(places), len(places))
+        job, places = (backtest, draft.absolute(), sheets, links), range(-1, len(sheets))
+        tell = progress or (lambda *_: None)
+        if report and (helper := _HELPER.get()) and helper.is_ready:
+            with closing(helper):  # before a draft is deleted
+                pages = helper.start(_page, job, places)
+                _write_tables(backtest, draft)
+                try:
+                    pages.result()
+                except BrokenExecutor as error:
+                    raise MeanRiskError(WORKER_DIED) from error
+            return tell(len(places), len(places))
+        _write_tables(backtest, draft)
+        for done, _ in enumerate(run_each(_page, job, places if report else (), workers or 1), 1):
+            tell(done, len(places))
+
+
+def _write_tables(backtest: Backtest, folder: Path) -> None:
+    tables = AccountTables(backtest)
+    others = [name for name in ("flows", "signals") if len(getattr(tables, name))]
+    write_tables(tables, folder, *_TABLES, *others)
 
 
 @contextmanager
 def page_helper() -> Iterator[None]:
-    """Let another core load what pages need while the models run, and then draw some of them."""
-    with spare_process(_prepare) as ready:
-        token = _HELPER.set(ready)
+    """Let another core load what pages need while the models run, and then draw them."""
+    with closing(Spare(_prepare)) as helper:
+        token = _HELPER.set(helper)
         try:
             yield
         finally:
@@ -83,11 +81,6 @@ def page_helper() -> Iterator[None]:
 def _prepare() -> None:
     prepare_pages("backtest.html", "tearsheet.html")
     quantstats_copy.load()
-
-
-def _pages(job: _Job, places: range) -> None:
-    for place in places:
-        _page(job, place)
 
 
 def _page(job: _Job, place: int) -> None:

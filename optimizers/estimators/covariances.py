@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..market import floats
 from .decay import Exponential
 from .low_rank import LowRank
 
@@ -18,6 +19,10 @@ class Factored(ABC):
 
     def __call__(self, returns: pd.DataFrame) -> np.ndarray:
         return self.low_rank(returns).block()
+
+    def cheapest(self, returns: pd.DataFrame) -> np.ndarray | LowRank:
+        """Return the covariance of some ``returns`` in the form that takes the least work."""
+        return self.low_rank(returns)
 
 
 class ExponentialCovariance(Exponential, Factored):
@@ -34,18 +39,30 @@ class LedoitWolf(Factored):
     """The sample covariance shrunk towards a multiple of the identity (Ledoit and Wolf, 2004)."""
 
     def low_rank(self, returns: pd.DataFrame) -> LowRank:
-        rows = np.asarray(returns, dtype=float)
-        count, assets = rows.shape
-        centred = rows - rows.mean(axis=0)
-        lengths = np.einsum("ij,ij->i", centred, centred)
-        level = lengths.mean() / assets
-        gram = centred.T @ centred if assets <= count else centred @ centred.T
-        size = np.vdot(gram, gram) / count**2  # the covariance's squared norm, from either side
-        noise = max((lengths @ lengths / count - size) / count, 0.0)
-        distance = size - assets * level**2
-        share = noise / distance if noise < distance else 1.0
-        centred *= np.sqrt((1 - share) / count)
-        return LowRank(centred.T, np.full(assets, share * level))
+        centred, _, weight, ridge = _shrinkage(returns)
+        centred *= np.sqrt(weight)
+        return LowRank(centred.T, np.full(centred.shape[1], ridge))
+
+    def cheapest(self, returns: pd.DataFrame) -> np.ndarray | LowRank:
+        if returns.shape[1] > len(returns) or type(self) is not LedoitWolf:
+            return self.low_rank(returns)
+        _, gram, weight, ridge = _shrinkage(returns)
+        return weight * gram + ridge * np.eye(len(gram))
+
+
+def _shrinkage(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Return the centred rows, their smaller product, and the weights of that and the identity."""
+    rows = floats(returns, "returns")
+    count, assets = rows.shape
+    centred = rows - rows.mean(axis=0)
+    lengths = np.einsum("ij,ij->i", centred, centred)
+    level = lengths.mean() / assets
+    gram = centred.T @ centred if assets <= count else centred @ centred.T
+    size = np.vdot(gram, gram) / count**2  # the covariance's squared norm, from either side
+    noise = max((lengths @ lengths / count - size) / count, 0.0)
+    distance = size - assets * level**2
+    share = noise / distance if noise < distance else 1.0
+    return centred, gram, (1 - share) / count, share * level
 
 
 def sample_covariance(rows: np.ndarray) -> np.ndarray:

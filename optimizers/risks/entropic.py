@@ -11,7 +11,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ...common.errors import InputError
 from ..costs import Floats
@@ -141,5 +141,7 @@ def _entropic(losses: np.ndarray, entropies: Floats, tail: float) -> tuple[float
         z = width * np.exp(log_z)
         return z * np.log(np.exp((losses - worst) / z + entropies).sum() / tail)
 
-    found: Any = optimize.minimize_scalar(bound, bounds=(-25, 10), options={"xatol": 1e-6})
+    from scipy.optimize import minimize_scalar  # slow to load
+
+    found: Any = minimize_scalar(bound, bounds=(-25, 10), options={"xatol": 1e-6})
     return worst + min(float(found.fun), 0.0), width * float(np.exp(found.x))

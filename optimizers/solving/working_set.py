@@ -7,6 +7,7 @@ has no plan is priced alike, so the set grows or the proof holds for all.
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -55,6 +56,12 @@ class WorkingSet:
         self.may_be_dense = solver == "CLARABEL" and len(self.assets) > FEW and suits(problem)
         held = self._surely_held(guess) if self.may_be_dense else 0
         self.may_pivot = held > FEW and pivoting.suits(problem)
+        self._seed = partial(self._choose_first, market, guess, held)
+        if not self.may_pivot:
+            self._seed()
+
+    def _choose_first(self, market: Market, guess: np.ndarray | None, held: int) -> None:
+        problem, region, solver = self.problem, self.region, self.solver
         if self.may_be_dense and self._is_crowded(held):
             self.assets = np.flatnonzero(region.is_open)
         elif self.is_priced and (first := _first_period(problem)):
@@ -73,6 +80,7 @@ class WorkingSet:
                 self.assets = everything
                 return replace(answer, solution=self._widen(answer.solution))
             self.may_pivot = False
+            self._seed()
         for _ in range(_MOST_SOLVES):
             if self.may_be_dense and self._is_crowded(len(self.assets)):
                 self.assets = np.flatnonzero(self.region.is_open)

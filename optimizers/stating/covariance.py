@@ -21,7 +21,7 @@ def read_covariance(estimator: Covariance, market: Market) -> np.ndarray | LowRa
     if estimator is None and market.sample is not None:
         return sample_form(market.sample)
     if len(market.assets) > FEW and (factors := getattr(estimator, "low_rank", None)):
-        return factors(market.frame)
+        return getattr(estimator, "cheapest", factors)(market.frame)
     return estimate_covariance(estimator, market)
 
 

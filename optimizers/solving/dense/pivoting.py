@@ -83,7 +83,7 @@ class Pivots:
         matrix[:count, :count], matrix[count, count] = bent[:, free], by_worth @ shares
         # With nothing free the sums cannot be met, and their duals only move towards that.
         ridge = _ROUNDING if count else _RIDGE / program.hessian.diagonal().mean()
-        matrix[last:, last:] = -ridge * np.eye(len(rows))
+        np.fill_diagonal(matrix[last:, last:], -ridge)
         on_sums = at_rest[:, 1] + constants[rows] + ridge * self.duals[rows]
         right = np.concatenate([fixed[free], program.scalar_costs, on_sums])
         right[count] += fixed @ shares
@@ -101,46 +101,66 @@ class Pivots:
 
     def move(self, rounds: int) -> bool:
         """Change what is free and what is active. Tell whether anything had to change."""
-        holdings, bounds, terms = self.holdings, self.bounds * self.q[0], self.terms
-        prices = terms[-1] + (self.duals @ terms[:-1].reshape(len(self.duals), -1)).reshape(3, -1)
-        slack = _EXACT * max(np.abs(self.curved).max(), 1.0)
-        self.wastes = bool(prices[1:].min() < -slack)
+        self.slack = _EXACT * max(np.abs(self.curved).max(), 1.0)
+        has_free = self.free.any()
+        has_moved = self._move_assets(rounds)
+        before = self.active
+        binds = np.where(before, self.duals > -self.slack, self.over > _EXACT)
+        self.active = self.program.is_exact | binds
+        is_missed = not has_free and np.abs(self.over[before]).max() > _EXACT
+        return bool(has_moved or is_missed or (before != self.active).any())
+
+    def _move_assets(self, rounds: int) -> bool:
+        """Stop those that left their piece, and free or jump those that would gain by a move."""
+        holdings, bounds = self.holdings, self.bounds * self.q[0]
         now = np.sign(holdings - self.kinks)
-        slope = self.curved + prices[0] + (prices[1:] * now).sum(axis=0)
-        rises = slope < 0
-        gains = np.abs(slope) - (prices[1:] * (now == 0)).sum(axis=0)
-        gains *= ~self.free & np.where(rises, holdings < bounds[1], holdings > bounds[0])
-        wanted = np.where(now == 0, np.where(rises, 1.0, -1.0), now)
-        sides = np.where(self.free, self.sides, np.where(gains > slack, wanted, now))
-        start = np.maximum(np.where(sides > 0, self.kinks, -np.inf).max(axis=0), bounds[0])
-        end = np.minimum(np.where(sides < 0, self.kinks, np.inf).min(axis=0), bounds[1])
-        start = np.minimum(start, end := np.maximum(end, bounds[0]))
-        stops = (holdings < start - _ROUNDING) | (holdings > end + _ROUNDING)
-        jumps = (gains > slack) & (end - start < _SHORT / len(end) * (0 < rounds <= _JUMPS))
-        freed = ((gains > slack) & ~jumps & ~stops).nonzero()[0]
+        gains, ways = self._gains(now, bounds)
+        moves = gains > self.slack
+        has_turned = (~self.free & (now != self.sides) & (now != 0)).any()
+        # An asset on a kink takes the side to which it would move.
+        sides = np.where(self.free, self.sides, np.where(now == 0, ways * moves, now))
+        start, end = self._pieces(sides, bounds)
+        ends = np.minimum(np.maximum(holdings, start), end)
+        stops = np.abs(ends - holdings) > _ROUNDING
+        if 0 < rounds <= _JUMPS:
+            jumps = moves & (end - start < _SHORT / len(end))
+            ends, stops = np.where(jumps, np.where(ways > 0, end, start), ends), stops | jumps
+        freed = self._best((moves & ~stops).nonzero()[0], gains, rounds)
+        self.free[stops], self.free[freed] = False, True
+        self.sides = np.where(self.free, sides, np.where(stops, np.sign(ends - self.kinks), now))
+        ends[freed], stops[freed] = 0.0, True
+        places = stops.nonzero()[0]
+        self._put(places, ends[places])
+        return bool(len(places) or has_turned)
+
+    def _gains(self, sides: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return what a unit's move of each resting asset would save, and its sign."""
+        terms, holdings = self.terms, self.holdings
+        prices = terms[-1] + (self.duals @ terms[:-1].reshape(len(self.duals), -1)).reshape(3, -1)
+        self.wastes = bool(prices[1:].min() < -self.slack)
+        on_sides, on_kinks = prices[1:] * sides, prices[1:] * (sides == 0)
+        slope = self.curved + prices[0] + on_sides[0] + on_sides[1]
+        has_room = np.where(slope < 0, holdings < bounds[1], holdings > bounds[0])
+        gains = (np.abs(slope) - on_kinks[0] - on_kinks[1]) * (has_room & ~self.free)
+        return gains, np.where(slope < 0, 1.0, -1.0)
+
+    def _pieces(self, sides: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ends of the straight piece that each asset has on these sides of its kinks."""
+        start = np.maximum(np.maximum(*np.where(sides > 0, self.kinks, -np.inf)), bounds[0])
+        end = np.minimum(np.minimum(*np.where(sides < 0, self.kinks, np.inf)), bounds[1])
+        end = np.maximum(end, bounds[0])
+        return np.minimum(start, end), end
+
+    def _best(self, places: np.ndarray, gains: np.ndarray, rounds: int) -> np.ndarray:
+        """Return those to be freed: at most as many as are free, or else a few."""
         count = np.count_nonzero(self.free)
         if rounds and count < 2:  # all that were freed ran too far, so try fewer
             self.most = max(self.most // 2, 1)
         most = max(self.most, count)
-        freed = freed[np.argsort(-gains[freed], kind="stable")[:most]]
-        places = (stops | jumps).nonzero()[0]
-        ends = np.where(jumps, np.where(rises, end, start), holdings.clip(start, end))[places]
-        has_turned = (~self.free & (now != self.sides) & (now != 0)).any()
-        self.sides = np.where(self.free, self.sides, now)
-        self.sides[:, places], self.sides[:, freed] = (
-            np.sign(ends - self.kinks[:, places]),
-            wanted[:, freed],
-        )
-        self.free[places], self.free[freed] = False, True
-        self._put(np.append(places, freed), np.append(ends, np.zeros(len(freed))))
-        before, is_held = (
-            self.active,
-            np.where(self.active, self.duals > -slack, self.over > _EXACT),
-        )
-        self.active = self.program.is_exact | is_held
-        is_missed = not count and np.abs(self.over[before]).max() > _EXACT
-        return bool(
-            len(places) or len(freed) or has_turned or is_missed or (before != self.active).any()
+        return (
+            places
+            if len(places) <= most
+            else places[np.argsort(-gains[places], kind="stable")[:most]]
         )
 
     def _put(self, places: np.ndarray, amounts: np.ndarray) -> None:
@@ -148,7 +168,7 @@ class Pivots:
         bounds = self.bounds[:, places]
         is_bound = bounds * self.q[0] == amounts
         shares = np.where(is_bound[0], bounds[0], np.where(is_bound[1], bounds[1], 0.0))
-        rest = np.array([shares, amounts * ~is_bound.any(axis=0)])
+        rest = np.array([shares, amounts * ~(is_bound[0] | is_bound[1])])
         self.curved_at_rest += (rest - self.rest[:, places]) @ self.program.hessian[places]
         self.rest[:, places] = rest
 

@@ -37,10 +37,10 @@ class _Sum:
         return _Sum(self.assets + other.assets, self.scalars + other.scalars)
 
     def __sub__(self, other: "_Sum") -> "_Sum":
-        return self + other * -1.0
+        return _Sum(self.assets - other.assets, self.scalars - other.scalars)
 
     def __mul__(self, factors: float | np.ndarray) -> "_Sum":
-        factors = np.reshape(factors, (-1, 1))
+        factors = np.asarray(factors).reshape(-1, 1)
         return _Sum(self.assets * factors[:, :, None], self.scalars * factors)
 
 
