@@ -15,7 +15,7 @@ import pandas as pd
 from ..common.errors import InputError
 
 _LONGEST_NAME = 60
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE = 50_000  # so that each block reuses the memory of the last
 _QUOTED = re.compile(r'[",\r\n]')
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")

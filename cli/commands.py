@@ -13,7 +13,7 @@ from ..common.fields import Field
 from ..common.options import COMMANDS, aliases_of, options_of
 from ..common.settings import Place
 from ..common.units import Choice, Count, Every, Number, Switch
-from .imports import load_cvxpy
+from .imports import quick_imports
 
 _PLAIN = {Switch: bool, Count: int, Number: float}  # other units are read from text
 
@@ -32,10 +32,11 @@ def typer_command(name: str) -> Callable[..., None]:
     def call(**given: object) -> None:
         given = {key: value for key, value in given.items() if value not in (None, (), [])}
         _refuse_early(given, options)
-        load_cvxpy()
-        from .terminal import run
+        with quick_imports():
+            from .terminal import run
 
-        run(getattr(import_module(f"..backtests.api.{name}", __package__), name), given)
+            module = import_module(f"..backtests.api.{name}", __package__)
+        run(getattr(module, name), given)
 
     parameters = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)

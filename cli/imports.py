@@ -1,11 +1,31 @@
-"""Load CVXPY without the parts of SciPy that take as long again, and that it seldom needs."""
+"""A quick start for a command, most of whose time may go to imports."""
 
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
 
+@contextmanager
+def quick_imports() -> Iterator[None]:
+    """Keep the garbage collector from what is imported within: it lasts to the end anyway."""
+    if "cvxpy" in sys.modules:  # a program of the user's, whose memory is its own affair
+        yield
+        return
+    bytes(30 << 20)  # glibc then reuses blocks up to this size, and does not fetch each anew
+    gc.disable()
+    try:
+        load_cvxpy()
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def load_cvxpy() -> None:
+    """Load it without the parts of SciPy that take as long again, and that it seldom needs."""
     absent = [name for name in ("scipy.stats", "scipy.optimize") if name not in sys.modules]
     sys.modules.update(stand_ins := {name: _stand_in(name) for name in absent})
     try:

@@ -6,9 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from .. import formats
 from ..files import write_text
 from . import settings
+from .palette import pens
 
 _FILTERS = (
     formats.number,
@@ -33,10 +36,11 @@ def write_page(template: str, context: Mapping[str, object], path: str | os.Path
 
 def prepare_pages(*templates: str) -> None:
     """Do the part of a first page that needs no data: load Matplotlib, its fonts and templates."""
-    from . import figures
+    from . import backtest_charts, figures
 
+    line = {"": pd.Series([1.0, 10.0], pd.to_datetime(["2000-01-01", "2020-01-01"]))}
     with figures.page_style():
-        figures.embed(figures.plain_axes().figure)
+        backtest_charts.wealth_chart(line, pens(line, None))
     for template in (*templates, "base.html", "parts.html"):
         _environment().get_template(template)
 

@@ -12,7 +12,7 @@ from ...common.fields import declared
 from ...common.options import BacktestOptions
 from ...common.settings import FilePath, Settings
 from ..backtest import choose_period, needs_history, run_backtest
-from ..setup.models import THESIS_MODELS
+from ..setup.models import THESIS_MODELS, Model
 from ..storage.backtest_folder import page_helper, save_backtest
 from .listener import LISTENER
 from .request import Request, command
@@ -113,7 +113,17 @@ def backtest(request: Request[BacktestOptions]) -> BacktestResult:
     """
     options = request.options
     folder, chosen = request.out("results"), request.models(THESIS_MODELS)
-    data = request.data()
+    helps = LISTENER.get().saves and options.report and not options.workers
+    with page_helper() if helps else nullcontext():
+        result = _run(request, chosen)
+        if folder:
+            terms = {"report": options.report, "overwrite": options.overwrite}
+            result.save(folder, **terms, workers=options.workers)
+    return result
+
+
+def _run(request: Request[BacktestOptions], chosen: list[Model]) -> BacktestResult:
+    options, data = request.options, request.data()
     chosen = request.ready(chosen, data)
     if not needs_history(chosen, request.settings):
         lookback = request.given.get("lookback", 2)
@@ -123,22 +133,17 @@ def backtest(request: Request[BacktestOptions]) -> BacktestResult:
         data.prices.dates[row] for row in choose_period(data, chosen, request.settings, *period)
     )
     advice = request.advise((last - first).days / 365.25)
-    helps = LISTENER.get().saves and options.report and not options.workers
-    with page_helper() if helps else nullcontext():
-        with request.progress("Models") as progress:
-            record = run_backtest(
-                data,
-                chosen,
-                request.settings,
-                start=options.start,
-                days=options.days,
-                end=options.end,
-                workers=options.workers,
-                progress=progress,
-            )
-        result = BacktestResult(record)
-        result.advice = advice
-        if folder:
-            terms = {"report": options.report, "overwrite": options.overwrite}
-            result.save(folder, **terms, workers=options.workers)
+    with request.progress("Models") as progress:
+        record = run_backtest(
+            data,
+            chosen,
+            request.settings,
+            start=options.start,
+            days=options.days,
+            end=options.end,
+            workers=options.workers,
+            progress=progress,
+        )
+    result = BacktestResult(record)
+    result.advice = advice
     return result

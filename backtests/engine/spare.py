@@ -23,23 +23,23 @@ _inherited: list[Callable[[Any], object]] = []
 
 
 class Spare:
-    """Runs ``prepare`` at once. Where no copy can be made safely, it is never ready."""
+    """Runs ``prepare`` at once. Where no copy can be made safely, it is not open."""
 
     def __init__(self, prepare: Callable[[], object]) -> None:
         self._pool: ProcessPoolExecutor | None = None
         if sys.platform == "linux" and loky.cpu_count() > 1 and threading.active_count() == 1:
             with warnings.catch_warnings(action="ignore"):  # of the idle threads of linear algebra
                 self._pool = ProcessPoolExecutor(1, get_context("fork"), _lead, (os.getpid(),))
-                self._prepared = self._pool.submit(prepare)
+                self._pool.submit(prepare)
 
     @property
-    def is_ready(self) -> bool:
-        return bool(self._pool) and self._prepared.done() and self._prepared.exception() is None
+    def is_open(self) -> bool:
+        return self._pool is not None
 
     def start(
         self, function: Callable[[Shared, Item], object], shared: Shared, items: Sequence[Item]
     ) -> Future[None]:
-        """Run ``function(shared, item)`` for each item, on a copy of the copy for each core."""
+        """Run ``function(shared, item)`` for each item, on as many further copies as pay."""
         assert self._pool is not None
         return self._pool.submit(_on_copies, partial(function, shared), items)
 
@@ -61,7 +61,7 @@ def _lead(parent: int) -> None:
 
 def _on_copies(function: Callable[[Item], object], items: Sequence[Item]) -> None:
     _inherited[:] = [function]
-    count, fork = min(loky.cpu_count(), len(items)), get_context("fork")
+    count, fork = min(loky.cpu_count() + 1, len(items)), get_context("fork")
     with warnings.catch_warnings(action="ignore"):  # of the thread that follows the parent
         pool = ProcessPoolExecutor(count, fork, follow_parent, (os.getpid(),))
         list(pool.map(_call_inherited, items))

@@ -47,7 +47,7 @@ def save_backtest(
         links = {run.label: quote(s) for run, s in zip(backtest.runs, sheets, strict=True)}
         job, places = (backtest, draft.absolute(), sheets, links), range(-1, len(sheets))
         tell = progress or (lambda *_: None)
-        if report and (helper := _HELPER.get()) and helper.is_ready:
+        if report and (helper := _HELPER.get()) and helper.is_open:
             with closing(helper):  # before a draft is deleted
                 pages = helper.start(_page, job, places)
                 _write_tables(backtest, draft)

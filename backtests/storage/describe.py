@@ -3,6 +3,7 @@
 import ast
 import inspect
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from datetime import date
@@ -24,7 +25,9 @@ _LIBRARIES = ("meanrisk", "backtrader", "clarabel", "cvxpy", "numpy", "pandas", 
 
 
 def versions() -> dict[str, str]:
-    return {"python": python_version(), **{name: metadata.version(name) for name in _LIBRARIES}}
+    loaded = {name: getattr(sys.modules.get(name), "__version__", None) for name in _LIBRARIES}
+    found = {name: known or metadata.version(name) for name, known in loaded.items()}  # far slower
+    return {"python": python_version(), **found}
 
 
 def describe(value: Any, depth: int = 0) -> Any:

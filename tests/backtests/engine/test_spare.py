@@ -40,14 +40,13 @@ def test_errors_arrive_and_closing_ends_every_copy(tmp_path):
                 return False
 
         spare = Spare(list)
-        wait(lambda: spare.is_ready)
         print(type(spare.start(work, 0, [0]).exception()).__name__)
         spare.start(work, 1000, [1, 2])
         wait(lambda: len(os.listdir()) == 2)
         print(sum(map(lives, Path().iterdir())))
         spare.close()
         wait(lambda: not any(map(lives, Path().iterdir())))
-        print(spare.is_ready)
+        print(spare.is_open)
     """
     assert run(code, tmp_path) == ["ZeroDivisionError", "2", "False"]
 
@@ -60,7 +59,6 @@ def test_copies_draw_the_same_pages(tmp_path):
 
         with storage.page_helper():
             result = meanrisk.backtest("prices.csv", ["EW", "RP"], lookback=40, days=40, workers=1)
-            wait(lambda: storage._HELPER.get().is_ready)
             result.save("theirs")
         print("matplotlib" in sys.modules)
         result.save("ours")
