@@ -114,7 +114,8 @@ class Venue(ABC):
     def plan_costs(self, account: Account) -> CostModel:
         """Return the costs that an optimizer can weigh, for a wealth of 1."""
         short_fee = per_bar(self._short_fee, self.history.calendar.bars_per_year())
-        convex = account.model.convex(account.prices, account.wealth)
+        # Rounded, so that a solver gets the same numbers in whatever order the books were summed.
+        convex = account.model.convex(account.prices, float(f"{account.wealth:.10g}"))
         return replace(convex, rate=account.rates, short_fee=short_fee)
 
     def commission(self, shares: np.ndarray, prices: np.ndarray) -> np.ndarray:
