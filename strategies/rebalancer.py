@@ -160,7 +160,7 @@ class Rebalancer:
         held, free = account.shares * account.prices / account.wealth, self.free_share
         # A withdrawal that leaves next to nothing makes them look like amounts.
         holdings = held[places] / free
-        holdings = (holdings / max(1.0, np.abs(holdings).sum() / _MOST_HELD)).round(12)
+        holdings = (holdings / max(1.0, np.abs(holdings).sum() / _MOST_HELD)).round(11)
         if (own := as_optimizer(optimizer)) is not self._matched:
             own = self._matched = own.on_assets(self.assets)
         names = self.journal.assets

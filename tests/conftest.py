@@ -1,5 +1,4 @@
 import os
-from collections import Counter
 from pathlib import Path
 
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -24,15 +23,13 @@ class RootIsNoPackage:
 
 
 def pytest_addoption(parser):
-    parser.addoption("--sample", type=int, help="run only every so many cases of each test")
+    parser.addoption("--sample", type=int, help="run only every so many tests")
 
 
 def pytest_collection_modifyitems(config, items):
     if step := config.getoption("--sample"):
-        seen = Counter()
-        names = [item.nodeid.partition("[")[0] for item in items]
-        places = [seen.update([name]) or seen[name] - 1 for name in names]
-        items[:] = [item for item, place in zip(items, places, strict=True) if place % step == 0]
+        # Tests against copulae all stay, as it installs only beside old libraries.
+        items[:] = [x for at, x in enumerate(items) if at % step == 0 or "copulae" in x.name]
 
 
 def pytest_configure(config):

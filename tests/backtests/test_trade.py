@@ -18,6 +18,11 @@ PRICES = random_prices(0, 130, 4)
 TRADE = "trade p.csv --holdings h.csv --lookback 100"
 
 
+def shares_before(run, date):
+    shares = run.trades[run.trades["date"] < date].groupby("asset")["shares"].sum()
+    return shares.where(shares.abs() > 1e-12, 0.0)
+
+
 @pytest.fixture(autouse=True)
 def files(tmp_path):
     PRICES.to_csv(tmp_path / "p.csv")
@@ -31,7 +36,7 @@ def test_the_orders_are_the_backtests_from_the_same_state(label, terms):
     (run,) = run_backtest(MarketData(PRICES, risk_free=0.03), [label], settings).runs
     compared = 0
     for date in run.plans.index[:4]:
-        shares = run.trades[run.trades["date"] < date].groupby("asset")["shares"].sum().round(12)
+        shares = shares_before(run, date)
         cash = run.wealth[date] - shares @ PRICES.loc[date, shares.index]
         data = MarketData(PRICES[:date], risk_free=0.03)
         orders = plan_orders(data, Holdings(shares.to_dict(), cash), label, settings).orders
@@ -154,9 +159,7 @@ def test_trade_agrees_with_the_backtest_under_each_rule_and_pair(seed, rules):
         (run,) = run_backtest(MarketData(table), [model], settings, days=16, workers=1).runs
         traded += len(run.trades)
         for date in run.wealth.index[[0, 7, 14]]:
-            shares = (
-                run.trades[run.trades["date"] < date].groupby("asset")["shares"].sum().round(12)
-            )
+            shares = shares_before(run, date)
             paid = 0.0 if run.flows is None else run.flows.get(date, 0.0)
             cash = run.wealth[date] - paid - shares @ close.loc[date, shares.index]
             known = MarketData(PriceTable(close[:date], volume=table.volume[:date]))

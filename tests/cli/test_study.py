@@ -218,6 +218,18 @@ def test_a_study_stored_in_format_one_resumes(cli):
     assert finished("old") == 3
 
 
+def test_a_stored_study_with_withdrawals_and_signals_resumes(cli):
+    shutil.copytree(Path(__file__).parent / "study-format-1-withdrawals", "old")
+    prices = Path(__file__).parent / "study-format-1" / "prices.csv"
+    line = "study --config old/models.toml --models EW,recommended,tilt --lookback 10 --days 5"
+    line += " --min-assets 2 --deposit -3000 --deposit-every 2 --no-report --workers 1"
+    for folder in ("old", "new"):
+        code, out, _ = cli(f"{line} --experiments 3 --out {folder}", prices)
+        assert (code, "earlier release" in out, finished(folder)) == (0, False, 3)
+    old, new = (pd.read_csv(f"{folder}/experiments.csv") for folder in ("old", "new"))
+    pd.testing.assert_frame_equal(old, new, rtol=1e-5)
+
+
 def test_rows_from_other_draws_stay_and_are_named_on_every_later_run(cli):
     shutil.copytree(Path(__file__).parent / "study-format-1-copulas", "old")
     stored = Path("old/experiments.jsonl").read_bytes()

@@ -65,7 +65,9 @@ def test_each_stored_sample_opens_unchanged(folder):
     assert "EW" in repr(result) or "MINV" in repr(result)
     if (folder / "metrics.csv").exists():
         stored = pd.read_csv(folder / "metrics.csv", index_col=0)
-        pd.testing.assert_frame_equal(result.metrics[stored.columns], stored, check_names=False)
+        metrics = result.metrics
+        metrics = metrics.to_frame("value") if metrics.ndim == 1 else metrics[stored.columns]
+        pd.testing.assert_frame_equal(metrics, stored, check_names=False)
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
 
 
