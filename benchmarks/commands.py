@@ -21,10 +21,8 @@ USERS = dict(os.environ)  # before the harness limits the threads
 import harness  # noqa: E402
 
 Command = tuple[list[str], dict[str, str]]
-BASES = {
-    "SP-MV-CA": 'base = "SP-MV-CA"',
-    "a tilt": 'base = "SP-MV-CA"\nobjective = { kind = "risk-aversion", omega = 5 }',
-}
+MODEL = '[models.mine]\nbase = "SP-MV-CA"\n'
+TILT = 'objective = { kind = "risk-aversion", omega = 5 }\n'
 SCORES = 'mean = { kind = "signals", scores = ["momentum", "reversal"], proof = %d }'
 
 
@@ -35,7 +33,7 @@ def command(line: str, *more: object, **environment: str) -> Command:
 
 def rows(folder: Path, earlier: str | None) -> Iterator[tuple[str, Command, Command]]:
     yield "a mistyped file, and --version", command("backtest prcies.csv"), command("--version")
-    harness.real_prices()
+    harness.real_prices()  # stops here without the real data
     monthly = "backtest --every month --cost 0.1% --overwrite"
     if earlier:
         line = f"{monthly} --models EW,recommended --start 2003-12-01"
@@ -46,10 +44,10 @@ def rows(folder: Path, earlier: str | None) -> Iterator[tuple[str, Command, Comm
             command(line, large, PYTHONPATH=str(Path(earlier).resolve())),
         )
     prices, members = map(harness.market_file, ("index_stocks.csv.gz", "sp500_members.csv"))
-    line = f"{monthly} --lookback 500 --start 2015-02-02 --models mine --config"
-    for (name, base), proof in zip(BASES.items(), (2, 0), strict=True):
-        (plain := folder / f"plain {proof}.toml").write_text(f"[models.mine]\n{base}\n")
-        (scored := folder / f"scored {proof}.toml").write_text(plain.read_text() + SCORES % proof)
+    line = f"{monthly} --lookback 500 --start 2015-03-02 --models mine --config"
+    for name, model, proof in (("SP-MV-CA", MODEL, 2), ("a tilt", MODEL + TILT, 0)):
+        (plain := folder / f"plain {proof}.toml").write_text(model)
+        (scored := folder / f"scored {proof}.toml").write_text(model + SCORES % proof)
         yield (
             f"{name} on index_stocks with signals, young assets and members, and without",
             command(line, scored, prices, "--min-history", 125, "--members", members),

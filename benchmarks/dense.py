@@ -130,16 +130,14 @@ def advised_run() -> Runners:
     return {"meanrisk": partial(run, ["recommended"]), "MINV": partial(run, ["MINV"])}
 
 
-def untidy_run(model: MeanVariance, bars: str | None, **terms: Any) -> Runners:
+def untidy_run(model: MeanVariance, proof: float) -> Runners:
     """The same model with two scores, young assets and members, and with none of them."""
-    path, members = (
-        harness.market_file("index_stocks.csv.gz"),
-        harness.market_file("sp500_members.csv"),
-    )
-    run = partial(meanrisk.backtest, path, bars=bars, cost=FEE, workers=1, **terms)
-    scored = replace(model, mean=Signals(["momentum", "reversal"]))
+    path, members = map(harness.market_file, ("index_stocks.csv.gz", "sp500_members.csv"))
+    terms = {"lookback": 500, "every": "month", "start": "2015-03-02", "cost": FEE, "workers": 1}
+    run = partial(meanrisk.backtest, path, **terms)
+    scored = replace(model, mean=Signals(["momentum", "reversal"], proof=proof))
     return {
-        "meanrisk": partial(run, [scored], min_history=terms["lookback"] // 4, members=members),
+        "meanrisk": partial(run, [scored], min_history=125, members=members),
         "ours, without them": partial(run, [model]),
     }
 
@@ -185,16 +183,11 @@ ROWS: dict[str, Callable[[], Runners]] = {
     "a year of such daily plans with impact, 100 assets": year_with_impact,
     "recommended, 500 assets": advised,
     "recommended over index_stocks, four years": advised_run,
-    "Signals, young assets and members: a weekly neutral book on index_stocks": partial(
-        untidy_run, book(2, None), "week", lookback=156, every=1, start="2017-09-01"
+    "SP-MV-CA with signals, young assets and members": partial(
+        untidy_run, MeanVariance(payback=Years(1)), proof=2
     ),
-    "the same: SP-MV-CA, monthly on daily bars": partial(
-        untidy_run,
-        MeanVariance(payback=Years(1)),
-        None,
-        lookback=500,
-        every="month",
-        start="2015-02-02",
+    "a tilt that believes its signals, with the same": partial(
+        untidy_run, MeanVariance(objective=RiskAversion(5), payback=Years(1)), proof=0
     ),
     "a turnover limit, 500 assets": turnover,
     "least variance with free short sales, 500 assets": free_shorts,

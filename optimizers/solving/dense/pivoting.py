@@ -102,12 +102,11 @@ class Pivots:
     def move(self, rounds: int) -> bool:
         """Change what is free and what is active. Tell whether anything had to change."""
         self.slack = _EXACT * max(np.abs(self.curved).max(), 1.0)
-        has_free = self.free.any()
         has_moved = self._move_assets(rounds)
         before = self.active
         binds = np.where(before, self.duals > -self.slack, self.over > _EXACT)
         self.active = self.program.is_exact | binds
-        is_missed = not has_free and np.abs(self.over[before]).max() > _EXACT
+        is_missed = not np.abs(self.over[before]).max() < _EXACT  # by the ridge, which fades
         return bool(has_moved or is_missed or (before != self.active).any())
 
     def _move_assets(self, rounds: int) -> bool:
@@ -173,9 +172,9 @@ class Pivots:
         self.rest[:, places] = rest
 
     def answer(self) -> Answer | None:
-        """Return the point, unless its sums are missed or a fee beyond the real one would pay."""
+        """Return the point, unless a fee beyond the real one would pay."""
         program = self.program
-        if self.wastes or not (np.abs(self.over[self.active]).max() < _EXACT and self.q[0] > 0):
+        if self.wastes or not self.q[0] > 0:
             return None
         objective = self.curved @ self.holdings / 2 + self.linear + program.scalar_costs @ self.q
         wealth = program.wealth @ np.append(self.q, 1.0)
