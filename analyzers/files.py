@@ -97,7 +97,7 @@ def _lines(table: pd.DataFrame) -> Iterator[Any]:
         codes[place] = np.where(found < 0, 0, found + len(texts))
         texts += distinct
     known = pa.array([text.encode(errors="replace").decode() for text in texts], pa.string())
-    step = max(1, _CELLS_AT_ONCE // max(width, 1))
+    step = max(1, max(_CELLS_AT_ONCE, len(texts)) // max(width, 1))
     for first in range(0, len(table), step):
         values = table.iloc[first : first + step, floats].to_numpy(dtype=float)
         spelt = (values != 0) & ~np.isnan(values)

@@ -123,4 +123,5 @@ def _dates(baskets: Sequence[Basket]) -> pd.DatetimeIndex:
 
 
 def _index(dates: list[datetime] | pd.Index) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(pd.DatetimeIndex(dates).to_numpy("datetime64[ns]"), name="Date")
+    stamps = pd.DatetimeIndex(dates).to_numpy("datetime64[ns]")  # without a frequency
+    return pd.DatetimeIndex(stamps, name="Date")

@@ -34,7 +34,7 @@ class Spare:
 
     @property
     def is_open(self) -> bool:
-        return self._pool is not None
+        return self._pool is not None and not self._pool._broken
 
     def start(
         self, function: Callable[[Shared, Item], object], shared: Shared, items: Sequence[Item]
