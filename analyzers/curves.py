@@ -59,7 +59,7 @@ def cash_returns(dates: pd.Index, risk_free: float | pd.Series, bars_per_year: f
         if rates.empty or not isinstance(rates.index, pd.DatetimeIndex):
             raise InputError("risk_free must be a number, or a Series of annual rates by date.")
         rates = rates.tz_localize(None).sort_index()
-        rate_as_of(rates, starts.to_pydatetime()[0])  # refuses rates that begin too late
+        rate_as_of(rates, starts[:1].to_pydatetime()[0])  # refuses rates that begin too late
         rows = np.searchsorted(rates.index.to_numpy(), starts.to_numpy(), side="right") - 1
         annual = rates.to_numpy(dtype=float)[rows]
     if not (np.isfinite(annual) & (annual > -1)).all():

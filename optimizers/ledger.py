@@ -58,10 +58,10 @@ class Path:
 
         ``facts`` are further fields of the plan.
         """
-        trades, costs = market.widen(self.trades).copy(), self.costs.copy()
+        trades, costs, wealth = map(np.array, (market.widen(self.trades), self.costs, self.wealth))
         trades[0] -= market.exits
         costs[0] += market.exit_fee
-        wealth = np.concatenate([[1.0], self.wealth[1:]])
+        wealth[0] = 1.0
         weights = pd.DataFrame(market.widen(self.weights), columns=market.columns, copy=False)
         holdings = market.widen(self.holdings)
         facts.setdefault("notices", market.notices)

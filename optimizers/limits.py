@@ -170,9 +170,8 @@ class Limits(Part):
         """
         floor = -NO_BOUND if self.short else 0.0
         lower = _bound(self.lower, columns, "lower", floor)[kept]
-        upper = _bound(self.upper, columns, "upper", NO_BOUND)[kept].clip(
-            max=self.max_weight or NO_BOUND
-        )
+        upper = _bound(self.upper, columns, "upper", NO_BOUND)[kept]
+        upper = np.minimum(upper, self.max_weight or NO_BOUND)
         found = list(self._rules(columns, kept, max_cash, entering))
         soft = {rule.name for names, rule in found if self.is_soft(*names)}
         soft |= {name for side, name in (("lower", LOWER), ("upper", UPPER)) if self.is_soft(side)}
@@ -188,7 +187,7 @@ class Limits(Part):
 
     def in_market(self, market: Market, max_cash: float | None) -> Region:
         """Return the limits in a ``market``, with ``max_cash`` in place of their own."""
-        entering = bool(np.abs(market.holdings).max() < DUST)
+        entering = self.turnover is not None and bool(np.abs(market.holdings).max() < DUST)
         region = self.region(market.columns, market.kept, max_cash, entering)
         reference = self._tracked(market.columns, market.kept)
         if reference is not None and self.tracking_error is not None:
@@ -208,7 +207,7 @@ class Limits(Part):
             name, members = f"group '{group.name}'", _members(group, columns, kept)
             for rule in _sum_rules(name, members, group.lower, group.upper):
                 yield ("groups", group.name), rule
-        everything = np.ones(kept.sum())
+        everything = np.ones(np.count_nonzero(kept))
         if self.min_cash > 0:
             name = f"at least {percent(self.min_cash)} cash"
             yield ("min_cash",), Share(name, 1.0 - self.min_cash, everything)

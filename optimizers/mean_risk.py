@@ -258,9 +258,9 @@ def report(planner: Planner, outcome: Outcome) -> Plan:
 
 def _still_held(market: Market, weights: np.ndarray) -> list[Notice]:
     """Remark on a holding that is riskless only because its price is stale."""
-    held = np.flatnonzero(weights)
-    if market.sample is None or not len(held := held[market.sample[-1, held] == 0]):
+    if market.sample is None or market.sample[-1].all():
         return []
+    held = np.flatnonzero((weights != 0) & (market.sample[-1] == 0))
     if not len(still := held[~market.sample[:, held].any(axis=0)]):
         return []
     message = (

@@ -65,7 +65,8 @@ class TargetReturn(Objective):
         target = midpoint_target(planner) if self.target is None else float(self.target)
         goal = Requirement(planner.requirement(target))
         # With one mean for all, the midpoint is at the edge, where other solvers take minutes.
-        is_flat = planner.mean.shape[1] > 1 and np.ptp(planner.mean) < _AT_EDGE * planner.unit
+        mean = planner.mean
+        is_flat = mean.shape[1] > 1 and mean.max() - mean.min() < _AT_EDGE * planner.unit
         is_edge = is_flat and self.target is None
         try:
             path = planner.settle(goal, planner.chosen) if is_edge else planner.solve(goal)

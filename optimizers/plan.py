@@ -137,6 +137,11 @@ class BaseOptimizer(Part):
         """The optimizer inside all wrappers, or else this one."""
         return self
 
+    @property
+    def plans_in_market(self) -> bool:
+        """Whether its ``plan`` only checks the arguments and calls ``plan_in``."""
+        return type(self).plan is BaseOptimizer.plan
+
     def with_core(self, core: "BaseOptimizer") -> "BaseOptimizer":
         """Return the same wrappers around another ``core``."""
         return core

@@ -79,8 +79,11 @@ class VolatilityTarget(Wrapper):
         returns = with_benchmark(returns, benchmark)
         market = read_market(returns, holdings, risk_free, cost)
         share = self._share(returns, market)
-        holdings = pd.Series((market.widen(market.holdings) + market.exits) / share, market.columns)
-        inner = as_plan(self.inner.plan(returns, holdings, risk_free, cost))
+        if share == 1 and self.inner.plans_in_market:
+            inner = as_plan(self.inner.plan_in(market))
+        else:
+            held = pd.Series((market.widen(market.holdings) + market.exits) / share, market.columns)
+            inner = as_plan(self.inner.plan(returns, held, risk_free, cost))
         weights = _weights(inner, market)
         scale = float(self._scales(market, weights[0])[-1])
         untouched = scale == share == 1 and type(inner) is Plan

@@ -81,7 +81,7 @@ class Rebalancer:
         self._attached = False
         self._target: np.ndarray | None = None
         self._flow = 0.0
-        self._placed = self.assets, np.empty(0, dtype=int)  # the latest answer of ``places``
+        self._placed = self.assets, np.arange(len(self.assets))  # the latest answer of ``places``
         self._matched: BaseOptimizer | None = None
         #: True while the strategy is on a new bar for which every traded feed has reported.
         self.is_new_bar = False
@@ -171,11 +171,11 @@ class Rebalancer:
             own = own.beside(kept)
         if len(places) < len(self.assets):
             own = own.without(set(names).difference(returns.columns.tolist()))
-        is_usual = type(own).plan is BaseOptimizer.plan  # which needs no names
+        named = holdings if own.plans_in_market else pd.Series(holdings, returns.columns)
         try:
             answer = own.plan(
                 returns,
-                holdings=holdings if is_usual else pd.Series(holdings, returns.columns, copy=False),
+                holdings=named,
                 risk_free=self._venue.cash_rate(),
                 cost=self._cost_for(own, account, places),
             )
@@ -236,7 +236,7 @@ class Rebalancer:
 
     def _aim(self, target: np.ndarray, only: np.ndarray, kept: np.ndarray) -> None:
         """Pass on as much of a rebalancing as the rules on drift and on sales allow."""
-        rules, nothing = self.executor.rules, np.zeros_like(only)
+        rules, nothing = self.executor.rules, np.zeros(len(only), dtype=bool)
         if (rules.drift or rules.relative_drift) and not rules.has_drifted(
             self.weights, target, self._flow / self.wealth
         ):
@@ -260,10 +260,9 @@ class Rebalancer:
 
     def places(self, names: pd.Index) -> np.ndarray:
         """Return the position of each of ``names`` in ``assets``."""
-        if names is self.assets or names.equals(self.assets):
-            return np.arange(len(names))
         if names is not self._placed[0]:
-            places = self.assets.get_indexer(names)
+            is_whole = names.equals(self.assets)
+            places = np.arange(len(names)) if is_whole else self.assets.get_indexer(names)
             if (places < 0).any():
                 raise unknown("asset", names[places < 0][0], self.assets)
             self._placed = names, places

@@ -46,7 +46,8 @@ def _rolling(columns: Mapping[str, CurveColumn], window: int) -> dict[str, dict]
     lines: dict[str, dict] = {"volatility": {}, "Sharpe ratio": {}, "Sortino ratio": {}}
     for label, one in columns.items():
         sharpe = rolling_sharpe(one.returns, one.cash, window, one.year)
-        sortino = one.stats.rolling_sortino(one.excess, 0, window, True, one.year)[window - 1 :]
+        downside = (one.excess.clip(upper=0) ** 2).rolling(window).mean() ** 0.5
+        sortino = (one.excess.rolling(window).mean() / downside * one.year**0.5)[window - 1 :]
         lines["volatility"][label] = rolling_volatility(one.returns, window, one.year)
         lines["Sharpe ratio"][label] = sharpe
         lines["Sortino ratio"][label] = sortino.where(np.isfinite(sortino) & sharpe.notna())

@@ -95,7 +95,8 @@ class Stage:
 
     @property
     def dates(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self.prices.close.loc[self.start :].index, name="Date")
+        dates = self.prices.dates
+        return dates[dates.searchsorted(self.start) :].rename("Date")
 
     def params(self, model: Model, settings: Settings) -> dict[str, object]:
         """Return the strategy's params for a model under some settings."""

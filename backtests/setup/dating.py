@@ -43,6 +43,8 @@ def holiday_notes(table: PriceTable) -> list[str]:
 def thin_dates(table: PriceTable) -> list[Notice]:
     """Remark on each lone weekday on which nearly all of many assets lack a price."""
     counts = np.count_nonzero(~np.isnan(table.close.to_numpy()), axis=1)
+    if counts.min() >= 0.1 * counts.max():
+        return []
     usual = pd.Series(counts).rolling(11, min_periods=1).median().to_numpy()
     thin = (counts < 0.1 * usual) & (table.dates.day_of_week < 5)
     return [

@@ -143,6 +143,8 @@ def split_compound_labels(columns: Sequence[Column]) -> None:
 
 
 def _split_label(label: str, field_first: bool) -> tuple[str, str] | None:
+    if label.isalnum():
+        return None
     label = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", label)
     cuts = [(label[: m.start()], label[m.end() :]) for m in re.finditer(r"[-._ |:/]+", label)]
     pairs = [(left, right) if field_first else (right, left) for left, right in cuts]

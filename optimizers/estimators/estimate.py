@@ -47,7 +47,7 @@ def estimate_mean(estimator: Any, market: Market, horizon: int) -> np.ndarray:
         table = estimator.of_market(market)[None]
     else:
         table = _by_period(estimator(market.frame) if callable(estimator) else estimator, market)
-    return table[np.minimum(np.arange(horizon), len(table) - 1)]
+    return table.take(np.arange(horizon), axis=0, mode="clip")
 
 
 def _by_period(forecast: Any, market: Market) -> np.ndarray:

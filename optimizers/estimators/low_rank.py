@@ -28,11 +28,22 @@ class LowRank:
         """Return the matrix of some assets, by default of all."""
         loadings = self.loadings[assets]
         matrix = loadings @ loadings.T
-        matrix.flat[:: len(matrix) + 1] += self.specific[assets]
+        matrix.reshape(-1)[:: len(matrix) + 1] += self.specific[assets]
         return matrix
 
     def __rmatmul__(self, holdings: np.ndarray) -> np.ndarray:
-        return holdings @ self.loadings @ self.loadings.T + holdings * self.specific
+        return self._exposures(holdings) @ self.loadings.T + holdings * self.specific
+
+    def variance(self, holdings: np.ndarray) -> float:
+        """Return the sum of the variances of some rows of holdings."""
+        exposures = self._exposures(holdings)
+        return float(np.vdot(exposures, exposures) + np.vdot(holdings, holdings * self.specific))
+
+    def _exposures(self, holdings: np.ndarray) -> np.ndarray:
+        held = np.atleast_2d(holdings).any(axis=0).nonzero()[0]
+        if 4 * len(held) > len(self.loadings):
+            return holdings @ self.loadings
+        return holdings[..., held] @ self.loadings[held]
 
     def __truediv__(self, unit: float) -> "LowRank":
         return LowRank(self.loadings * unit**-0.5, self.specific / unit)

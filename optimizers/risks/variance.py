@@ -51,7 +51,9 @@ class Variance(Risk):
         return sum(cp.quad_form(holdings[t], matrix) for t in range(holdings.shape[0])), []
 
     def value(self, holdings: np.ndarray) -> float:
-        return self.unit * max(float(((holdings @ self.covariance) * holdings).sum()), 0.0)
+        if isinstance(self.covariance, LowRank):
+            return self.unit * self.covariance.variance(holdings)
+        return self.unit * max(float(np.vdot(holdings @ self.covariance, holdings)), 0.0)
 
     def on(self, assets: np.ndarray) -> Risk:
         covariance = self.covariance

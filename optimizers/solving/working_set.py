@@ -7,7 +7,6 @@ has no plan is priced alike, so the set grows or the proof holds for all.
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -56,9 +55,9 @@ class WorkingSet:
         self.may_be_dense = solver == "CLARABEL" and len(self.assets) > FEW and suits(problem)
         held = self._surely_held(guess) if self.may_be_dense else 0
         self.may_pivot = held > FEW and pivoting.suits(problem)
-        self._seed = partial(self._choose_first, market, guess, held)
+        self._hints = market, guess, held
         if not self.may_pivot:
-            self._seed()
+            self._choose_first(*self._hints)
 
     def _choose_first(self, market: Market, guess: np.ndarray | None, held: int) -> None:
         problem, region, solver = self.problem, self.region, self.solver
@@ -80,7 +79,7 @@ class WorkingSet:
                 self.assets = everything
                 return replace(answer, solution=self._widen(answer.solution))
             self.may_pivot = False
-            self._seed()
+            self._choose_first(*self._hints)
         for _ in range(_MOST_SOLVES):
             if self.may_be_dense and self._is_crowded(len(self.assets)):
                 self.assets = np.flatnonzero(self.region.is_open)

@@ -39,7 +39,7 @@ class Universe:
     def halted(self) -> np.ndarray:
         """Tell which assets wait for a price with no known end."""
         if self._history.all_quoted:
-            return np.zeros_like(self.delisted)
+            return np.zeros(len(self._names), dtype=bool)
         return self.listings.halted(~self.delisted)
 
     def window(

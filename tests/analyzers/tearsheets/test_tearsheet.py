@@ -13,6 +13,8 @@ from markets import random_prices, random_returns
 from scipy import stats
 
 from meanrisk.analyzers import Tearsheet, measure, write_tearsheet
+from meanrisk.analyzers.tearsheets.charts import _rolling
+from meanrisk.analyzers.tearsheets.tables import CurveColumn
 from meanrisk.common import InputError
 
 RETURNS = random_returns(rows=60).to_numpy()
@@ -250,3 +252,13 @@ def test_an_unknown_benchmark_feed_is_refused_before_the_run(tmp_path):
     cerebro = cerebro_on(random_prices(rows=2), output=tmp_path / "s.html", benchmark="SPY")
     with pytest.raises(InputError, match="Unknown benchmark feed 'SPY'"):
         cerebro.run()
+
+
+def test_the_rolling_sortino_ratio_is_that_of_each_window():
+    returns = np.r_[RETURNS[:20, 0], np.full(7, 0.01), RETURNS[20:30, 0]]
+    growth = curve(returns)
+    column = CurveColumn(stats, growth, pd.Series(1e-4, growth.index[1:]), 252, True)
+    windows = np.lib.stride_tricks.sliding_window_view(returns - 1e-4, 6)
+    downside = np.sqrt((windows.clip(max=0) ** 2).mean(axis=1))
+    expected = windows.mean(axis=1) / np.where(downside, downside, np.nan) * 252**0.5
+    np.testing.assert_allclose(_rolling({"a": column}, 6)["Sortino ratio"]["a"], expected)

@@ -1,12 +1,14 @@
 """A solve on a few of many assets has the optimum of the plain CVXPY statement on all."""
 
+import gc
+import weakref
 from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 import pytest
 import reference
-from markets import random_returns
+from markets import factor_returns, random_returns
 from risk_pairs import MODELS, ball
 
 from meanrisk.optimizers import (
@@ -208,3 +210,16 @@ def test_a_risk_without_prices_is_solved_on_all_assets(make, shown):
     assert set(shown) == {ASSETS}
     ridge = MeanVariance(covariance=np.cov(ROWS.T) + unit * np.eye(ASSETS))
     assert plan.risk == pytest.approx(ridge.plan(ROWS).risk, rel=1e-6)
+
+
+@pytest.mark.parametrize("held", [None, 1 / 60])
+def test_a_plan_leaves_no_window_for_the_garbage_collector(held):
+    market = read_market(factor_returns(60), held, 0.0, 0.001)
+    window = weakref.ref(market)
+    gc.disable()
+    try:
+        MeanVariance(objective=MinimumRisk(omega=2)).plan_in(market)
+        del market
+        assert window() is None
+    finally:
+        gc.enable()
