@@ -28,7 +28,7 @@ class LowRank:
         """Return the matrix of some assets, by default of all."""
         loadings = self.loadings[assets]
         matrix = loadings @ loadings.T
-        matrix.reshape(-1)[:: len(matrix) + 1] += self.specific[assets]
+        matrix.flat[:: len(matrix) + 1] += self.specific[assets]
         return matrix
 
     def __rmatmul__(self, holdings: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ class LowRank:
         return float(np.vdot(exposures, exposures) + np.vdot(holdings, holdings * self.specific))
 
     def _exposures(self, holdings: np.ndarray) -> np.ndarray:
-        held = np.atleast_2d(holdings).any(axis=0).nonzero()[0]
+        held = np.flatnonzero(np.atleast_2d(holdings).any(axis=0))
         if 4 * len(held) > len(self.loadings):
             return holdings @ self.loadings
         return holdings[..., held] @ self.loadings[held]
