@@ -1,6 +1,7 @@
 """A quick start for a command, most of whose time may go to imports."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +11,12 @@ from types import ModuleType
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Keep the garbage collector from what is imported within: it lasts to the end anyway."""
+    """Set up a short-lived process. What is imported within is never collected as garbage."""
     if "cvxpy" in sys.modules:  # a program of the user's, whose memory is its own affair
         yield
         return
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in every run, so start no others
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # reuses what NumPy has freed
     bytes(30 << 20)  # glibc then reuses blocks up to this size, and does not fetch each anew
     gc.disable()
     try:

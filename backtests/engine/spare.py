@@ -3,6 +3,7 @@
 A copy need not load the libraries again, as a worker must.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -39,7 +40,7 @@ class Spare:
     def start(
         self, function: Callable[[Shared, Item], object], shared: Shared, items: Sequence[Item]
     ) -> Future[None]:
-        """Run ``function(shared, item)`` for each item, on as many further copies as pay."""
+        """Run ``function(shared, item)`` for the first item, and the others on further copies."""
         assert self._pool is not None
         return self._pool.submit(_on_copies, partial(function, shared), items)
 
@@ -61,10 +62,13 @@ def _lead(parent: int) -> None:
 
 def _on_copies(function: Callable[[Item], object], items: Sequence[Item]) -> None:
     _inherited[:] = [function]
-    count, fork = min(loky.cpu_count() + 1, len(items)), get_context("fork")
+    gc.freeze()  # a collection would touch, and so copy, all memory
+    count, fork = min(loky.cpu_count(), max(len(items) - 1, 1)), get_context("fork")
     with warnings.catch_warnings(action="ignore"):  # of the thread that follows the parent
         pool = ProcessPoolExecutor(count, fork, follow_parent, (os.getpid(),))
-        list(pool.map(_call_inherited, items))
+        others = pool.map(_call_inherited, items[1:])
+    function(items[0])
+    list(others)
 
 
 def _call_inherited(item: object) -> None:
