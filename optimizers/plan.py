@@ -111,8 +111,7 @@ class BaseOptimizer(Part):
 
     Attributes:
         takes_cost_model: ``cost`` may be a ``CostModel``, and not only rates.
-        needs_history: Its plans depend on past returns, as given weights do not. Without
-            it, a strategy's windows hold only the assets, two dates and zeros.
+        needs_history: Its plans depend on past returns, as given weights do not.
         plans_once: Its first purchase is held to the end.
     """
 

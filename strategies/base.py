@@ -18,6 +18,7 @@ from ..optimizers.exposures import no_benchmark
 from ..optimizers.mean_risk import MeanRisk, not_capped
 from ..optimizers.plan import Plan
 from ..optimizers.stating.region import DUST
+from ..optimizers.weights import GivenWeights
 from ..optimizers.wrappers import Foreign, OptimizerLike, as_optimizer
 from .broker import RiskFreeBroker
 from .rebalancer import Rebalancer
@@ -193,7 +194,8 @@ class RebalanceStrategy(bt.Strategy):
         if self._optimizer.needs_history:
             return desk.window(p.lookback, p.min_history, short=self._reads_no_returns())
         is_time = desk.history.count > (p.min_history or LOOKBACK.take(p.lookback, "lookback"))
-        return desk.window(2, 0, short=True) if is_time else None
+        is_given = isinstance(self._optimizer.core, GivenWeights)
+        return desk.window(2, 0, short=is_given) if is_time else None
 
     def _reads_no_returns(self) -> bool:
         """Anyone may read the expected wealth in ``plan``, and that needs the returns."""

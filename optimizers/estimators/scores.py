@@ -25,7 +25,7 @@ class Trailing(Checked):
     def __call__(self, returns: pd.DataFrame) -> pd.DataFrame:
         year = returns.attrs.get("bars_per_year")
         year = year or read_market(returns.iloc[:, :1].fillna(0.0), None, 0.0, 0.0).bars_per_year
-        scores = self.of_levels(log_levels(returns.to_numpy()), year)
+        scores = self.of_levels(log_levels(floats(returns, "returns")), year)
         return pd.DataFrame(scores, returns.index, returns.columns, copy=False)
 
     def of_levels(self, levels: np.ndarray, bars_per_year: float) -> np.ndarray:

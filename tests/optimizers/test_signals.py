@@ -186,3 +186,8 @@ def test_a_forecast_with_no_view_is_not_handed_to_the_slow_solvers(monkeypatch):
     monkeypatch.setattr(solvers, "solve", failing_first)
     plan = MeanVariance(mean=np.full(4, 5e-4), payback=252).plan(random_returns(), cost=0.01)
     assert (set(tried), plan.status) == ({"CLARABEL"}, "capped")
+
+
+def test_a_ready_made_score_takes_returns_that_are_stored_as_objects():
+    returns = planted(0, [0.0], [0.0], assets=3, rows=300)[0]
+    pd.testing.assert_frame_equal(Momentum()(returns.astype(object)), Momentum()(returns))

@@ -9,7 +9,7 @@ from setups import VENUES, on_panel, table
 
 import meanrisk
 from meanrisk.common import InputError
-from meanrisk.optimizers import MinimumVariance
+from meanrisk.optimizers import CustomWeights, MinimumVariance
 
 both = pytest.mark.parametrize("venue", VENUES)
 WANTED = {"A": 0.5, "B": 0.3, "C": 0.2}
@@ -168,3 +168,15 @@ def test_fixed_weights_are_kept_through_months_in_which_an_asset_doubles(model):
     terms = {"every": "month", "cost": 0, "lookback": 3, "start": months[3], "cash": 1}
     result = meanrisk.backtest(prices, {"mix": model}, **terms)
     assert result.wealth["mix"].iloc[-1] == pytest.approx(growth[4:].mean(axis=1).prod())
+
+
+def test_an_optimizer_that_needs_no_history_still_gets_its_last_two_returns():
+    prices, seen = random_prices(rows=12), []
+
+    class Mine(CustomWeights):
+        needs_history = False
+
+    model = Mine(lambda returns: seen.append(returns) or {"A": 1.0})
+    meanrisk.backtest(prices, {"mine": model}, days=3, workers=1)
+    np.testing.assert_allclose(seen[0], prices.pct_change().loc[seen[0].index])
+    assert len(seen[0]) == 2
