@@ -71,6 +71,12 @@ def rolling_volatility(returns: pd.Series, window: int, bars_per_year: float) ->
     return volatility * (volatility > _LEAST_VOLATILITY)
 
 
+def rolling_sortino(excess: pd.Series, window: int, bars_per_year: float) -> pd.Series:
+    """Return the annual Sortino ratio of each window, which is not finite without a loss."""
+    downside = (excess.clip(upper=0) ** 2).rolling(window).mean() ** 0.5
+    return (excess.rolling(window).mean() / downside * math.sqrt(bars_per_year))[window - 1 :]
+
+
 def rolling_sharpe(
     returns: pd.Series, cash: pd.Series | np.ndarray, window: int, bars_per_year: float
 ) -> pd.Series:

@@ -5,7 +5,6 @@
 FOLDER holds an earlier release, as for speed.py. Each ratio is the first time over the second.
 """
 
-import argparse
 import os
 import re
 import statistics
@@ -63,11 +62,7 @@ def seconds(run: Command, folder: Path) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--only", default="", help="run the rows whose name matches this pattern")
-    parser.add_argument("--earlier", metavar="FOLDER", help="where an earlier release is installed")
-    arguments = parser.parse_args()
+    arguments = harness.read_flags(__doc__, rounds=5, earlier=True)
     print(harness.machine())
     print("| commands | first, s | second, s | ratio |\n|---|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as name:

@@ -3,7 +3,6 @@
 python benchmarks/dense.py [--rounds 3] [--only PATTERN]
 """
 
-import argparse
 import logging
 import re
 import tempfile
@@ -197,10 +196,7 @@ ROWS: dict[str, Callable[[], Runners]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", default="", help="run the rows whose name matches this pattern")
-    arguments = parser.parse_args()
+    arguments = harness.read_flags(__doc__)
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     print(harness.machine())

@@ -1,5 +1,6 @@
 """What the benchmarks share: real prices, one thread, and a fair clock."""
 
+import argparse
 import importlib.machinery
 import importlib.util
 import os
@@ -18,6 +19,15 @@ import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the plain CVXPY reference
+
+
+def read_flags(about: str | None, rounds: int = 3, earlier: bool = False) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("--rounds", type=int, default=rounds)
+    parser.add_argument("--only", default="", help="run the rows whose name matches this pattern")
+    if earlier:
+        parser.add_argument("--earlier", metavar="FOLDER", help="where an earlier release is")
+    return parser.parse_args()
 
 
 def market_file(name: str) -> Path | None:

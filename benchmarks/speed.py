@@ -6,7 +6,6 @@ FOLDER holds an earlier release, from ``pip install --no-deps --target FOLDER``;
 against that release are skipped. "First" is our time in a round that compiles every shape anew.
 """
 
-import argparse
 import logging
 import re
 import time
@@ -204,11 +203,7 @@ def since(earlier: Any, prices: pd.DataFrame) -> Iterator[Row]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", default="", help="run the rows whose name matches this pattern")
-    parser.add_argument("--earlier", metavar="FOLDER", help="where an earlier release is installed")
-    arguments = parser.parse_args()
+    arguments = harness.read_flags(__doc__, earlier=True)
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     prices = harness.real_prices().loc[:"2019-11-19"].iloc[-1101:]

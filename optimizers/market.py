@@ -201,9 +201,7 @@ def read_market(returns: Returns, holdings: ByAsset | None, risk_free: Rate, cos
         exits, exit_fee, notices, attrs.get("bars_per_year"),
         None if impact is None else impact[kept], None, attrs.get("background", Background()),
     )  # fmt: skip
-    # These two may be yearly, and so need the market's calendar.
-    vars(market).update(risk_free=market.per_bar(risk_free), short_fee=_short_fee(cost, market))
-    return market
+    return replace(market, risk_free=market.per_bar(risk_free), short_fee=_short_fee(cost, market))
 
 
 def trading_costs(trades: np.ndarray, rates: np.ndarray, impact: np.ndarray | None) -> Any:

@@ -145,7 +145,7 @@ class Rebalancer:
             return None
         halted = self._universe.halted() & (least > 0)
         self._kept = halted & (self._venue.shares() != 0) if halted.any() else halted
-        return self._universe.window(lookback, least, halted, not short)
+        return self._universe.window(lookback, least, halted, short)
 
     @property
     def is_stuck(self) -> bool:
@@ -171,11 +171,11 @@ class Rebalancer:
             own = own.beside(kept)
         if len(places) < len(self.assets):
             own = own.without(set(names).difference(returns.columns.tolist()))
-        named = holdings if own.plans_in_market else pd.Series(holdings, returns.columns)
+        given = holdings if own.plans_in_market else pd.Series(holdings, returns.columns)
         try:
             answer = own.plan(
                 returns,
-                holdings=named,
+                holdings=given,
                 risk_free=self._venue.cash_rate(),
                 cost=self._cost_for(own, account, places),
             )

@@ -8,7 +8,7 @@ from ..formats import span
 from ..pages import backtest_charts as charts
 from ..pages.figures import Image, embed, page_style, percent_axis, plain_axes
 from ..pages.palette import Pen
-from ..periods import rolling_sharpe, rolling_volatility, rolling_window
+from ..periods import rolling_sharpe, rolling_sortino, rolling_volatility, rolling_window
 from .tables import CurveColumn
 
 _SIZE = (5.8, 2.4)
@@ -46,8 +46,7 @@ def _rolling(columns: Mapping[str, CurveColumn], window: int) -> dict[str, dict]
     lines: dict[str, dict] = {"volatility": {}, "Sharpe ratio": {}, "Sortino ratio": {}}
     for label, one in columns.items():
         sharpe = rolling_sharpe(one.returns, one.cash, window, one.year)
-        downside = (one.excess.clip(upper=0) ** 2).rolling(window).mean() ** 0.5
-        sortino = (one.excess.rolling(window).mean() / downside * one.year**0.5)[window - 1 :]
+        sortino = rolling_sortino(one.excess, window, one.year)
         lines["volatility"][label] = rolling_volatility(one.returns, window, one.year)
         lines["Sharpe ratio"][label] = sharpe
         lines["Sortino ratio"][label] = sortino.where(np.isfinite(sortino) & sharpe.notna())

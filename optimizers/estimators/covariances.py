@@ -20,10 +20,6 @@ class Factored(ABC):
     def __call__(self, returns: pd.DataFrame) -> np.ndarray:
         return self.low_rank(returns).block()
 
-    def cheapest(self, returns: pd.DataFrame) -> np.ndarray | LowRank:
-        """Return the covariance of some ``returns`` in the form that takes the least work."""
-        return self.low_rank(returns)
-
 
 class ExponentialCovariance(Exponential, Factored):
     """The unbiased covariance under weights that halve every ``halflife`` bars into the past."""
@@ -44,6 +40,7 @@ class LedoitWolf(Factored):
         return LowRank(centred.T, np.full(centred.shape[1], ridge))
 
     def cheapest(self, returns: pd.DataFrame) -> np.ndarray | LowRank:
+        """Return the covariance of some ``returns`` in full, if the shrinkage has formed it."""
         if returns.shape[1] > len(returns) or type(self) is not LedoitWolf:
             return self.low_rank(returns)
         _, gram, weight, ridge = _shrinkage(returns)

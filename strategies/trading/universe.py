@@ -43,11 +43,11 @@ class Universe:
         return self.listings.halted(~self.delisted)
 
     def window(
-        self, lookback: int, min_history: int, barred: np.ndarray, is_read: bool
+        self, lookback: int, min_history: int, barred: np.ndarray, short: bool
     ) -> pd.DataFrame | None:
         """Return the returns of the listed members that are known and not ``barred``.
 
-        A window that is not read has two rows of zeros.
+        A ``short`` window has two rows of zeros.
         """
         listings, history = self.listings, self._history
         known, ages = listings.known(lookback, min_history), listings.ages
@@ -60,7 +60,7 @@ class Universe:
             self._tell_of_slow_assets(known)
             if min_history:
                 self._tell_of_gaps(chosen, rows)
-        if not is_read:
+        if short:
             return history.labelled(np.zeros((2, len(chosen))), chosen)
         returns, young = history.returns(rows), chosen & (ages < rows)
         if has_young := young.any():
